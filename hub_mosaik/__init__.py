@@ -1,0 +1,79 @@
+"""Energy hubs, borehole and compressed-air storage for mosaik, dispatched by an optimiser in closed loop.
+
+The public interface is what `__all__` names here and in `hub_mosaik.devices`. All other modules are private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hub_mosaik.errors import HubMosaikError, ResultsError, RunError, ScenarioError
+from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
+
+if TYPE_CHECKING:
+    from hub_mosaik.cosim import System, add_system
+    from hub_mosaik.devices.link import Link
+    from hub_mosaik.ground.field import Borehole
+    from hub_mosaik.networks.gas import Gas, GasNode, GasPipe
+    from hub_mosaik.networks.grid import Grid, GridLimits
+    from hub_mosaik.planning import plan
+    from hub_mosaik.results.store import Results, load_results
+    from hub_mosaik.running import run
+    from hub_mosaik.scenario.loading import load_scenario
+    from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Supply
+    from hub_mosaik.scenario.timeline import Time
+
+# Imported on first use, so that `hub-mosaik --help` does not wait for pandas and mosaik.
+_LAZY = {
+    "cosim": ("System", "add_system"),
+    "devices.link": ("Link",),
+    "ground.field": ("Borehole",),
+    "networks.gas": ("Gas", "GasNode", "GasPipe"),
+    "networks.grid": ("Grid", "GridLimits"),
+    "planning": ("plan",),
+    "results.store": ("Results", "load_results"),
+    "running": ("run",),
+    "scenario.loading": ("load_scenario",),
+    "scenario.model": ("Dispatch", "Hub", "Scenario", "Supply"),
+    "scenario.timeline": ("Time",),
+}
+
+__all__ = [
+    "CMD_SIM_CONFIG",
+    "SIM_CONFIG",
+    "Borehole",
+    "Dispatch",
+    "Gas",
+    "GasNode",
+    "GasPipe",
+    "Grid",
+    "GridLimits",
+    "Hub",
+    "HubMosaikError",
+    "Link",
+    "Results",
+    "ResultsError",
+    "RunError",
+    "Scenario",
+    "ScenarioError",
+    "Supply",
+    "System",
+    "Time",
+    "add_system",
+    "load_results",
+    "load_scenario",
+    "plan",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from hub_mosaik.cli import main
+
+main()

@@ -1,0 +1,18 @@
+"""The language in which devices state their dispatch constraints. It knows no solver and no index."""
+
+from hub_mosaik.algebra.expression import Expression, Relation, total
+from hub_mosaik.algebra.program import Penalty, Program
+from hub_mosaik.algebra.signal import Quantity, Signal, Window, apply, evaluate
+
+__all__ = [
+    "Expression",
+    "Penalty",
+    "Program",
+    "Quantity",
+    "Relation",
+    "Signal",
+    "Window",
+    "apply",
+    "evaluate",
+    "total",
+]

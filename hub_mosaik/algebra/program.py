@@ -1,0 +1,119 @@
+"""A dispatch problem as it is declared: variables, constraints and costs, each for every step."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from hub_mosaik.algebra.expression import Expression, Relation, Term, add_up, total
+from hub_mosaik.algebra.signal import Quantity, Signal, apply
+
+
+class Penalty(Enum):
+    """What the optimiser should avoid, as multiples of the window's highest price. Never billed."""
+
+    TIE_BREAK = 1e-5
+    SPILL = 1e3
+    STORE_LEVEL = 2e3
+    UNSERVED = 1e5
+    LAST_RESORT = 3e5
+
+
+@dataclass(frozen=True)
+class Variable:
+    owner: str
+    lower: Quantity
+    upper: Quantity
+    integer: bool
+    past: Quantity
+
+
+class Program:
+    """Collects the declarations. The dispatcher compiles them once and then only changes numbers."""
+
+    def __init__(self, step_h: float) -> None:
+        self.step_h = step_h
+        self.step = Signal(lambda window: np.arange(window.length))
+        """The step's position in the window, from 0."""
+        self.steps_left = Signal(lambda window: np.arange(window.length)[::-1] + window.steps_after)
+        """How many steps of the run follow this one."""
+        self.last_step = Signal(lambda window: np.arange(window.length) == window.length - 1)
+        """True in the window's last step."""
+        self.owner = ""
+        """The scenario key of whatever is declaring now, for error messages."""
+        self.variables: list[Variable] = []
+        self.relations: list[Relation] = []
+        self.exclusives: list[tuple[Expression, Expression]] = []
+        self.last_resorts: list[int] = []
+        self.costs: list[Expression] = []
+        self.squares: list[tuple[int, Quantity]] = []
+        self.credits: list[Expression] = []
+        self.penalties: list[Expression] = []
+
+    def variable(
+        self,
+        *,
+        lower: Quantity = 0.0,
+        upper: Quantity = math.inf,
+        integer: bool = False,
+        past: Quantity = 0.0,
+    ) -> Expression:
+        """One decision a step. `past` is its value just before the window, or an array, latest first."""
+        self.variables.append(Variable(self.owner, lower, upper, integer, past))
+        return Expression({Term(len(self.variables) - 1, 0): 1.0})
+
+    def last_resort(self) -> Expression:
+        """A slack that stays zero unless the window has no solution without it."""
+        slack = self.variable()
+        self.last_resorts.append(len(self.variables) - 1)
+        self.penalise(slack, Penalty.LAST_RESORT)
+        return slack
+
+    def require(self, relation: Relation, *, where: Quantity | None = None) -> None:
+        """Add a constraint, in every step or only in those `where` is true."""
+        lower, upper = relation.lower, relation.upper
+        if where is not None:
+            lower = apply(np.where, where, lower, -math.inf)
+            upper = apply(np.where, where, upper, math.inf)
+        self.relations.append(Relation(relation.expression, lower, upper))
+
+    def exclusive(self, first: Expression, second: Expression) -> None:
+        """At most one of two sums of non-negative variables is above zero in a step."""
+        for side in (first, second):
+            if side.constant != 0 or any(term.lag or factor != 1 for term, factor in side.terms.items()):
+                raise ValueError("exclusive() takes variables, or plain sums of them")
+        self.exclusives.append((first, second))
+
+    def pay(self, money_per_h: Expression | Quantity) -> None:
+        """Add a real cost."""
+        self.costs.append(total([money_per_h]) * self.step_h)
+
+    def pay_square(self, variable: Expression, factor: Quantity) -> None:
+        """Add the real cost factor · variable² an hour. The factor must not be negative."""
+        (term,) = variable.terms
+        self.squares.append((term.variable, factor * self.step_h))
+
+    def credit_at_end(self, money: Expression) -> None:
+        """Value what a window leaves behind, unless the run ends with it."""
+        goes_on = Signal(lambda window: float(window.steps_after > 0))
+        self.credits.append(money * (goes_on * self.last_step))
+
+    def penalise(self, power_kw: Expression, penalty: Penalty) -> None:
+        """Steer the optimiser away from something, without billing it."""
+        self.penalties.append(power_kw * (penalty.value * self.step_h))
+
+    def highest(self, expression: Expression) -> Quantity:
+        """The most that an expression can be, judged by its variables' bounds alone."""
+        parts = [
+            apply(_highest_product, factor, self.variables[index].lower, self.variables[index].upper)
+            for (index, _), factor in expression.terms.items()
+        ]
+        return add_up([*parts, expression.constant])
+
+
+def _highest_product(factor: Any, lower: Any, upper: Any) -> Any:
+    return factor * np.where(factor > 0, upper, np.where(factor < 0, lower, 0.0))

@@ -1,0 +1,92 @@
+"""Numbers that are not known until a window is planned: forecasts, measurements and what follows."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from hub_mosaik.values import Array, Profile
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that the dispatcher knows when it plans the steps from `start` on."""
+
+    start: int
+    length: int
+    steps_after: int
+    """Steps of the run that come after the window."""
+    forecast: Callable[[Profile], Array]
+    state: Mapping[str, Mapping[str, float]]
+    """Measured at the window's start, by `<hub>.<device>` or `borehole.<name>`."""
+    known: dict[Signal, Any] = field(default_factory=dict, repr=False)
+
+
+class Signal:
+    """A number, or one number a step, worked out anew for each window."""
+
+    __slots__ = ("compute",)
+
+    def __init__(self, compute: Callable[[Window], Any]) -> None:
+        self.compute = compute
+
+    def _binary(self, function: Callable[[Any, Any], Any], left: Quantity, right: Quantity) -> Signal:
+        if not isinstance(left, Signal | int | float) or not isinstance(right, Signal | int | float):
+            return NotImplemented  # type: ignore[no-any-return]
+        return Signal(lambda window: function(evaluate(left, window), evaluate(right, window)))
+
+    def __add__(self, other: Quantity) -> Signal:
+        return self if _is(other, 0) else self._binary(operator.add, self, other)
+
+    def __mul__(self, other: Quantity) -> Signal:
+        return self if _is(other, 1) else self._binary(operator.mul, self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __sub__(self, other: Quantity) -> Signal:
+        return self if _is(other, 0) else self._binary(operator.sub, self, other)
+
+    def __rsub__(self, other: Quantity) -> Signal:
+        return self._binary(operator.sub, other, self)
+
+    def __truediv__(self, other: Quantity) -> Signal:
+        return self._binary(operator.truediv, self, other)
+
+    def __rtruediv__(self, other: Quantity) -> Signal:
+        return self._binary(operator.truediv, other, self)
+
+    def __pow__(self, other: Quantity) -> Signal:
+        return self._binary(operator.pow, self, other)
+
+    def __neg__(self) -> Signal:
+        return self * -1.0
+
+    def __bool__(self) -> bool:
+        raise TypeError("a forecast or measurement has no value yet; use apply() to choose by it")
+
+
+Quantity: TypeAlias = float | Signal
+
+
+def _is(quantity: object, number: float) -> bool:
+    return isinstance(quantity, int | float) and quantity == number
+
+
+def evaluate(quantity: Quantity, window: Window) -> Any:
+    """The number, or the array with one number a step, that `quantity` is in this window."""
+    if not isinstance(quantity, Signal):
+        return quantity
+    value = window.known.get(quantity)
+    if value is None:
+        value = window.known[quantity] = quantity.compute(window)
+    return value
+
+
+def apply(function: Callable[..., Any], *quantities: Quantity) -> Quantity:
+    """`function` of the quantities: at once if all are constant, else in each window."""
+    if not any(isinstance(quantity, Signal) for quantity in quantities):
+        return float(function(*quantities))
+    return Signal(lambda window: function(*[evaluate(quantity, window) for quantity in quantities]))

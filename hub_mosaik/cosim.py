@@ -1,0 +1,184 @@
+"""Wires a scenario into a mosaik World."""
+
+from __future__ import annotations
+
+import copy
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.networks.grid import result_columns
+from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.results.job import runnable_case
+from hub_mosaik.results.store import prepare_folder
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.export import net_to_json, to_data
+from hub_mosaik.scenario.loading import Source
+
+if TYPE_CHECKING:
+    from mosaik import World
+    from mosaik.async_scenario import Entity
+
+
+@dataclass
+class System:
+    """The entities that `add_system` made. docs/simulators.md lists their attributes."""
+
+    until: int
+    """For `world.run`."""
+    step_size: int
+    """One step of the scenario, in mosaik's time."""
+    hubs: dict[str, Entity] = field(default_factory=dict)
+    caes: dict[str, Entity] = field(default_factory=dict)
+    """By `<hub>.<device>`."""
+    boreholes: dict[str, Entity] = field(default_factory=dict)
+    gas_nodes: dict[str, Entity] = field(default_factory=dict)
+    grid: dict[str, Entity] = field(default_factory=dict)
+    """By id, as in `Bus-7` or `Line-2`."""
+    dispatcher: Entity | None = None
+    recorder: Entity | None = None
+
+
+def add_system(
+    world: World,
+    scenario: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    dispatch: bool = True,
+    grid: bool = True,
+    overwrite: bool = False,
+) -> System:
+    """Start and connect the simulators of a scenario, in a world whose config includes `SIM_CONFIG`.
+
+    Nothing is recorded without `out`. With `dispatch=False` the hubs wait for your own set-points,
+    and with `grid=False` for your own grid.
+    """
+    wiring = _Wiring(world, runnable_case(scenario))
+    case = wiring.case
+    if out is not None:
+        prepare_folder(Path(out), overwrite=overwrite)
+        wiring.add_recorder(Path(out))
+    if dispatch:
+        wiring.add_dispatcher()
+    plant = wiring.add_hubs()
+    if standalone_keys(case):
+        wiring.add_caes(plant)
+    if case.scenario.boreholes:
+        wiring.add_boreholes(plant)
+    if case.scenario.gas.nodes:
+        wiring.add_gas()
+    if grid and case.scenario.grid is not None:
+        wiring.add_grid()
+    return wiring.system
+
+
+def step_size(step_s: int, time_resolution: float) -> int:
+    """A step in mosaik's time."""
+    ticks = step_s / time_resolution
+    if round(ticks) < 1 or abs(ticks - round(ticks)) > 1e-6:
+        message = f"{step_s} s is no whole multiple of the world's time_resolution ({time_resolution:g} s)"
+        raise ScenarioError([Problem(("time", "step"), message)])
+    return round(ticks)
+
+
+class _Wiring:
+    def __init__(self, world: World, case: Case) -> None:
+        self.world, self.case = world, case
+        size = step_size(case.timeline.step_s, world.time_resolution)
+        self.system = System(until=size * case.timeline.steps, step_size=size)
+        self._initial = case.initial_state()
+
+    def _in_process(self, name: str) -> bool:
+        entry = (self.world.sim_config or {}).get(name)
+        if entry is None:
+            raise ValueError(f"the world has no simulator '{name}'; add hub_mosaik.SIM_CONFIG to its config")
+        return isinstance(entry, dict) and "python" in entry
+
+    def _start(self, name: str) -> Any:
+        # Simulators in this process share the case, so that its files are read once.
+        return self.world.start(name, scenario=self.case if self._in_process(name) else to_data(self.case))
+
+    def _close_loop(self, entity: Entity, state_keys: list[str]) -> None:
+        """Send an entity's measured state to the dispatcher, one step later."""
+        if self.system.dispatcher is not None:
+            initial = {"state": {key: self._initial[key] for key in state_keys}}
+            self.world.connect(
+                entity, self.system.dispatcher, "state", time_shifted=True, initial_data=initial
+            )
+
+    def _steer(self, entity: Entity) -> None:
+        if self.system.dispatcher is not None:
+            self.world.connect(self.system.dispatcher, entity, "setpoints")
+
+    def _record(self, entity: Entity) -> None:
+        if self.system.recorder is not None:
+            self.world.connect(entity, self.system.recorder, "record")
+
+    def add_recorder(self, out: Path) -> None:
+        self.system.recorder = self._start("RecorderSim").Recorder(out=str(out.absolute()))
+
+    def add_dispatcher(self) -> None:
+        self.system.dispatcher = dispatcher = self._start("DispatchSim").Dispatcher()
+        self._record(dispatcher)
+
+    def add_hubs(self) -> Entity:
+        plant: Entity = self._start("HubSim").Hubs()
+        self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
+        elsewhere = set(standalone_keys(self.case))
+        self._close_loop(
+            plant, [k for k in self._initial if k not in elsewhere and not k.startswith("borehole.")]
+        )
+        self._steer(plant)
+        self._record(plant)
+        return plant
+
+    def add_caes(self, plant: Entity) -> None:
+        simulator = self._start("CaesSim")
+        for key in standalone_keys(self.case):
+            self.system.caes[key] = caes = simulator.Caes(name=key)
+            self.world.connect(caes, plant, "flows")
+            self._close_loop(caes, [key])
+            self._steer(caes)
+            self._record(caes)
+
+    def add_boreholes(self, plant: Entity) -> None:
+        simulator = self._start("BoreholeSim")
+        for name, spec in self.case.scenario.boreholes.items():
+            self.system.boreholes[name] = borehole = simulator.Borehole(name=name)
+            self.world.connect(plant, borehole, (f"{name}.extraction_kw", "extraction_kw"))
+            initial = {"wall_c": spec.initial_c}
+            self.world.connect(
+                borehole, plant, ("wall_c", f"{name}.wall_c"), time_shifted=True, initial_data=initial
+            )
+            self._close_loop(borehole, [f"borehole.{name}"])
+            self._record(borehole)
+
+    def add_gas(self) -> None:
+        network = self._start("GasSim").Network()
+        nodes = {child.extra_info["name"]: child for child in network.children if child.type == "Node"}
+        self.system.gas_nodes = nodes
+        for name, hub in self.case.scenario.hubs.items():
+            if hub.gas_node is not None:
+                self.world.connect(self.system.hubs[name], nodes[hub.gas_node], "mdot_sink[kg/s]")
+        self._record(network)
+
+    def add_grid(self) -> None:
+        net = copy.deepcopy(self.case.net) if self._in_process("GridSim") else net_to_json(self.case.net)
+        grid = self.world.start("GridSim", step_size=self.system.step_size).Grid(net=net)
+        self.system.grid = elements = {child.eid: child for child in grid.children}
+        for name, bus in self.case.buses.items():
+            self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
+        if "record" in grid.model_mock.output_attrs:
+            self._record(grid)
+        elif self.system.recorder is not None:
+            self._record_foreign_grid(self.system.recorder.children[0])
+
+    def _record_foreign_grid(self, columns: Entity) -> None:
+        """mosaik-pandapower-2 has no bundled record, and no transformers."""
+        for table, model, attribute in (("bus", "Bus", "Vm[pu]"), ("line", "Line", "loading[%]")):
+            for index, column in zip(
+                self.case.net[table].index, result_columns(self.case.net, table), strict=True
+            ):
+                self.world.connect(self.system.grid[f"{model}-{index}"], columns, (attribute, column))

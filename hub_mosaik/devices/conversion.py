@@ -1,0 +1,29 @@
+"""The base of devices whose flows are proportional to their set-point."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TypeVar
+
+from hub_mosaik.algebra import Program, Quantity
+from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
+from hub_mosaik.devices.ramped import Ramped
+
+Q = TypeVar("Q", float, Quantity)
+
+
+class Conversion(Ramped):
+    """flow = ratio · set-point, for each carrier."""
+
+    @abstractmethod
+    def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
+        """kW into the hub for each kW of set-point."""
+
+    def step(self, now: Now, setpoint_kw: float) -> Outcome:
+        flows_kw = {carrier: ratio * setpoint_kw for carrier, ratio in self.ratios(now).items()}
+        return Outcome(flows_kw, self.next_state(setpoint_kw))
+
+    def constrain(self, program: Program, hub: HubModel) -> None:
+        power = self.declare_setpoint(program, hub)
+        for carrier, ratio in self.ratios(hub).items():
+            hub.inject(carrier, power * ratio)

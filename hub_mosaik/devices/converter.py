@@ -1,0 +1,40 @@
+"""Any carrier into any others."""
+
+from __future__ import annotations
+
+import math
+
+from hub_mosaik.devices.base import Surroundings
+from hub_mosaik.devices.conversion import Conversion, Q
+from hub_mosaik.devices.registry import register_device
+from hub_mosaik.spec import Mistakes, Name
+from hub_mosaik.values import Limit, Ratio, Varying
+
+
+@register_device
+class Converter(Conversion):
+    """output = efficiency · input, for each output. The set-point is the input."""
+
+    type = "converter"
+
+    input: Name
+    outputs: dict[Name, Ratio]
+    """Efficiency by carrier."""
+    max_input_kw: Limit = math.inf
+
+    def mistakes(self) -> Mistakes:
+        if not self.outputs:
+            yield ("outputs",), "needs at least one carrier; to get rid of a surplus, use a dump"
+        if self.input in self.outputs:
+            yield ("outputs", self.input), "is also the input; give the two sides different carriers"
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return (self.input, *self.outputs)
+
+    @property
+    def bounds_kw(self) -> tuple[Varying, Varying]:
+        return 0.0, self.max_input_kw
+
+    def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
+        return {self.input: -1.0, **{carrier: at.value(ratio) for carrier, ratio in self.outputs.items()}}

@@ -1,0 +1,35 @@
+"""A load that must be served."""
+
+from __future__ import annotations
+
+from hub_mosaik.algebra import Program
+from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.registry import register_device
+from hub_mosaik.spec import Name
+from hub_mosaik.values import Power
+
+
+@register_device
+class Demand(Device):
+    """Takes `power_kw`. What the hub cannot supply shows as its `unserved`."""
+
+    type = "demand"
+    role = Role.FIXED
+
+    carrier: Name
+    power_kw: Power
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return (self.carrier,)
+
+    def limits(self, now: Now) -> Limits:
+        return Limits(0.0, 0.0, 0.0)
+
+    def step(self, now: Now, setpoint_kw: float) -> Outcome:
+        return Outcome({self.carrier: -now.value(self.power_kw)})
+
+    def constrain(self, program: Program, hub: HubModel) -> None:
+        power = hub.value(self.power_kw)
+        hub.inject(self.carrier, -power)
+        hub.may_go_unserved(self.carrier, power)

@@ -1,0 +1,103 @@
+"""The receding horizon: plan from forecasts and the measured state, and hand out set-points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hub_mosaik.algebra import Window, evaluate
+from hub_mosaik.dispatch.formulation import Formulation
+from hub_mosaik.dispatch.relaxation import Relaxation
+from hub_mosaik.dispatch.ring import Ring
+from hub_mosaik.dispatch.search import Search, Solution
+from hub_mosaik.errors import RunError
+from hub_mosaik.events import Event, Record
+from hub_mosaik.scenario.case import Case
+
+State = Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The steps of a window that will be followed before the next plan."""
+
+    start: int
+    setpoints_kw: list[dict[str, float]]
+    cost: list[float]
+    """The money that the plan expects each step to cost."""
+    solution: Solution
+
+
+class Dispatcher:
+    """With `whole_run`, there is one window, which covers everything."""
+
+    def __init__(self, case: Case, *, whole_run: bool = False) -> None:
+        self._case = case
+        settings, timeline = case.scenario.dispatch, case.timeline
+        self._horizon = (
+            timeline.steps if whole_run else min(timeline.steps_in(settings.horizon), timeline.steps)
+        )
+        self._interval = (
+            timeline.steps if whole_run else timeline.steps_in(settings.interval or timeline.step)
+        )
+        self._formulation = Formulation(case)
+        self._ring = Ring(self._formulation.program, self._horizon)
+        self._solvers: tuple[Relaxation, Search] | None = None
+        self._schedule: Schedule | None = None
+
+    def step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
+        """Set-points by `<hub>.<device or link>`, given the state measured at the step's start."""
+        schedule = self._schedule
+        if schedule is None or not 0 <= step - schedule.start < len(schedule.setpoints_kw):
+            try:
+                schedule = self._schedule = self._plan(step, state)
+            except RunError as error:
+                raise RunError(f"the plan from {self._case.timeline.label(step)} failed: {error}") from error
+        solution = schedule.solution
+        record = Record(
+            {
+                "dispatch.gap": solution.gap,
+                "dispatch.binaries": float(solution.binaries),
+                "dispatch.planned_cost": schedule.cost[step - schedule.start],
+            }
+        )
+        if step == schedule.start and solution.gap > max(2 * self._case.scenario.dispatch.gap, 1e-6):
+            detail = "the search stopped before it proved dispatch.gap; dispatch.max_nodes lets it go on"
+            record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
+        return schedule.setpoints_kw[step - schedule.start], record
+
+    def _plan(self, start: int, state: State) -> Schedule:
+        case = self._case
+        end = min(start + self._horizon, case.timeline.steps)
+        window = Window(
+            start,
+            end - start,
+            case.timeline.steps - end,
+            lambda value: case.inputs.array(value)[start:end],
+            state,
+        )
+        numbers = self._ring.numbers(window)
+        if self._solvers is None:
+            settings, seed = case.scenario.dispatch, case.scenario.seed
+            relaxation = Relaxation(self._ring, numbers, seed)
+            self._solvers = relaxation, Search(relaxation, settings.gap, settings.max_nodes, seed)
+        relaxation, search = self._solvers
+        relaxation.load(numbers)
+        solution = search.solve()
+
+        slots, values = numbers.slots[: self._interval], solution.point.values
+        setpoints_kw: list[dict[str, float]] = [{} for _ in slots]
+        for key, control in self._formulation.controls.items():
+            planned_kw = self._ring.read(control.setpoint_kw, values, window, slots)
+            release_kw = np.inf if control.release_at_kw is None else evaluate(control.release_at_kw, window)
+            sent = planned_kw < np.resize(release_kw, len(slots)) - 1e-9
+            for step_setpoints_kw, power_kw, send in zip(
+                setpoints_kw, planned_kw.tolist(), sent, strict=True
+            ):
+                if send:
+                    step_setpoints_kw[key] = power_kw
+        return Schedule(
+            start, setpoints_kw, self._ring.money(numbers, values)[: len(slots)].tolist(), solution
+        )

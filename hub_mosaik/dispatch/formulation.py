@@ -1,0 +1,143 @@
+"""A scenario as one program: devices, links, balances and meters."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
+from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.worth import Worth
+from hub_mosaik.plant.units import Node
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.meters import Meter
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.values import Profile, Varying
+
+
+@dataclass(frozen=True)
+class Control:
+    setpoint_kw: Expression
+    release_at_kw: Quantity | None
+
+
+class Formulation:
+    """Builds `program`, and keeps the expressions that are read from its solution."""
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.program = program = Program(case.timeline.step_h)
+        self.controls: dict[str, Control] = {}
+        self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
+        self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
+        self.exchange: dict[Node, Expression] = {}
+        self.worths = Signal(Worth(case))
+        self._forecasts: dict[int, Signal] = {}
+        # Of two equal shortages take the later one, since a hub serves what it can at once.
+        self._urgency = 1 + 1e-3 / (1 + program.step)
+        for hub, name, device in devices_of(case.scenario):
+            program.owner = f"hubs.{hub}.devices.{name}"
+            device.constrain(program, _HubView(self, hub, name))
+        for name, link in case.scenario.links.items():
+            program.owner = f"links.{name}"
+            link.constrain(program, _HubView(self, link.from_hub, name), _HubView(self, link.to_hub, name))
+        for meter in case.meters:
+            self._add_meter(meter)
+        for hub, carriers in case.carriers.items():
+            program.owner = f"hubs.{hub}"
+            for carrier in carriers:
+                self._add_balance((hub, carrier))
+
+    def forecast(self, value: Varying) -> Quantity:
+        if not isinstance(value, Profile):
+            return cast(float, value)
+        return self._forecasts.setdefault(id(value), Signal(lambda window: window.forecast(value)))
+
+    def _add_meter(self, meter: Meter) -> None:
+        program = self.program
+        program.owner = f"supplies.{next(iter(meter.supplies))}"
+        most_in, most_out = [], []
+        for hub_name in meter.hubs:
+            hub, node = self.case.scenario.hubs[hub_name], (hub_name, meter.carrier)
+            import_kw = self.forecast(hub.max_import_kw.get(meter.carrier, math.inf))
+            export_kw = self.forecast(hub.max_export_kw.get(meter.carrier, math.inf))
+            self.exchange[node] = program.variable(lower=-export_kw, upper=import_kw)
+            surplus = total(self.flows[node])
+            most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
+            most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
+        sells = any(supply.sell_price is not None for supply in meter.supplies.values())
+        # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
+        most_bought, most_sold = (
+            apply(_just_above, add_up(most)) if sells else math.inf for most in (most_in, most_out)
+        )
+        bought, sold = [], []
+        for name, supply in meter.supplies.items():
+            program.owner = f"supplies.{name}"
+            bought.append(
+                program.variable(upper=apply(np.minimum, self.forecast(supply.max_buy_kw), most_bought))
+            )
+            program.pay(bought[-1] * self.forecast(supply.buy_price))
+            if supply.sell_price is not None:
+                sold.append(
+                    program.variable(upper=apply(np.minimum, self.forecast(supply.max_sell_kw), most_sold))
+                )
+                program.pay(-sold[-1] * self.forecast(supply.sell_price))
+        if sold:
+            program.exclusive(total(bought), total(sold))
+        net = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
+        program.require(net.equals(total(bought) - total(sold)))
+
+    def _add_balance(self, node: Node) -> None:
+        program = self.program
+        spilled = program.variable()
+        program.penalise(spilled, Penalty.SPILL)
+        parts = [*self.flows[node], self.exchange.get(node, 0.0), -spilled]
+        if node in self.sheddable:
+            # Bounded by the demand, or a shortage would be a source of energy.
+            unserved = program.variable(upper=add_up(self.sheddable[node]))
+            program.penalise(unserved * self._urgency, Penalty.UNSERVED)
+            parts.append(unserved)
+        program.require(total(parts).equals(0.0))
+
+
+def _just_above(power_kw: float) -> float:
+    """A bound that never binds, so that it cannot distort a marginal price."""
+    return cast(float, 1.001 * np.maximum(power_kw, 0.0) + 0.001)
+
+
+class _HubView:
+    """One device's or link's `HubModel`."""
+
+    def __init__(self, formulation: Formulation, hub: str, name: str) -> None:
+        self._formulation, self._hub, self._key = formulation, hub, f"{hub}.{name}"
+        self.value: Callable[[Varying], Quantity] = formulation.forecast
+
+    def wall_c(self, borehole: str) -> Quantity:
+        return Signal(lambda window: window.state[f"borehole.{borehole}"]["wall_c"])
+
+    def state(self, key: str, default: float | None = None) -> Quantity:
+        def measure(window: Window) -> float:
+            state = window.state[self._key]
+            return state[key] if default is None else state.get(key, default)
+
+        return Signal(measure)
+
+    def worth(self, carrier: str) -> Quantity:
+        worths = self._formulation.worths
+        return Signal(lambda window: evaluate(worths, window)[self._hub, carrier])
+
+    def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
+        if carrier not in self._formulation.case.carriers[self._hub]:
+            raise ValueError(f"{self._key} injects '{carrier}', which is not among its `carriers`")
+        self._formulation.flows[self._hub, carrier].append(power_kw)
+
+    def may_go_unserved(self, carrier: str, power_kw: Quantity) -> None:
+        self._formulation.sheddable[self._hub, carrier].append(power_kw)
+
+    def control(self, setpoint_kw: Expression, *, release_at_kw: Quantity | None = None) -> None:
+        self._formulation.controls[self._key] = Control(setpoint_kw, release_at_kw)

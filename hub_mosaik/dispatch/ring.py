@@ -1,0 +1,166 @@
+"""A program as arrays, with time laid out as a ring.
+
+Step t always lives in slot t mod size. Moving the window on therefore changes only bounds and costs,
+and the last basis still fits. The slots just before the window hold the measured past as fixed
+variables; the rows of slots outside the window are free.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Window, evaluate, total
+from hub_mosaik.algebra.expression import Term
+from hub_mosaik.values import Array
+
+Indices: TypeAlias = NDArray[np.int32]
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """One window's numbers. Arrays are flat, by column or by row, unless they say otherwise."""
+
+    start: int
+    slots: Indices
+    """The slot of each of the window's steps."""
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    money: Array
+    fixed_money: Array
+    """By step."""
+    credit: Array
+    penalty: Array
+    squares: Array
+    """Money for each squared unit, by square and step."""
+    factors: Array
+    """The matrix entries that vary, by term and step."""
+
+
+class _Stack:
+    """Quantities that are evaluated together, into one row each."""
+
+    def __init__(self, quantities: Sequence[Quantity]) -> None:
+        self._fixed = np.array([0.0 if isinstance(entry, Signal) else entry for entry in quantities])
+        self._signals = [(row, entry) for row, entry in enumerate(quantities) if isinstance(entry, Signal)]
+
+    def __call__(self, window: Window) -> Array:
+        values = np.repeat(self._fixed[:, None], window.length, axis=1)
+        for row, signal in self._signals:
+            values[row] = evaluate(signal, window)
+        return values
+
+
+def _weights(summed: Expression, count: int) -> _Stack:
+    """An expression as one weight for each variable and step."""
+    if any(term.lag for term in summed.terms):
+        raise ValueError("costs must be on variables of the same step")
+    return _Stack([summed.terms.get(Term(index, 0), 0.0) for index in range(count)])
+
+
+class Ring:
+    def __init__(self, program: Program, length: int) -> None:
+        """`length` is that of the longest window."""
+        self.program = program
+        variables, relations = program.variables, program.relations
+        terms = [
+            (row, *term, factor)
+            for row, relation in enumerate(relations)
+            for term, factor in relation.expression.terms.items()
+        ]
+        self._depth = max((lag for _, _, lag, _ in terms), default=0)
+        self.size = length + self._depth
+        self.shape = len(relations) * self.size, len(variables) * self.size
+        self._terms = np.array([term[:3] for term in terms], dtype=np.int32).reshape(-1, 3)
+        self._varies = np.array([isinstance(term[3], Signal) for term in terms], dtype=bool)
+        self._fixed_factors = np.array([0.0 if isinstance(term[3], Signal) else term[3] for term in terms])
+        self._factors = _Stack([term[3] for term in terms if isinstance(term[3], Signal)])
+        self._lower = _Stack([variable.lower for variable in variables])
+        self._upper = _Stack([variable.upper for variable in variables])
+        self._row_lower = _Stack([_shifted(entry.lower, entry.expression.constant) for entry in relations])
+        self._row_upper = _Stack([_shifted(entry.upper, entry.expression.constant) for entry in relations])
+        sums = [total(parts) for parts in (program.costs, program.credits, program.penalties)]
+        self._money, self._credit, self._penalty = (_weights(summed, len(variables)) for summed in sums)
+        self._fixed_money = sums[0].constant
+        self._squares = _Stack([factor for _, factor in program.squares])
+        self._remembered = sorted({variable for _, variable, lag, _ in terms if lag})
+
+    def columns(self, variables: Sequence[int] | Indices, slots: Indices) -> Indices:
+        """By variable and step."""
+        return np.asarray(variables, dtype=np.int32)[:, None] * np.int32(self.size) + slots
+
+    def owner(self, column: int) -> str:
+        return self.program.variables[column // self.size].owner
+
+    def varying_entries(self, slots: Indices) -> tuple[Indices, Indices]:
+        """The rows and columns of `Numbers.factors`."""
+        return self._entries(self._terms[self._varies], slots)
+
+    def _entries(self, terms: Indices, slots: Indices) -> tuple[Indices, Indices]:
+        row, variable, lag = terms.T[:, :, None]
+        return row * self.size + slots, variable * self.size + (slots - lag) % self.size
+
+    def matrix(self, numbers: Numbers) -> sparse.csc_array:
+        values = np.repeat(self._fixed_factors[:, None], self.size, axis=1)
+        # Slots outside the window get their true entries when they come into it.
+        values[self._varies] = numbers.factors[:, -1:]
+        values[np.ix_(self._varies, numbers.slots)] = numbers.factors
+        rows, columns = self._entries(self._terms, np.arange(self.size, dtype=np.int32))
+        return sparse.csc_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=self.shape)
+
+    def numbers(self, window: Window) -> Numbers:
+        slots = ((window.start + np.arange(window.length)) % self.size).astype(np.int32)
+
+        def spread(values: Array, outside: float = 0.0) -> Array:
+            ring = np.full((len(values), self.size), outside)
+            ring[:, slots] = values
+            return ring
+
+        lower, upper = spread(self._lower(window)), spread(self._upper(window))
+        before = (window.start - 1 - np.arange(self._depth)) % self.size
+        for index in self._remembered:
+            past = np.atleast_1d(evaluate(self.program.variables[index].past, window))[: self._depth]
+            lower[index, before[: len(past)]] = upper[index, before[: len(past)]] = past
+        return Numbers(
+            window.start,
+            slots,
+            lower.ravel(),
+            upper.ravel(),
+            spread(self._row_lower(window), -np.inf).ravel(),
+            spread(self._row_upper(window), np.inf).ravel(),
+            spread(self._money(window)).ravel(),
+            np.zeros(window.length) + evaluate(self._fixed_money, window),
+            spread(self._credit(window)).ravel(),
+            spread(self._penalty(window)).ravel(),
+            self._squares(window),
+            self._factors(window),
+        )
+
+    def money(self, numbers: Numbers, values: Array) -> Array:
+        """The real cost of each step of the window."""
+        by_slot = (numbers.money * values[: self.shape[1]]).reshape(-1, self.size).sum(axis=0)
+        powers = values[self.columns([variable for variable, _ in self.program.squares], numbers.slots)]
+        return np.asarray(by_slot[numbers.slots] + numbers.fixed_money + (numbers.squares * powers**2).sum(0))
+
+    def read(self, expression: Expression, values: Array, window: Window, slots: Indices) -> Array:
+        """An expression's value in some of the window's steps: the first ones, as many as `slots` has."""
+
+        def head(quantity: Quantity) -> Array | float:
+            value = evaluate(quantity, window)
+            return value[: len(slots)] if np.ndim(value) else value  # type: ignore[no-any-return]
+
+        found = np.zeros(len(slots)) + head(expression.constant)
+        for (variable, lag), factor in expression.terms.items():
+            found += values[variable * self.size + (slots - lag) % self.size] * head(factor)
+        return found
+
+
+def _shifted(bound: Quantity, constant: Quantity) -> Quantity:
+    return bound if isinstance(bound, float) and np.isinf(bound) else bound - constant

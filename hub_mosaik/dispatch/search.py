@@ -1,0 +1,154 @@
+"""From the relaxation to a schedule that can be run, with a proof of how good it is.
+
+Each stage runs only if the one before leaves a gap: the LP alone, rounding with warm-started LPs,
+and branch and bound with binaries only in the steps where a pair overlapped.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hub_mosaik.dispatch.choices import Choices
+from hub_mosaik.dispatch.relaxation import Point, Relaxation, Status, new_highs
+from hub_mosaik.dispatch.ring import Indices
+from hub_mosaik.errors import RunError
+from hub_mosaik.values import Array
+
+_MAX_MILP_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Point
+    gap: float
+    """Its proven distance from the least objective, as a share."""
+    binaries: int
+    """How many integer variables branch and bound needed; 0 if it was not needed."""
+
+
+class Search:
+    def __init__(self, relaxation: Relaxation, gap: float, max_nodes: int, seed: int) -> None:
+        self._lp, self._gap, self._max_nodes, self._seed = relaxation, gap, max_nodes, seed
+        self._choices = Choices(relaxation.ring, len(relaxation.lower))
+
+    def solve(self) -> Solution:
+        solution = self._solve()
+        if solution is None:
+            self._lp.allow_last_resorts()
+            solution = self._solve()
+        if solution is None:
+            raise RunError("no schedule meets the devices' constraints, even with demand unserved")
+        self._refuse_unbounded(solution.point)
+        return solution
+
+    def _solve(self) -> Solution | None:
+        lp = self._lp
+        root = lp.solve()
+        if root is None:
+            return None
+        bound, binaries = root.bound, 0
+        best = self._round(root, lp.lower.copy(), lp.upper.copy())
+        relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
+        for _ in range(_MAX_MILP_ROUNDS):
+            if best is root or (best is not None and best.objective - bound <= self._tolerance(best)):
+                break
+            # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
+            overlapping = self._choices.left_open(relaxed, lp.numbers.slots).pairs % lp.ring.size
+            if binaries and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
+                break
+            slots = np.union1d(slots, overlapping).astype(np.int32)
+            pairs = self._choices.pairs(slots)
+            found = self._branch(pairs, best, self._tolerance(best or root))
+            if found is None:
+                break
+            relaxed, proven, binaries = found
+            bound = max(bound, proven)
+            rounded = self._adopt(relaxed, pairs)
+            if best is None or (rounded is not None and rounded.objective < best.objective):
+                best = rounded
+        if best is None:
+            return None
+        size = max(abs(best.money), abs(best.objective), 1e-6 * lp.money_unit)
+        return Solution(best, max(best.objective - bound, 0.0) / size, binaries)
+
+    def _tolerance(self, point: Point) -> float:
+        """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
+        return self._gap * abs(point.money) + 1e-9 * abs(point.objective) + 1e-7 * self._lp.money_unit
+
+    def _round(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
+        """Make the open choices the way that the solution leans, and solve again until none is open."""
+        choices, slots = self._choices, self._lp.numbers.slots
+        while point is not None and (left := choices.left_open(point.values, slots)):
+            before = lower.copy(), upper.copy()
+            choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
+            lower[left.integers] = upper[left.integers] = np.round(point.values[left.integers])
+            if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
+                break  # what is left is within the solver's tolerance
+            point = self._lp.solve(lower, upper)
+        return point
+
+    def _adopt(self, values: Array, pairs: Indices) -> Point | None:
+        """The LP's solution for the choices that branch and bound made, free of its tolerances."""
+        lp, choices = self._lp, self._choices
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        integers = choices.integers(lp.numbers.slots)
+        lower[integers] = upper[integers] = np.round(values[integers])
+        choices.close(upper, pairs, choices.first_is_larger(values, pairs))
+        return self._round(lp.solve(lower, upper), lower, upper)
+
+    def _branch(
+        self, pairs: Indices, start: Point | None, tolerance: float
+    ) -> tuple[Array, float, int] | None:
+        """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
+        lp, choices = self._lp, self._choices
+        count, added = len(lp.lower), len(pairs)
+        milp = new_highs(self._seed)
+        model = lp.highs.getLp()
+        model.col_lower_, model.col_upper_ = lower, upper = lp.boxed(lp.lower, lp.upper)
+        milp.passModel(model)
+        milp.addVars(added, np.zeros(added), np.ones(added))
+        first, second = (side[pairs] for side in choices.sides)
+        first_most, second_most = first @ upper, second @ upper
+        if added:
+            rows = sparse.block_array(
+                [[first, sparse.diags_array(-first_most)], [second, sparse.diags_array(second_most)]]
+            ).tocsr()
+            limits = np.append(np.zeros(added), second_most)
+            milp.addRows(
+                2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+            )
+        integers = np.append(choices.integers(lp.numbers.slots), np.arange(count, count + added)).astype(
+            np.int32
+        )
+        if not len(integers):
+            return None
+        kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        milp.changeColsIntegrality(len(integers), integers, kinds)
+        milp.setOptionValue("mip_rel_gap", 0.0)
+        milp.setOptionValue("mip_abs_gap", 0.9 * tolerance / lp.money_unit)
+        milp.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        if start is not None:  # with no schedule to fall back on, the search must go on until it has one
+            milp.setOptionValue("mip_max_nodes", self._max_nodes)
+            values = np.append(start.values.clip(lower, upper), choices.first_is_larger(start.values, pairs))
+            milp.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+        milp.run()
+        info = milp.getInfo()
+        if milp.getModelStatus() == Status.kInfeasible or not math.isfinite(info.objective_function_value):
+            return None
+        bound = lp.to_money(info.mip_dual_bound)
+        return np.array(milp.getSolution().col_value)[:count], bound, len(integers)
+
+    def _refuse_unbounded(self, point: Point) -> None:
+        lp = self._lp
+        values = np.abs(point.values[: lp.ring.shape[1]])
+        if lp.was_boxed and values.max(initial=0.0) >= 0.99 * lp.ceiling:
+            columns = np.flatnonzero(values >= 0.05 * lp.ceiling)
+            owners = ", ".join(dict.fromkeys(lp.ring.owner(column) for column in columns.tolist()))
+            raise RunError(
+                f"profit has no bound: energy runs through {owners} without end; give one a maximum"
+            )

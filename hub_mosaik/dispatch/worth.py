@@ -1,0 +1,61 @@
+"""What energy that is left in store at a window's end is worth."""
+
+from __future__ import annotations
+
+import math
+from typing import cast
+
+import numpy as np
+
+from hub_mosaik.algebra import Window
+from hub_mosaik.devices.base import Now, Role
+from hub_mosaik.plant.merit import MeritOrder
+from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.units import DeviceUnit, Node
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.values import Profile, Varying
+
+# Under a flat price, using stored energy now must beat keeping it.
+_DISCOUNT = 0.99
+
+
+class Worth:
+    """The cheapest way to replace a kWh, at the window's median prices and efficiencies.
+
+    A store therefore fills when energy is cheaper than usual, and empties when it is dearer.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._converters = [entry for entry in devices_of(case.scenario) if entry[2].role is Role.CONVERTER]
+        self._meters = list({meter.carrier: meter for meter in case.meters}.values())
+        self._nodes = [(hub, carrier) for hub, carriers in case.carriers.items() for carrier in carriers]
+
+    def __call__(self, window: Window) -> dict[Node, float]:
+        def median(value: Varying) -> float:
+            if not isinstance(value, Profile):
+                return cast(float, value)
+            return float(np.sort(window.forecast(value))[(window.length - 1) // 2])
+
+        def wall_c(borehole: str) -> float:
+            return window.state[f"borehole.{borehole}"]["wall_c"]
+
+        step_h = self._case.timeline.step_h
+        merit = MeritOrder(
+            (
+                DeviceUnit(hub, name, device, Now(step_h, median, wall_c, device.initial_state()), None)
+                for hub, name, device in self._converters
+            ),
+            {meter.carrier: OpenMeter(meter, median).buy_price for meter in self._meters},
+        )
+        prices = {node: merit.price(node) for node in self._nodes}
+        # A hub that cannot make a carrier gets it over links, from the hub that makes it cheapest.
+        anywhere: dict[str, float] = {}
+        for (_, carrier), price in prices.items():
+            if math.isfinite(price):
+                anywhere[carrier] = min(price, anywhere.get(carrier, math.inf))
+        return {
+            node: _DISCOUNT * max(price if math.isfinite(price) else anywhere.get(node[1], 0.0), 0.0)
+            for node, price in prices.items()
+        }

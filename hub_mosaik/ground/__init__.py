@@ -1,0 +1,1 @@
+"""Borehole fields: how the wall temperature answers the heat that is drawn."""

@@ -1,0 +1,208 @@
+"""How hubs cover what their set-points leave open: exchange, then storage, then converters by merit."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+from hub_mosaik.devices.base import Role
+from hub_mosaik.plant.merit import MeritOrder
+from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.units import DeviceUnit, Node, Unit
+
+_ROUNDING_KW = 1e-7
+_MAX_ROUNDS = 50
+
+
+@dataclass(slots=True)
+class Balance:
+    """One hub and carrier. Flows, exchange and unserved energy, less the spill, sum to zero."""
+
+    max_import_kw: float = 0.0
+    max_export_kw: float = 0.0
+    surplus_kw: float = 0.0
+    """The sum of the devices' and links' flows."""
+    exchange_kw: float = 0.0
+    unserved_kw: float = 0.0
+    spilled_kw: float = 0.0
+
+    @property
+    def wanted_kw(self) -> float:
+        """The exchange that the hub asks for, within its own limits."""
+        return min(max(-self.surplus_kw, -self.max_export_kw), self.max_import_kw)
+
+    def lack_kw(self) -> float:
+        """What the exchange leaves open: a shortage, or if negative a surplus."""
+        return -self.surplus_kw - self.wanted_kw
+
+
+class Balancing:
+    """Moves the units' set-points until every balance closes, or nothing can move any more."""
+
+    def __init__(
+        self, units: Sequence[Unit], balances: Mapping[Node, Balance], meters: Sequence[OpenMeter]
+    ) -> None:
+        self._units, self._balances, self._meters = units, balances, meters
+        # A unit that was turned down stays down for a round, or two carriers would tug at it for ever.
+        self._held_down: set[Unit] = set()
+        self._moved = False
+        for unit in units:
+            for node, flow_kw in unit.flows_kw.items():
+                balances[node].surplus_kw += flow_kw
+
+    def settle(self) -> None:
+        """Close the balances, and fill in their exchange, unserved and spilled power."""
+        self._round(spare_by_products=False)
+        short_kw = self._total_shortage_kw()
+        for _ in range(_MAX_ROUNDS):
+            if short_kw <= _ROUNDING_KW:
+                break
+            # Demand matters more than spill, so a CHP may now run for one output and waste the other.
+            self._round(spare_by_products=True)
+            before_kw, short_kw = short_kw, self._total_shortage_kw()
+            if short_kw > before_kw - _ROUNDING_KW:
+                break
+        self._close()
+
+    @cached_property
+    def units_at(self) -> dict[Node, list[Unit]]:
+        found = defaultdict(list)
+        for unit in self._units:
+            for node in unit.flows_kw:
+                found[node].append(unit)
+        return found
+
+    @cached_property
+    def _merit(self) -> MeritOrder:
+        converters = [u for u in self._units if isinstance(u, DeviceUnit) and u.role is Role.CONVERTER]
+        return MeritOrder(converters, {meter.meter.carrier: meter.buy_price for meter in self._meters})
+
+    def _meter_lack_kw(self, meter: OpenMeter) -> float:
+        wanted_kw = sum(self._balances[node].wanted_kw for node in meter.nodes)
+        return wanted_kw - min(max(wanted_kw, -meter.max_sell_kw), meter.max_buy_kw)
+
+    def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], bool]]:
+        """Each hub's own balances, then the meters: their nodes, what they lack, and whether a meter."""
+        for node, balance in self._balances.items():
+            yield [node], balance.lack_kw, False
+        for meter in self._meters:
+            yield meter.nodes, partial(self._meter_lack_kw, meter), True
+
+    def _total_shortage_kw(self) -> float:
+        return sum(max(lack_kw(), 0.0) for _, lack_kw, _ in self._groups())
+
+    def _round(self, *, spare_by_products: bool) -> None:
+        self._held_down.clear()
+        for _ in range(10 * len(self._balances) + 100):
+            self._moved = False
+            for nodes, lack_kw, metered in self._groups():
+                if (open_kw := lack_kw()) > _ROUNDING_KW:
+                    self._cover(nodes, open_kw, metered)
+                elif open_kw < -_ROUNDING_KW:
+                    self._absorb(nodes, open_kw, metered, spare_by_products)
+            if not self._moved:
+                return
+
+    def _having(self, nodes: list[Node], role: Role | None) -> list[tuple[Unit, Node]]:
+        return [(unit, node) for node in nodes for unit in self.units_at[node] if unit.role is role]
+
+    def _by_merit(self, nodes: list[Node]) -> list[tuple[Unit, Node]]:
+        def cost(entry: tuple[Unit, Node]) -> float:
+            unit, node = entry
+            return self._merit.cost(unit, node) if isinstance(unit, DeviceUnit) else math.inf
+
+        return sorted(self._having(nodes, Role.CONVERTER), key=cost)
+
+    def _cover(self, nodes: list[Node], lack_kw: float, metered: bool) -> None:
+        converters = self._by_merit(nodes)
+        for unit, node in [*self._having(nodes, Role.FREE), *self._having(nodes, Role.STORE)]:
+            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        for unit, node in converters:
+            if unit not in self._held_down:
+                lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
+        for unit, node in [*self._having(nodes, None), *reversed(converters)]:
+            lack_kw -= self._turn_down(unit, node, lack_kw, unit.limits.low_kw, metered)
+        # With all demand shed and still no input, a converter trips, whatever its ramp.
+        lack_kw -= sum(self._sheddable_kw(node, metered) for node in nodes)
+        for unit, node in converters:
+            if lack_kw > 0:
+                lack_kw -= self._turn_down(unit, node, lack_kw, 0.0, metered)
+
+    def _absorb(self, nodes: list[Node], lack_kw: float, metered: bool, spare_by_products: bool) -> None:
+        converters = self._by_merit(nodes)[::-1]
+        single = [entry for entry in converters if sum(kw > 0 for kw in entry[0].flows_kw.values()) == 1]
+        coupled = [] if spare_by_products else [entry for entry in converters if entry not in single]
+        for unit, node in self._having(nodes, Role.STORE):
+            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        for unit, node in single:
+            lack_kw -= self._move(
+                unit, node, lack_kw, min(unit.limits.low_kw, unit.setpoint_kw), unit.setpoint_kw, metered
+            )
+        for unit, node in self._having(nodes, Role.FREE):
+            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        for unit, node in [*coupled, *self._having(nodes, None)]:
+            lack_kw -= self._turn_down(unit, node, lack_kw, unit.limits.low_kw, metered)
+
+    def _turn_down(self, unit: Unit, node: Node, change_kw: float, least_kw: float, metered: bool) -> float:
+        """Move a converter towards `least_kw`, or a link towards zero."""
+        stop_kw = 0.0 if unit.role is None else min(least_kw, unit.setpoint_kw)
+        low_kw, high_kw = sorted((stop_kw, unit.setpoint_kw))
+        moved_kw = self._move(unit, node, change_kw, low_kw, high_kw, metered)
+        if moved_kw:
+            self._held_down.add(unit)
+        return moved_kw
+
+    def _move(
+        self, unit: Unit, node: Node, change_kw: float, low_kw: float, high_kw: float, metered: bool
+    ) -> float:
+        """Change the unit's flow into `node` by up to `change_kw`, and return by how much."""
+        balance = self._balances[node]
+        if metered:  # only what passes the hub's own connection helps the meter
+            wanted_kw = balance.wanted_kw
+            change_kw = min(
+                max(change_kw, wanted_kw - balance.max_import_kw), wanted_kw + balance.max_export_kw
+            )
+        if abs(change_kw) <= _ROUNDING_KW / 10:
+            return 0.0
+        setpoint_kw = unit.setpoint_for(node, change_kw, low_kw, high_kw)
+        if setpoint_kw == unit.setpoint_kw:
+            return 0.0
+        before_kw, unit.setpoint_kw, unit.flows_kw = unit.flows_kw, setpoint_kw, unit.flows_at(setpoint_kw)
+        for other, flow_kw in unit.flows_kw.items():
+            self._balances[other].surplus_kw += flow_kw - before_kw[other]
+        self._moved = True
+        return unit.flows_kw[node] - before_kw[node]
+
+    def _sheddable_kw(self, node: Node, metered: bool) -> float:
+        """The demand that going unserved would take off the hub's balance, or off its meter."""
+        fixed = (unit for unit in self.units_at[node] if unit.role in (Role.FIXED, Role.EXTERNAL))
+        demand_kw = sum(max(-unit.flows_kw[node], 0.0) for unit in fixed)
+        if not metered:
+            return demand_kw
+        balance = self._balances[node]
+        return max(
+            min(demand_kw - max(balance.lack_kw(), 0.0), balance.wanted_kw + balance.max_export_kw), 0.0
+        )
+
+    def _close(self) -> None:
+        for balance in self._balances.values():
+            balance.exchange_kw = balance.wanted_kw
+        for meter in self._meters:
+            lack_kw = self._meter_lack_kw(meter)
+            if abs(lack_kw) <= _ROUNDING_KW:
+                continue
+            # Hubs share a shortage by their demand, and a surplus by what they feed back.
+            weights = [self._sheddable_kw(node, True) for node in meter.nodes] if lack_kw > 0 else []
+            if sum(weights) < abs(lack_kw) / 2:
+                sign = math.copysign(1.0, lack_kw)
+                weights = [max(sign * self._balances[node].wanted_kw, 0.0) for node in meter.nodes]
+            share = lack_kw / sum(weights)
+            for node, weight in zip(meter.nodes, weights, strict=True):
+                self._balances[node].exchange_kw -= share * weight
+        for balance in self._balances.values():
+            open_kw = -balance.surplus_kw - balance.exchange_kw
+            if abs(open_kw) > _ROUNDING_KW:
+                balance.unserved_kw, balance.spilled_kw = max(open_kw, 0.0), max(-open_kw, 0.0)

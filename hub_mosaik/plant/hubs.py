@@ -1,0 +1,167 @@
+"""All hubs of a scenario, stepped together because links and meters couple them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from hub_mosaik.devices.base import TOLERANCE, Device, Now, Outcome, Role
+from hub_mosaik.events import Event, Record
+from hub_mosaik.plant.balancing import Balance, Balancing
+from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.units import DeviceUnit, ExternalUnit, LinkUnit, Node, Unit
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.values import Varying
+
+
+@dataclass
+class HubInputs:
+    """What reaches the hubs in one step. Keys are `<hub>.<device>`, and `<from hub>.<link>`."""
+
+    setpoints_kw: Mapping[str, float] = field(default_factory=dict)
+    wall_c: Mapping[str, float] = field(default_factory=dict)
+    """By borehole field."""
+    external_kw: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The flows, by carrier, of the devices that have a simulator of their own."""
+    replaced: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Parameter values that stand in for the scenario's."""
+
+
+def record_outcome(record: Record, key: str, outcome: Outcome, step_h: float) -> None:
+    """Everything but the flows."""
+    for name, reading in outcome.readings.items():
+        record.values[f"{key}.{name}"] = float(reading)
+    for part, cost_per_h in outcome.costs_per_h.items():
+        record.values[f"cost.{part}"] = record.values.get(f"cost.{part}", 0.0) + cost_per_h * step_h
+    record.events += [event._replace(place=key) for event in outcome.events]
+
+
+class Hubs:
+    """After each `step`, the attributes hold its results. They are new objects every time."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._devices = [
+            (hub, name, f"{hub}.{name}", device) for hub, name, device in devices_of(case.scenario)
+        ]
+        self._metered = {(hub, meter.carrier) for meter in case.meters for hub in meter.hubs}
+        self._balances: dict[Node, Balance] = {}
+        self.state: dict[str, Mapping[str, float]] = {
+            key: device.initial_state()
+            for *_, key, device in self._devices
+            if device.role is not Role.EXTERNAL
+        }
+        self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
+
+    def exchange_kw(self, hub: str, carrier: str) -> float:
+        balance = self._balances.get((hub, carrier))
+        return balance.exchange_kw if balance else 0.0
+
+    def load_mva(self, hub: str) -> complex:
+        """P + jQ that the hub draws from the grid."""
+        tangent = math.tan(math.acos(self._case.scenario.hubs[hub].power_factor))
+        return self.exchange_kw(hub, "electricity") / 1000 * complex(1, tangent)
+
+    def step(self, step: int, given: HubInputs) -> Record:
+        case, value = self._case, self._case.inputs.at(step)
+        units = self._units(step, value, given)
+        meters = [OpenMeter(meter, value) for meter in case.meters]
+        self._balances = {
+            (hub, carrier): self._open_balance(hub, carrier, value)
+            for hub, carriers in case.carriers.items()
+            for carrier in carriers
+        }
+        balancing = Balancing(units, self._balances, meters)
+        balancing.settle()
+        record = Record()
+        self._commit(units, record)
+        self._record_balances(balancing, meters, record)
+        self._bill(meters, record)
+        return record
+
+    def _units(self, step: int, value: Callable[[Varying], float], given: HubInputs) -> list[Unit]:
+        timeline = self._case.timeline
+        units: list[Unit] = []
+        for hub, name, key, device in self._devices:
+            if device.role is Role.EXTERNAL:
+                flows_kw = {(hub, carrier): given.external_kw[key][carrier] for carrier in device.carriers}
+                units.append(ExternalUnit(name, flows_kw))
+                continue
+            now = Now(
+                timeline.step_h, value, given.wall_c.__getitem__, self.state[key], step == timeline.steps - 1
+            )
+            actual: Device = (
+                device.model_copy(update=given.replaced[key]) if key in given.replaced else device
+            )
+            units.append(DeviceUnit(hub, name, actual, now, given.setpoints_kw.get(key)))
+        for name, link in self._case.scenario.links.items():
+            setpoint_kw = given.setpoints_kw.get(f"{link.from_hub}.{name}")
+            units.append(LinkUnit(name, link, value(link.max_kw), value(link.loss), setpoint_kw))
+        return units
+
+    def _open_balance(self, hub: str, carrier: str, value: Callable[[Varying], float]) -> Balance:
+        if (hub, carrier) not in self._metered:
+            return Balance()
+        spec = self._case.scenario.hubs[hub]
+        return Balance(
+            value(spec.max_import_kw.get(carrier, math.inf)), value(spec.max_export_kw.get(carrier, math.inf))
+        )
+
+    def _commit(self, units: list[Unit], record: Record) -> None:
+        self.state, self.extraction_kw = {}, dict.fromkeys(self.extraction_kw, 0.0)
+        for unit in units:
+            for (hub, carrier), flow_kw in unit.flows_kw.items():
+                record.values[f"{hub}.{unit.name}.{carrier}_kw"] = flow_kw + 0.0  # never −0.0
+            if isinstance(unit, DeviceUnit):
+                key, outcome = f"{unit.hub}.{unit.name}", unit.outcome_at(unit.setpoint_kw)
+                self.state[key] = outcome.state
+                record_outcome(record, key, outcome, self._case.timeline.step_h)
+                for borehole, heat_kw in outcome.ground_kw.items():
+                    self.extraction_kw[borehole] += heat_kw
+
+    def _record_balances(self, balancing: Balancing, meters: list[OpenMeter], record: Record) -> None:
+        for node, balance in self._balances.items():
+            hub, carrier = node
+            record.values[f"{hub}.exchange.{carrier}_kw"] = balance.exchange_kw + 0.0
+            record.values[f"{hub}.unserved.{carrier}_kw"] = balance.unserved_kw
+            record.values[f"{hub}.spilled.{carrier}_kw"] = 0.0 - balance.spilled_kw
+            for kind, amount_kw in (("unserved", balance.unserved_kw), ("spilled", balance.spilled_kw)):
+                if amount_kw > TOLERANCE:
+                    meter = next((meter for meter in meters if node in meter.nodes), None)
+                    cause = _what_binds(node, balance, balancing.units_at[node], meter)
+                    record.events.append(Event(kind, f"{hub}.{carrier}", amount_kw, "kW", cause))
+
+    def _bill(self, meters: list[OpenMeter], record: Record) -> None:
+        values = record.values
+        for meter in meters:
+            for trade in meter.trades(sum(self._balances[node].exchange_kw for node in meter.nodes)):
+                money = trade.power_kw * trade.price * self._case.timeline.step_h
+                power = f"supply.{trade.supply}.{'sold' if trade.selling else 'bought'}_kw"
+                cost = f"cost.{'sell' if trade.selling else 'buy'}_{trade.supply}"
+                values[power] = values.get(power, 0.0) + trade.power_kw
+                values[cost] = values.get(cost, 0.0) + (-money if trade.selling else money)
+
+
+def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMeter | None) -> str:
+    """Why a balance is short, or has too much."""
+    short, carrier = balance.unserved_kw > 0, node[1]
+    own_key, own_kw = (
+        ("max_import_kw", balance.max_import_kw) if short else ("max_export_kw", balance.max_export_kw)
+    )
+    if meter is None:
+        causes = [f"no supply of {carrier}"]
+    elif abs(balance.exchange_kw) >= own_kw - TOLERANCE:
+        causes = [f"the hub's {own_key} is {own_kw:g}"]
+    else:
+        key, limit_kw = ("max_buy_kw", meter.max_buy_kw) if short else ("max_sell_kw", meter.max_sell_kw)
+        causes = [f"{key} of {' and '.join(meter.meter.supplies)} is {limit_kw:g}"]
+    for unit in units:
+        flow_kw = unit.flows_kw[node]
+        if short and unit.role is not Role.FIXED and flow_kw >= 0:
+            at_limit = unit.role is not Role.CONVERTER or unit.setpoint_kw >= unit.limits.high_kw - TOLERANCE
+            causes.append(f"{unit.name} gives {flow_kw + 0.0:.4g} kW{' at its limit' if at_limit else ''}")
+        elif not short and flow_kw > 0:
+            causes.append(f"{unit.name} must give {flow_kw:.4g} kW")
+    return "; ".join(causes)

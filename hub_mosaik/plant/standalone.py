@@ -1,0 +1,43 @@
+"""A device that is stepped outside its hub."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from hub_mosaik.devices.base import Now, Role
+from hub_mosaik.errors import RunError
+from hub_mosaik.events import Record
+from hub_mosaik.plant.hubs import record_outcome
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
+
+
+def standalone_keys(case: Case) -> list[str]:
+    return [
+        f"{hub}.{name}" for hub, name, device in devices_of(case.scenario) if device.role is Role.EXTERNAL
+    ]
+
+
+class Standalone:
+    """It follows its set-point as far as it can, whatever its hub would need."""
+
+    def __init__(self, case: Case, key: str) -> None:
+        hub, name = key.split(".")
+        self._case, self.key = case, key
+        self.device = case.scenario.hubs[hub].devices[name]
+        self.state: Mapping[str, float] = self.device.initial_state()
+        self.flows_kw = dict.fromkeys(self.device.carriers, 0.0)
+
+    def step(self, step: int, setpoint_kw: float | None) -> Record:
+        timeline = self._case.timeline
+        now = Now(
+            timeline.step_h, self._case.inputs.at(step), self._no_wall, self.state, step == timeline.steps - 1
+        )
+        outcome = self.device.step(now, self.device.limits(now).clamp(setpoint_kw))
+        self.state, self.flows_kw = outcome.state, outcome.flows_kw
+        record = Record()
+        record_outcome(record, self.key, outcome, timeline.step_h)
+        return record
+
+    def _no_wall(self, borehole: str) -> float:
+        raise RunError(f"{self.key} is stepped outside its hub, so it cannot use the borehole '{borehole}'")

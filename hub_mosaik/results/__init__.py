@@ -1,0 +1,1 @@
+"""Recording a run, summing it up, and storing and loading it."""

@@ -1,0 +1,81 @@
+"""Sums a run up as it goes."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hub_mosaik.events import Event
+from hub_mosaik.scenario.case import Case
+
+_PACKAGES = ("hub-mosaik", "mosaik", "highspy", "pandapower", "demandlib", "numpy", "scipy", "pandas")
+_VIOLATIONS = ("voltage", "loading", "pressure", "diverged")
+
+
+class Summary:
+    def __init__(self, case: Case, mode: str) -> None:
+        self._case, self._mode = case, mode
+        self._versions = {"python": python_version(), **{name: version(name) for name in _PACKAGES}}
+        self._cost: dict[str, float] = {}
+        self._energy_kwh = {"unserved": 0.0, "spilled": 0.0}
+        self._steps_with: Counter[str] = Counter()
+        self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
+        self._dispatch: dict[str, float] = {}
+
+    def add_events(self, step: int, events: Sequence[Event]) -> None:
+        """Events of one kind at one place become one warning, so that a year's list stays short."""
+        self._steps_with.update({event.kind.replace("gas_undelivered", "pressure") for event in events})
+        time = self._case.timeline.label(step) if events else ""
+        for kind, place, amount, unit, detail in events:
+            warning = self._warnings.setdefault(
+                (kind, place), {"kind": kind, "place": place, "steps": 0, "first": time, "worst": -1.0}
+            )
+            warning.update(steps=warning["steps"] + 1, last=time)
+            if amount > warning["worst"]:
+                warning.update(worst=amount, unit=unit, worst_time=time, detail=detail)
+            if unit == "kW":
+                warning["energy_kwh"] = warning.get("energy_kwh", 0.0) + amount * self._case.timeline.step_h
+
+    def add_rows(self, rows: pd.DataFrame) -> None:
+        for column, value in rows.sum().items():
+            match str(column).split("."):
+                case ["cost", part]:
+                    self._cost[part] = self._cost.get(part, 0.0) + value
+                case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
+                    self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
+        if "dispatch.gap" in rows:
+            before = self._dispatch
+            self._dispatch = {
+                "planned_cost": before.get("planned_cost", 0.0) + float(rows["dispatch.planned_cost"].sum()),
+                "max_gap": max(before.get("max_gap", 0.0), float(rows["dispatch.gap"].max())),
+                "milp_steps": before.get("milp_steps", 0) + int(np.count_nonzero(rows["dispatch.binaries"])),
+            }
+
+    def to_json(self, steps_recorded: int) -> dict[str, Any]:
+        scenario, timeline = self._case.scenario, self._case.timeline
+        return {
+            "status": "complete" if steps_recorded == timeline.steps else "incomplete",
+            "mode": self._mode,
+            "time": {
+                "start": timeline.label(0),
+                "end": timeline.label(timeline.steps),
+                "step_s": timeline.step_s,
+                "steps": timeline.steps,
+                "timezone": timeline.timezone,
+            },
+            "steps_recorded": steps_recorded,
+            "currency": scenario.currency,
+            "cost": {"total": float(sum(self._cost.values())), **self._cost},
+            **{f"{kind}_kwh": energy_kwh for kind, energy_kwh in self._energy_kwh.items()},
+            "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
+            "dispatch": self._dispatch,
+            "warnings": list(self._warnings.values()),
+            "seed": scenario.seed,
+            "versions": self._versions,
+        }

@@ -1,0 +1,1 @@
+"""The validated description of a system, and the reading of its files and time series."""

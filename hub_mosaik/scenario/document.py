@@ -1,0 +1,164 @@
+"""A scenario file as plain data, with the line that each key stands on."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError
+from hub_mosaik.textfile import read_text
+
+MAX_DEPTH = 32
+MAX_VALUES = 20_000_000
+"""After aliases are expanded."""
+
+# YAML 1.2's plain scalars. Under PyYAML's 1.1, `no` is false, `010` is 8 and `1e-3` is text.
+_INTEGER = re.compile(r"[-+]?\d{1,30}")
+_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_WORDS: dict[str, Any] = {
+    "": None,
+    "~": None,
+    "null": None,
+    "true": True,
+    "false": False,
+    ".inf": float("inf"),
+    "-.inf": float("-inf"),
+    ".nan": float("nan"),
+}
+_PLAIN_TAG = "tag:hub-mosaik:plain"
+_KNOWN_TAGS = {_PLAIN_TAG, *(f"tag:yaml.org,2002:{name}" for name in ("str", "map", "seq"))}
+
+
+class _Loader(yaml.SafeLoader):
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        if kind is yaml.ScalarNode and implicit[0]:
+            return _PLAIN_TAG
+        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+
+
+@dataclass
+class Document:
+    """The data of a scenario. Aliases are expanded to copies, so that each can be changed alone."""
+
+    data: Any = None
+    name: str | None = None
+    folder: Path = field(default_factory=Path.cwd)
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    _overridden: list[KeyPath] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, path: Path) -> Document:
+        document = cls(name=str(path), folder=path.absolute().parent)
+        try:
+            text = read_text(path)
+        except InputError as error:
+            raise ScenarioError([Problem((), str(error))]) from error
+        # JSON may be indented with tabs, which YAML forbids. It holds none inside its strings.
+        document.data = document._parse(text.replace("\t", " ") if text.lstrip()[:1] == "{" else text, ())
+        if not isinstance(document.data, dict):
+            raise ScenarioError([Problem((), "a scenario is a mapping of keys to values", document.name)])
+        return document
+
+    def override(self, assignment: str) -> None:
+        """Apply `a.b=value`, with the value in YAML. `null` removes the key."""
+        dotted, equals, text = assignment.partition("=")
+        key = tuple(part.strip() for part in dotted.split("."))
+        if not equals or not all(key) or not text.strip():
+            raise ScenarioError([Problem((), f"'{assignment}' is not of the form a.b=value", "--set")])
+        self.set(key, Document(name="--set")._parse(text, key))
+
+    def set(self, key: tuple[str, ...], value: object) -> None:
+        parent = self.data
+        for depth, part in enumerate(key[:-1], start=1):
+            parent = parent.setdefault(part, {})
+            if not isinstance(parent, dict):
+                message = f"{'.'.join(key[:depth])} is {parent!r:.40}, which has no keys"
+                raise ScenarioError([Problem(key, message, "--set")])
+        if value is not None:
+            parent[key[-1]] = value
+        elif parent.pop(key[-1], None) is None:
+            raise ScenarioError([Problem(key, "there is no such key to remove", "--set")])
+        self._overridden.append(key)
+
+    def locate(self, problem: Problem) -> Problem:
+        """The problem with the file and line of its key, or of the nearest key above it."""
+        if any(problem.key[: len(key)] == key for key in self._overridden):
+            return replace(problem, file="--set")
+        key = problem.key
+        while key and key not in self.lines:
+            key = key[:-1]
+        return replace(problem, file=self.name, line=problem.line or self.lines.get(key))
+
+    def _parse(self, text: str, key: KeyPath) -> Any:
+        try:
+            node = yaml.compose(text, _Loader)
+            if node is not None and _expanded_size(node, {}, 0) > MAX_VALUES:
+                raise InputError(f"its aliases expand to more than {MAX_VALUES:,} values")
+        except yaml.MarkedYAMLError as error:
+            message = "not valid YAML: " + ", ".join(filter(None, [error.context, error.problem]))
+            line = error.problem_mark.line + 1 if error.problem_mark else None
+            raise ScenarioError([Problem(key, message, self.name, line)]) from error
+        except RecursionError:
+            raise ScenarioError([Problem(key, f"nested deeper than {MAX_DEPTH} levels", self.name)]) from None
+        except (yaml.YAMLError, InputError) as error:
+            raise ScenarioError([Problem(key, str(error), self.name)]) from error
+        return None if node is None else self._convert(node, key)
+
+    def _refuse(self, node: yaml.Node, key: KeyPath, message: str) -> ScenarioError:
+        return ScenarioError([Problem(key, message, self.name, node.start_mark.line + 1)])
+
+    def _convert(self, node: yaml.Node, key: KeyPath) -> Any:
+        if node.tag not in _KNOWN_TAGS:
+            raise self._refuse(node, key, f"the tag {node.tag} is not allowed: a scenario is plain data")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(entry, (*key, index)) for index, entry in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode):
+            return _plain_scalar(node.value) if node.tag == _PLAIN_TAG else node.value
+        mapping = {}
+        for name, (key_node, value_node) in self._entries(node, key).items():
+            self.lines[(*key, name)] = key_node.start_mark.line + 1
+            mapping[name] = self._convert(value_node, (*key, name))
+        return mapping
+
+    def _entries(self, node: yaml.Node, key: KeyPath) -> dict[str, tuple[yaml.Node, yaml.Node]]:
+        if not isinstance(node, yaml.MappingNode):
+            raise self._refuse(node, key, "only mappings can be merged with <<")
+        merged: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        own: dict[str, tuple[yaml.Node, yaml.Node]] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self._refuse(key_node, key, "a key must be a name")
+            name = key_node.value
+            if name == "<<":
+                for source in value_node.value if isinstance(value_node, yaml.SequenceNode) else [value_node]:
+                    merged = self._entries(source, key) | merged
+            elif name in own:
+                message = f"this key is given twice, first on line {own[name][0].start_mark.line + 1}"
+                self.problems.append(Problem((*key, name), message, line=key_node.start_mark.line + 1))
+            else:
+                own[name] = key_node, value_node
+        return merged | own
+
+
+def _plain_scalar(text: str) -> Any:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def _expanded_size(node: yaml.Node, sizes: dict[int, int], depth: int) -> int:
+    if isinstance(node, yaml.ScalarNode):
+        return 1
+    if depth > MAX_DEPTH:
+        raise InputError(f"nested deeper than {MAX_DEPTH} levels, or an alias holds itself")
+    if id(node) not in sizes:
+        children = [value for _, value in node.value] if isinstance(node, yaml.MappingNode) else node.value
+        sizes[id(node)] = 1 + sum(_expanded_size(child, sizes, depth + 1) for child in children)
+    return sizes[id(node)]

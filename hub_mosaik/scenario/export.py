@@ -1,0 +1,47 @@
+"""A case as plain data, which another process can load."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from hub_mosaik.devices.base import Device
+from hub_mosaik.networks.grid import Grid
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.spec import Spec, format_duration
+from hub_mosaik.values import Timed
+
+
+def to_data(case: Case) -> dict[str, Any]:
+    """JSON-able. Files keep their absolute paths; pandas Series and pandapower nets are written out."""
+
+    def convert(part: object) -> Any:
+        match part:
+            case Timed():
+                return case.inputs.array(part).tolist()
+            case Spec():
+                given = {key: value for key, value in part if key in part.model_fields_set}
+                if isinstance(part, Grid) and not isinstance(part.net, str | None):
+                    given["net"] = net_to_json(part.net)
+                fields = type(part).model_fields
+                data = {fields[key].alias or key: convert(value) for key, value in given.items()}
+                return {"type": part.type, **data} if isinstance(part, Device) else data
+            case Mapping():
+                return {key: convert(value) for key, value in part.items()}
+            case tuple() | list():
+                return [convert(value) for value in part]
+            case timedelta():
+                return format_duration(part)
+            case datetime() | Path():
+                return str(part)
+        return part
+
+    return {"version": case.scenario.version, **convert(case.scenario)}
+
+
+def net_to_json(net: Any) -> str:
+    import pandapower
+
+    return str(pandapower.to_json(net))

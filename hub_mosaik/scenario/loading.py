@@ -1,0 +1,101 @@
+"""From a file, a shipped name or plain data to a checked case, with every error found at once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+
+from hub_mosaik.errors import KeyPath, Problem, ScenarioError
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.document import Document
+from hub_mosaik.scenario.model import VERSION, Scenario
+from hub_mosaik.scenario.shipped import find_scenario
+
+Source: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str] | Case
+
+_STAND_IN_TIME = {"start": "2000-01-01", "end": "2000-01-02", "step": "1h"}
+
+
+def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario file, or a shipped scenario by its name.
+
+    `overrides` sets keys first, as in `{"dispatch.horizon": "48h"}`; None removes a key.
+    Raises `ScenarioError` with every problem found.
+    """
+    document = Document.read(find_scenario(path))
+    for dotted, value in (overrides or {}).items():
+        document.set(tuple(dotted.split(".")), value)
+    return _check(document, check_grid=True).scenario
+
+
+def load_case(source: Source, assignments: Iterable[str] = (), *, check_grid: bool = True) -> Case:
+    if isinstance(source, Case):
+        return source
+    if isinstance(source, Scenario):
+        return Case(source, check_grid=check_grid)
+    if isinstance(source, Mapping):
+        document = Document({"version": VERSION, **source})
+    else:
+        document = Document.read(find_scenario(source))
+    for assignment in assignments:
+        document.override(assignment)
+    return _check(document, check_grid)
+
+
+def _check(document: Document, check_grid: bool) -> Case:
+    data = {key: value for key, value in document.data.items() if not str(key).startswith("x-")}
+    problems = list(document.problems)
+    if "version" not in data:
+        problems.append(Problem(("version",), f"this key is required; write `version: {VERSION}`"))
+    scenario, found, removed = _validate_what_is_sound(data, document)
+    problems += found
+
+    def damaged(key: KeyPath) -> bool:
+        return any(key[: len(other)] == other[: len(key)] for other in removed)
+
+    try:
+        case = Case(scenario, check_grid=check_grid, damaged=damaged)
+    except ScenarioError as error:
+        problems += error.problems
+    if problems:
+        located = dict.fromkeys(map(document.locate, problems))
+        raise ScenarioError(sorted(located, key=lambda problem: problem.line or 0))
+    case.doubts = [document.locate(doubt) for doubt in case.doubts]
+    return case
+
+
+def _validate_what_is_sound(data: Any, document: Document) -> tuple[Scenario, list[Problem], set[KeyPath]]:
+    """Drop each key that has an error until the rest is valid, so that its names and files get checked."""
+    problems: list[Problem] = []
+    removed: set[KeyPath] = set()
+    while True:
+        try:
+            return Scenario.model_validate(data, context={"folder": document.folder}), problems, removed
+        except ValidationError as error:
+            entries = [(entry["loc"], entry["msg"]) for entry in error.errors()]
+        if not removed:
+            problems = [
+                Problem(tuple(part for part in key if part != "[key]"), text) for key, text in entries
+            ]
+        for key in {_existing_part(data, key) or key[:1] for key, _ in entries}:
+            removed.add(key)
+            data = _without(data, key)
+            if key[0] == "time":
+                data["time"] = _STAND_IN_TIME
+
+
+def _existing_part(data: Any, key: KeyPath) -> KeyPath:
+    if not key or not isinstance(data, Mapping) or key[0] not in data:
+        return ()
+    return (key[0], *_existing_part(data[key[0]], key[1:]))
+
+
+def _without(data: Any, key: KeyPath) -> Any:
+    if not isinstance(data, Mapping) or key[0] not in data:
+        return data
+    if len(key) == 1:
+        return {name: value for name, value in data.items() if name != key[0]}
+    return {**data, key[0]: _without(data[key[0]], key[1:])}

@@ -1,0 +1,124 @@
+"""The scenario: what a file holds, as typed objects."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from hub_mosaik.devices.base import Device
+from hub_mosaik.devices.link import Link
+from hub_mosaik.devices.registry import AnyDevice
+from hub_mosaik.ground.field import Borehole
+from hub_mosaik.networks.gas import Gas
+from hub_mosaik.networks.grid import Grid
+from hub_mosaik.scenario.timeline import Time
+from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, Number, Spec
+from hub_mosaik.values import Allowed, Limit, Price, Varying
+
+VERSION = 1
+
+
+def _parse_bus(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise ValueError(f"must be a bus's index or name, but is {value!r}")
+    return int(value)
+
+
+def _check_version(value: object) -> object:
+    if value != VERSION or isinstance(value, bool):
+        raise ValueError(f"this release reads version {VERSION}, not {value!r}")
+    return value
+
+
+class Supply(Spec):
+    """A contract to buy a carrier, and perhaps to sell it."""
+
+    carrier: Name
+    buy_price: Price
+    sell_price: Price | None = None
+    """Without it, nothing is sold."""
+    max_buy_kw: Limit = math.inf
+    max_sell_kw: Limit = math.inf
+    meter: Literal["community", "hub"] = "community"
+    """Whether bill and limits apply to the hubs' net total, or to each hub alone."""
+
+    def mistakes(self) -> Mistakes:
+        if self.sell_price is None and self.max_sell_kw not in (0, math.inf):
+            yield ("max_sell_kw",), "has no effect without a sell_price"
+
+
+class Hub(Spec):
+    """Devices that share one balance for each carrier."""
+
+    devices: dict[Name, AnyDevice] = Field(default_factory=dict)
+    bus: Annotated[int | str, PlainValidator(_parse_bus)] | None = None
+    """Index or name in the grid."""
+    gas_node: Name | None = None
+    power_factor: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    """Q = P · tan(arccos(power_factor)), with the sign of P."""
+    max_import_kw: dict[Name, Limit] = Field(default_factory=dict)
+    """By carrier."""
+    max_export_kw: dict[Name, Limit] = Field(default_factory=dict)
+    """By carrier."""
+
+
+class Dispatch(Spec):
+    """How the optimiser plans."""
+
+    horizon: Duration = timedelta(hours=24)
+    """Rounded up to whole steps."""
+    interval: Duration | None = None
+    """Between plans; by default one step."""
+    network: Literal["respect", "ignore"] = "respect"
+    gap: Fraction = 1e-5
+    """A window is solved when its cost is proven to be within this share of the least."""
+    max_nodes: Count = 500
+    """Branch-and-bound nodes after which a window settles for its best schedule, and reports the gap."""
+
+    def mistakes(self) -> Mistakes:
+        for key in ("horizon", "interval"):
+            if getattr(self, key) == timedelta(0):
+                yield (key,), "must be longer than zero"
+
+
+class Scenario(Spec):
+    """A whole system and the period to run it for."""
+
+    version: Annotated[int, BeforeValidator(_check_version)] = VERSION
+    time: Time
+    currency: str = "EUR"
+    """A label: nothing is converted."""
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**31)] = 0
+    """For everything that is drawn at random, the solver's choices included."""
+    series: dict[Name, Annotated[Varying, Allowed(unlimited=True)]] = Field(default_factory=dict)
+    supplies: dict[Name, Supply] = Field(default_factory=dict)
+    hubs: dict[Name, Hub] = Field(default_factory=dict)
+    links: dict[Name, Link] = Field(default_factory=dict)
+    boreholes: dict[Name, Borehole] = Field(default_factory=dict)
+    grid: Grid | None = None
+    gas: Gas = Gas()
+    dispatch: Dispatch = Dispatch()
+
+
+def devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:
+    """Every device, after its hub's name and its own."""
+    for hub_name, hub in scenario.hubs.items():
+        for name, device in hub.devices.items():
+            yield hub_name, name, device
+
+
+def carriers_by_hub(scenario: Scenario) -> dict[str, list[str]]:
+    """The carriers that each hub balances, in order of appearance."""
+    found: dict[str, list[str]] = {name: [] for name in scenario.hubs}
+    for hub, _, device in devices_of(scenario):
+        found[hub] += device.carriers
+    for link in scenario.links.values():
+        for hub in (link.from_hub, link.to_hub):
+            found.get(hub, []).append(link.carrier)
+    return {hub: list(dict.fromkeys(carriers)) for hub, carriers in found.items()}

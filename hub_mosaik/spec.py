@@ -1,0 +1,144 @@
+"""The base of every scenario object, and the field types that they share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from hub_mosaik.errors import KeyPath, hint, nearest
+
+Mistakes = Iterator[tuple[KeyPath, str]]
+
+
+class Spec(BaseModel):
+    """Frozen, validated parameters. An unknown key is an error that suggests the nearest one."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        populate_by_name=True,
+        arbitrary_types_allowed=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    def mistakes(self) -> Mistakes:
+        """Yield (key, message) for fields that contradict each other."""
+        yield from ()
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _report_everything(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, Mapping):
+            return handler(data)
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        unknown = [key for key in data if key not in keys and key not in cls.model_fields]
+        found = [((key,), f"unknown key{hint(str(key), keys)}") for key in unknown]
+        mistakes: list[tuple[KeyPath, str]] = list(found)
+        try:
+            spec = handler({key: value for key, value in data.items() if key not in unknown})
+        except ValidationError as error:
+            # A misspelt key is one mistake, not an unknown key and a missing one.
+            meant = {(nearest(str(key), keys),) for key in unknown}
+            mistakes += [
+                (entry["loc"], _plain_message(entry))
+                for entry in error.errors()
+                if not (entry["type"] == "missing" and entry["loc"] in meant)
+            ]
+        else:
+            mistakes += spec.mistakes()
+            if not mistakes:
+                return spec
+        raise invalid(cls.__name__, mistakes)
+
+
+def invalid(title: str, mistakes: list[tuple[KeyPath, str]]) -> ValidationError:
+    """Several mistakes as one error, which pydantic nests under the key that it is validating."""
+    details = [
+        InitErrorDetails(type=PydanticCustomError("scenario", "{text}", {"text": text}), loc=key, input=None)
+        for key, text in mistakes
+    ]
+    return ValidationError.from_exception_data(title, details, hide_input=True)
+
+
+def _plain_message(entry: Mapping[str, Any]) -> str:
+    kind, message = entry["type"], str(entry["msg"])
+    if kind == "missing":
+        return "this key is required"
+    if kind in ("scenario", "value_error"):
+        return message.removeprefix("Value error, ")
+    if kind in ("model_type", "dict_type"):
+        message = "must be a mapping of keys to values"
+    given = "empty" if entry["input"] is None else f"{entry['input']!r:.60}"
+    return f"{message.replace('Input should', 'must')}, but is {given}"
+
+
+def _check_name(name: str) -> str:
+    if not name or name != name.strip() or "." in name:
+        raise ValueError(f"{name!r} is no valid name: it must not be empty, hold a dot or end in a space")
+    return name
+
+
+_SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
+_DURATION_PART = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(s|min|h|d|w)\s*")
+
+
+def _parse_duration(value: object) -> timedelta:
+    if isinstance(value, timedelta):
+        return value
+    text = str(value).lower()
+    if not re.fullmatch(f"(?:{_DURATION_PART.pattern})+", text):
+        raise ValueError(f"{value!r} is no duration; write a number and a unit, as in 15min, 1h or 7d")
+    seconds = sum(float(count) * _SECONDS[unit] for count, unit in _DURATION_PART.findall(text))
+    if seconds > 1000 * 366 * _SECONDS["d"]:
+        raise ValueError(f"{value!r} is longer than a thousand years")
+    return timedelta(seconds=round(seconds))
+
+
+def format_duration(duration: timedelta) -> str:
+    """A duration as a scenario file would spell it."""
+    seconds = round(duration.total_seconds())
+    unit = next(unit for unit in ("h", "min", "s") if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"unknown time zone '{name}'{hint(name, sorted(available_timezones()))}") from None
+    return name
+
+
+def _anchor(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return folder / path.expanduser()
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+Name = Annotated[str, Field(coerce_numbers_to_str=True), AfterValidator(_check_name)]
+Duration = Annotated[timedelta, BeforeValidator(_parse_duration)]
+Zone = Annotated[str, AfterValidator(_check_zone)]
+FilePath = Annotated[Path, AfterValidator(_anchor)]

@@ -1,0 +1,1 @@
+"""Shipped scenarios and mosaik scripts. `hub-mosaik examples` lists them."""

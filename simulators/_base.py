@@ -1,0 +1,121 @@
+"""What the simulators share: the scenario, the clock, and the checking of inputs."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import mosaik_api_v3
+from mosaik_api_v3.types import CreateResult, InputData, Meta, ModelDescription, OutputData, OutputRequest
+
+from hub_mosaik.cosim import step_size
+from hub_mosaik.errors import RunError
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.loading import load_case
+
+
+def model(attrs: Iterable[str], params: Iterable[str] = (), *, public: bool = True) -> ModelDescription:
+    return {"public": public, "params": list(params), "attrs": list(dict.fromkeys(attrs))}
+
+
+def number(place: str, value: Any) -> float:
+    """An input as a plain, finite float."""
+    try:
+        if not isinstance(value, str) and math.isfinite(value):
+            return float(value)
+    except TypeError:
+        pass
+    raise RunError(f"{place} must be a finite number, but got {value!r}")
+
+
+def summed(place: str, by_source: Mapping[str, Any]) -> float:
+    return sum((number(f"{place} from {source}", value) for source, value in by_source.items()), 0.0)
+
+
+def single(place: str, by_source: Mapping[str, Any]) -> float | None:
+    """The one number that an input has; None if its sources all sent None."""
+    given = {source: value for source, value in by_source.items() if value is not None}
+    if len(given) > 1:
+        raise RunError(f"{place} takes one value, but got one each from {' and '.join(given)}")
+    return summed(place, given) if given else None
+
+
+def merged(by_source: Mapping[str, Any]) -> dict[str, Any]:
+    """The bundles of several sources as one."""
+    return {key: value for bundle in by_source.values() for key, value in (bundle or {}).items()}
+
+
+def refuse_others(place: str, inputs: Mapping[str, Any], allowed: Iterable[str]) -> None:
+    """mosaik does not tell inputs from outputs, so it lets a script connect to either."""
+    if others := inputs.keys() - set(allowed):
+        raise RunError(f"{place} has no input {', '.join(sorted(others))}")
+
+
+class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
+    """Steps on the clock of the scenario that it is started with."""
+
+    case: Case
+
+    def __init__(self) -> None:
+        super().__init__({"type": "time-based", "models": {}})
+        self._step_size = 1
+        self._created: set[str] = set()
+
+    @abstractmethod
+    def models(self) -> dict[str, ModelDescription]:
+        """Called once the scenario is loaded."""
+
+    @abstractmethod
+    def make(self, **params: Any) -> CreateResult:
+        """Create an entity of the one public model."""
+
+    @abstractmethod
+    def advance(self, step: int, inputs: InputData) -> None: ...
+
+    @abstractmethod
+    def output(self, eid: str, attribute: str) -> Any:
+        """Raises KeyError if there is none. Must not be an object that a later step changes."""
+
+    def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
+        if sim_params.keys() != {"scenario"}:
+            raise TypeError(f"{sid} takes one parameter: `scenario`, a path, a shipped name or a mapping")
+        self.case = load_case(sim_params["scenario"], check_grid=False)
+        self._step_size = step_size(self.case.timeline.step_s, time_resolution)
+        self.meta["models"] = self.models()
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        entities = []
+        for _ in range(num):
+            entities.append(self.make(**model_params))
+            if (eid := entities[-1]["eid"]) in self._created:
+                raise ValueError(f"{eid} exists already")
+            self._created.add(eid)
+        return entities
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        step, timeline = time // self._step_size, self.case.timeline
+        if step >= timeline.steps:
+            until = timeline.steps * self._step_size
+            raise RunError(
+                f"the scenario ends at {timeline.label(step)}; run the world until {until} at most"
+            )
+        if self._created:
+            try:
+                self.advance(step, inputs)
+            except RunError as error:
+                raise RunError(f"at {timeline.label(step)}, {error}") from error
+        return time + self._step_size
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        data: dict[str, dict[str, Any]] = {}
+        for eid, attributes in outputs.items():
+            values = data[eid] = {}
+            for attribute in attributes:
+                try:
+                    values[attribute] = self.output(eid, attribute)
+                except KeyError:
+                    raise RunError(f"{eid} has no output {attribute}") from None
+        return data

@@ -1,0 +1,199 @@
+"""GridSim: AC power flow, with the models and attributes of mosaik-pandapower-2, and transformers."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import mosaik_api_v3
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
+
+from hub_mosaik.errors import RunError
+from hub_mosaik.networks.grid import Grid, Net, build_network
+from mosaik_components.hub._base import model, refuse_others, summed
+
+if TYPE_CHECKING:
+    from hub_mosaik.networks.power_flow import PowerFlow
+
+
+@dataclass(frozen=True)
+class _Element:
+    table: str
+    buses: tuple[str, ...]
+    outputs: dict[str, str]
+    """pandapower's result column, by attribute."""
+
+
+_POWER = {"P[MW]": "p_mw", "Q[MVar]": "q_mvar"}
+_VOLTAGE = {"Vm[pu]": "vm_pu", "Va[deg]": "va_degree"}
+_LOADING = {"loading[%]": "loading_percent"}
+_ELEMENTS = {
+    "Bus": _Element("bus", (), _POWER | _VOLTAGE),
+    "Load": _Element("load", ("bus",), _POWER),
+    "StaticGen": _Element("sgen", ("bus",), _POWER),
+    "Gen": _Element("gen", ("bus",), _POWER | _VOLTAGE),
+    "ExternalGrid": _Element("ext_grid", ("bus",), _POWER),
+    "Line": _Element("line", ("from_bus", "to_bus"), {"I[kA]": "i_ka"} | _LOADING),
+    "Transformer": _Element(
+        "trafo", ("hv_bus", "lv_bus"), {"P[MW]": "p_hv_mw", "Q[MVar]": "q_hv_mvar"} | _LOADING
+    ),
+    "Transformer3w": _Element("trafo3w", ("hv_bus", "mv_bus", "lv_bus"), _LOADING),
+}
+# What one unit of each input adds to the complex power drawn at a bus.
+_BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
+_SOURCES = {
+    "json": "file",
+    "xlsx": "file",
+    "net": "net",
+    "simbench": "simbench",
+    "network_function": "network",
+}
+_PROFILE_STEP_S = 900
+
+
+class GridSim(mosaik_api_v3.Simulator):
+    """`Grid(...)` has a child for each element, such as `Bus-7`."""
+
+    _flow: PowerFlow
+
+    def __init__(self) -> None:
+        models = {name: model(element.outputs, public=False) for name, element in _ELEMENTS.items()}
+        models["Bus"]["attrs"] += _BUS_INPUTS
+        models["Grid"] = model(["converged", "record"], [*_SOURCES, "params"])
+        models["ControlledGen"] = model(["P[MW]"], ["bus"])
+        methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
+        super().__init__({"type": "time-based", "models": models, "extra_methods": methods})
+        self._elements: dict[str, tuple[_Element, int]] = {}
+        self._extra_info: dict[str, dict[str, Any]] = {}
+        self._controlled: dict[str, int] = {}
+        self._profiles: dict[tuple[str, str], Any] = {}
+        self._held: dict[tuple[str, str], float] = {}
+        """Each bus input's last value: events arrive only when something changes."""
+        self._has_warned = False
+
+    def init(self, sid: str, time_resolution: float = 1.0, step_size: int | None = 900) -> Meta:  # type: ignore[override]
+        """With `step_size=None` it steps whenever an input arrives."""
+        self._sid, self._time_resolution = sid, time_resolution
+        self._step_size = int(step_size) if step_size else None
+        if self._step_size is None:
+            self.meta["type"] = "event-based"
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        if model == "Grid" and (num != 1 or self._elements):
+            raise ValueError(f"{self._sid} holds exactly one Grid")
+        if model == "Grid":
+            return [self._create_grid(model_params)]
+        if not self._elements:
+            raise ValueError(f"create the Grid before a {model}")
+        return [self._create_controlled_gen(**model_params) for _ in range(num)]
+
+    def _create_grid(self, params: dict[str, Any]) -> CreateResult:
+        from hub_mosaik.networks.power_flow import PowerFlow
+
+        given = [key for key in _SOURCES if params.get(key) is not None]
+        if len(given) != 1:
+            raise ValueError(f"a Grid needs exactly one of {', '.join(_SOURCES)}")
+        source = {_SOURCES[given[0]]: params[given[0]]}
+        if given == ["network_function"]:
+            source = {"net": build_network(params["network_function"], params.get("params", {}))}
+        net = Grid(**source).load()
+        if given == ["simbench"]:
+            import simbench
+
+            profiles = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+            self._profiles = {key: table for key, table in profiles.items() if len(table.columns)}
+        children = [
+            self._describe(name, element, position, row)
+            for name, element in _ELEMENTS.items()
+            for position, row in enumerate(net[element.table].itertuples())
+        ]
+        self._flow = PowerFlow(net)
+        return {"eid": "Grid", "type": "Grid", "children": children}
+
+    def _describe(self, name: str, element: _Element, position: int, row: Any) -> Any:
+        eid = f"{name}-{row.Index}"
+        info = {"name": row.name if isinstance(row.name, str) else None, "index": int(row.Index)}
+        if name == "Bus":
+            info["nominal voltage [kV]"] = float(row.vn_kv)
+        if element.buses == ("bus",):
+            info["bus"] = int(row.bus)
+        if isinstance(getattr(row, "profile", None), str):
+            info["profile"] = row.profile
+        self._elements[eid], self._extra_info[eid] = (element, position), info
+        related = [f"Bus-{getattr(row, bus)}" for bus in element.buses]
+        return {"eid": eid, "type": name, "rel": related, "extra_info": info}
+
+    def _create_controlled_gen(self, bus: int) -> CreateResult:
+        import pandapower
+
+        index = int(pandapower.create_gen(self._flow.net, bus, p_mw=0.0))
+        self._controlled[f"ControlledGen-{index}"] = index
+        self._flow.forget()
+        return {"eid": f"ControlledGen-{index}", "type": "ControlledGen", "rel": [f"Bus-{bus}"]}
+
+    def get_extra_info(self) -> dict[str, dict[str, Any]]:
+        return copy.deepcopy(self._extra_info)
+
+    def get_net(self) -> Net:
+        """The live net. Since its caller may change it, all further steps use `runpp`."""
+        self._flow.steady = False
+        return self._flow.net
+
+    def disable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, in_service=False)
+
+    def enable_elements(self, elements: list[str]) -> None:
+        self._switch(elements, in_service=True)
+
+    def _switch(self, elements: list[str], *, in_service: bool) -> None:
+        for eid in elements:
+            if eid not in self._elements:
+                raise ValueError(f"the grid has no element {eid}")
+            self._flow.net[self._elements[eid][0].table].loc[self._extra_info[eid]["index"], "in_service"] = (
+                in_service
+            )
+        self._flow.forget()
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
+        flow = self._flow
+        load_mva = np.zeros(len(flow.position), dtype=complex)
+        for eid, given in inputs.items():
+            if eid in self._controlled:
+                flow.net.gen.loc[self._controlled[eid], "p_mw"] = summed(f"{eid}.P[MW]", given["P[MW]"])
+                continue
+            refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
+            for attribute, by_source in given.items():
+                self._held[eid, attribute] = summed(f"{eid}.{attribute}", by_source)
+        for (eid, attribute), value in self._held.items():
+            load_mva[self._elements[eid][1]] += _BUS_INPUTS[attribute] * value
+        self._apply_profiles(int(time * self._time_resolution // _PROFILE_STEP_S))
+        flow.solve(load_mva)
+        self._time = time
+        return time + self._step_size if self._step_size else None
+
+    def _apply_profiles(self, row: int) -> None:
+        for (table, column), profile in self._profiles.items():
+            if row >= len(profile):
+                raise RunError(f"{self._sid}: the SimBench profiles end after {len(profile)} quarter hours")
+            self._flow.net[table].loc[profile.columns, column] = profile.iloc[row]
+            self._flow.steady = False
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        # A script that reads neither the flag nor the record must still hear of it.
+        if not self._flow.converged and "Grid" not in outputs and not self._has_warned:
+            self._has_warned = True
+            message = f"{self._sid}: the power flow diverged at time {self._time}, so its outputs are NaN"
+            warnings.warn(message, stacklevel=1)
+        return {eid: {key: self._output(eid, key) for key in keys} for eid, keys in outputs.items()}
+
+    def _output(self, eid: str, attribute: str) -> Any:
+        if eid == "Grid":
+            return self._flow.record().to_json() if attribute == "record" else float(self._flow.converged)
+        if eid not in self._elements or attribute not in self._elements[eid][0].outputs:
+            raise RunError(f"{eid} has no output {attribute}")
+        element, position = self._elements[eid]
+        return self._flow.result(element.table, element.outputs[attribute]).item(position)

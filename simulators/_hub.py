@@ -1,0 +1,124 @@
+"""HubSim: the hubs, their devices, and the links and meters between them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
+
+from hub_mosaik.devices.base import Role
+from hub_mosaik.errors import RunError
+from hub_mosaik.events import Record
+from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.values import Allowed
+from mosaik_components.hub._base import ScenarioSimulator, merged, model, refuse_others, single
+
+_PLANT = "Hubs"
+_NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")
+
+
+class HubSim(ScenarioSimulator):
+    """`Hubs()` makes one entity for the bundled attributes, with a child `Hub-<name>` for each hub."""
+
+    def models(self) -> dict[str, ModelDescription]:
+        scenario = self.case.scenario
+        # By hub and attribute: the range that a parameter allows, or None for a set-point.
+        self._inputs: dict[str, dict[str, Allowed | None]] = {hub: {} for hub in scenario.hubs}
+        outputs = [*_NETWORK_OUTPUTS]
+        for hub, name, device in devices_of(scenario):
+            outputs += [f"{name}.{carrier}_kw" for carrier in device.carriers]
+            if device.role is Role.EXTERNAL:
+                continue
+            outputs += [f"{name}.{reading}" for reading in device.readings]
+            self._inputs[hub] |= {f"{name}.{key}": allowed for key, allowed in device.varying().items()}
+            if device.role is not Role.FIXED:
+                self._inputs[hub][f"{name}.setpoint_kw"] = None
+        for name, link in scenario.links.items():
+            self._inputs[link.from_hub][f"{name}.setpoint_kw"] = None
+            outputs.append(f"{name}.{link.carrier}_kw")
+        for carriers in self.case.carriers.values():
+            outputs += [
+                f"{row}.{carrier}_kw" for row in ("exchange", "unserved", "spilled") for carrier in carriers
+            ]
+        ground = [f"{name}.{key}" for name in scenario.boreholes for key in ("wall_c", "extraction_kw")]
+        return {
+            _PLANT: model(["setpoints", "flows", "state", "record", *ground]),
+            "Hub": model([*outputs, *(key for keys in self._inputs.values() for key in keys)], public=False),
+        }
+
+    def make(self, **params: Any) -> CreateResult:
+        self._hubs, self._record = Hubs(self.case), Record()
+        self._names = {f"Hub-{name}": name for name in self.case.scenario.hubs}
+        self._external = standalone_keys(self.case)
+        self._boreholes = {
+            name for *_, device in devices_of(self.case.scenario) for name in device.boreholes.values()
+        }
+        children: list[Any] = [
+            {"eid": eid, "type": "Hub", "extra_info": {"name": name}} for eid, name in self._names.items()
+        ]
+        return {"eid": _PLANT, "type": _PLANT, "children": children}
+
+    def advance(self, step: int, inputs: InputData) -> None:
+        shared = inputs.get(_PLANT, {})
+        refuse_others(
+            _PLANT, shared, ["setpoints", "flows", *(f"{n}.wall_c" for n in self._hubs.extraction_kw)]
+        )
+        setpoints_kw, flows_kw = merged(shared.get("setpoints", {})), merged(shared.get("flows", {}))
+        for key in self._external:
+            if key not in flows_kw:
+                raise RunError(f"{key} is not connected: connect `flows` of its CaesSim entity to {_PLANT}")
+        wall_c = {}
+        for name in self._boreholes:
+            measured_c = single(f"{name}.wall_c", shared.get(f"{name}.wall_c", {}))
+            if measured_c is None:
+                raise RunError(f"the borehole '{name}' is not connected: {_PLANT} needs {name}.wall_c")
+            wall_c[name] = measured_c
+        replaced: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        for eid, attributes in inputs.items():
+            if eid != _PLANT:
+                self._take(self._names[eid], attributes, setpoints_kw, replaced)
+        self._record = self._hubs.step(step, HubInputs(setpoints_kw, wall_c, flows_kw, replaced))
+
+    def _take(
+        self,
+        hub: str,
+        attributes: dict[str, dict[str, Any]],
+        setpoints_kw: dict[str, float],
+        replaced: dict[str, dict[str, float]],
+    ) -> None:
+        """A hub's plain inputs. They win over the dispatcher's bundle and over the scenario."""
+        refuse_others(f"hub {hub}", attributes, self._inputs[hub])
+        for attribute, by_source in attributes.items():
+            place, allowed = f"{hub}.{attribute}", self._inputs[hub][attribute]
+            key, _, parameter = place.rpartition(".")
+            value = single(place, by_source)
+            if allowed is None:
+                if value is not None:
+                    setpoints_kw[key] = value
+            elif value is None:
+                raise RunError(f"{place} got no value from {' or '.join(by_source)}")
+            elif allowed.outside(value):
+                raise RunError(f"{place}: {allowed.complaint(value)}")
+            else:
+                replaced[key][parameter] = value
+
+    def output(self, eid: str, attribute: str) -> Any:
+        hubs = self._hubs
+        if eid == _PLANT:
+            if attribute == "state":
+                return hubs.state
+            if attribute == "record":
+                return self._record.to_json()
+            return hubs.extraction_kw[attribute.removesuffix(".extraction_kw")]
+        hub = self._names[eid]
+        match attribute:
+            case "P_load[MW]":
+                return hubs.load_mva(hub).real
+            case "Q_load[MVar]":
+                return hubs.load_mva(hub).imag
+            case "mdot_sink[kg/s]":
+                return self.case.scenario.gas.mass_flow_kg_per_s(hubs.exchange_kw(hub, "gas"))
+        return float(self._record.values[f"{hub}.{attribute}"])
