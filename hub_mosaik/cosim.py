@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.lifeline import watch_remote_simulators
 from hub_mosaik.networks.grid import result_columns
 from hub_mosaik.plant.standalone import standalone_keys
 from hub_mosaik.results.job import runnable_case
@@ -71,6 +72,7 @@ def add_system(
         wiring.add_gas()
     if grid and case.scenario.grid is not None:
         wiring.add_grid()
+    watch_remote_simulators(world)
     return wiring.system
 
 

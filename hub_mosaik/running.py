@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import mosaik
-from mosaik.exceptions import SimulationError
+from mosaik.exceptions import ConnectionClosedError, SimulationError
 from mosaik_api_v3.connection import RemoteException
 
 from hub_mosaik.cosim import add_system
@@ -20,7 +20,13 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source
 from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
 
-_LOST_SIMULATOR = (SimulationError, RemoteException, ConnectionError, asyncio.IncompleteReadError)
+_LOST_SIMULATOR = (
+    SimulationError,
+    ConnectionClosedError,
+    RemoteException,
+    ConnectionError,
+    asyncio.IncompleteReadError,
+)
 
 
 def run(

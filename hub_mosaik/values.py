@@ -171,7 +171,7 @@ def _parse_profile(value: object, info: ValidationInfo) -> Profile:
 
 
 # What a caller may write. Validation leaves a float or a Profile.
-Varying: TypeAlias = float | str | Sequence[float] | Mapping[str, Any] | pd.Series | Profile  # type: ignore[type-arg]
+Varying: TypeAlias = float | str | Sequence[float] | Mapping[str, Any] | pd.Series | Profile
 
 Price = Annotated[Varying, Allowed()]
 Power = Annotated[Varying, Allowed(least=0)]

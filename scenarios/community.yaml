@@ -163,4 +163,4 @@ gas:
     northeast: {from: north, to: east, k_kw_per_bar: 250}
     east: {from: east, to: station, k_kw_per_bar: 400}
 
-dispatch: {horizon: 24h, gap: 0.001}
+dispatch: {horizon: 24h, gap: 0.002}

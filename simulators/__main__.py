@@ -7,7 +7,7 @@ from typing import Any
 
 import mosaik_api_v3
 
-from mosaik_components import hub
+from hub_mosaik.sim_config import SIMULATORS
 
 
 def _loud(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
@@ -26,10 +26,10 @@ def _loud(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
 
 def main() -> int:
     name = sys.argv.pop(1) if len(sys.argv) > 1 else ""
-    if name not in hub.__all__:
-        sys.stderr.write(f"usage: python -m mosaik_components.hub {'|'.join(hub.__all__)} HOST:PORT\n")
+    if name not in SIMULATORS:
+        sys.stderr.write(f"usage: python -m mosaik_components.hub {'|'.join(SIMULATORS)} HOST:PORT\n")
         return 2
-    simulator = getattr(hub, name)()
+    simulator = getattr(sys.modules[str(__package__)], name)()
     for method in ("create", "step", "get_data"):
         setattr(simulator, method, _loud(name, getattr(simulator, method)))
     return mosaik_api_v3.start_simulation(simulator, f"hub-mosaik's {name}", configure_logging=False)

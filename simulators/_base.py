@@ -16,8 +16,11 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import load_case
 
 
-def model(attrs: Iterable[str], params: Iterable[str] = (), *, public: bool = True) -> ModelDescription:
-    return {"public": public, "params": list(params), "attrs": list(dict.fromkeys(attrs))}
+def model(
+    attrs: Iterable[str], params: Iterable[str] = (), *, public: bool = True, any_inputs: bool = False
+) -> ModelDescription:
+    names = list(dict.fromkeys(attrs))
+    return {"public": public, "params": list(params), "attrs": names, "any_inputs": any_inputs}
 
 
 def number(place: str, value: Any) -> float:
@@ -59,7 +62,7 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
     case: Case
 
     def __init__(self) -> None:
-        super().__init__({"type": "time-based", "models": {}})
+        super().__init__({"type": "time-based", "models": {}})  # type: ignore[no-untyped-call]
         self._step_size = 1
         self._created: set[str] = set()
 

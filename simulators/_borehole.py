@@ -9,7 +9,8 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
 from hub_mosaik.ground.field import Ground
-from mosaik_components.hub._base import ScenarioSimulator, model, refuse_others, summed
+
+from ._base import ScenarioSimulator, model, refuse_others, summed
 
 
 class BoreholeSim(ScenarioSimulator):

@@ -9,7 +9,8 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
 from hub_mosaik.plant.standalone import Standalone, standalone_keys
-from mosaik_components.hub._base import ScenarioSimulator, merged, model, refuse_others, single
+
+from ._base import ScenarioSimulator, merged, model, refuse_others, single
 
 _INPUTS = ("setpoint_kw", "setpoints")
 

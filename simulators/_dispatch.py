@@ -7,7 +7,8 @@ from typing import Any
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.errors import RunError
-from mosaik_components.hub._base import ScenarioSimulator, merged, model, refuse_others
+
+from ._base import ScenarioSimulator, merged, model, refuse_others
 
 _EID = "Dispatcher"
 

@@ -8,7 +8,8 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.networks.gas_flow import GasFlow
-from mosaik_components.hub._base import ScenarioSimulator, model, refuse_others, summed
+
+from ._base import ScenarioSimulator, model, refuse_others, summed
 
 _SINK, _SOURCE = "mdot_sink[kg/s]", "mdot_source[kg/s]"
 

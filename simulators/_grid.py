@@ -13,7 +13,8 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.networks.grid import Grid, Net, build_network
-from mosaik_components.hub._base import model, refuse_others, summed
+
+from ._base import model, refuse_others, summed
 
 if TYPE_CHECKING:
     from hub_mosaik.networks.power_flow import PowerFlow
@@ -65,7 +66,8 @@ class GridSim(mosaik_api_v3.Simulator):
         models["Grid"] = model(["converged", "record"], [*_SOURCES, "params"])
         models["ControlledGen"] = model(["P[MW]"], ["bus"])
         methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
-        super().__init__({"type": "time-based", "models": models, "extra_methods": methods})
+        meta = {"type": "time-based", "models": models, "extra_methods": methods}
+        super().__init__(meta)  # type: ignore[no-untyped-call]
         self._elements: dict[str, tuple[_Element, int]] = {}
         self._extra_info: dict[str, dict[str, Any]] = {}
         self._controlled: dict[str, int] = {}
@@ -116,7 +118,10 @@ class GridSim(mosaik_api_v3.Simulator):
 
     def _describe(self, name: str, element: _Element, position: int, row: Any) -> Any:
         eid = f"{name}-{row.Index}"
-        info = {"name": row.name if isinstance(row.name, str) else None, "index": int(row.Index)}
+        info: dict[str, Any] = {
+            "name": row.name if isinstance(row.name, str) else None,
+            "index": int(row.Index),
+        }
         if name == "Bus":
             info["nominal voltage [kV]"] = float(row.vn_kv)
         if element.buses == ("bus",):

@@ -14,7 +14,8 @@ from hub_mosaik.plant.hubs import HubInputs, Hubs
 from hub_mosaik.plant.standalone import standalone_keys
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Allowed
-from mosaik_components.hub._base import ScenarioSimulator, merged, model, refuse_others, single
+
+from ._base import ScenarioSimulator, merged, model, refuse_others, single
 
 _PLANT = "Hubs"
 _NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")

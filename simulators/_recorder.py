@@ -12,7 +12,8 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.results.recorder import Recorder
-from mosaik_components.hub._base import ScenarioSimulator, model
+
+from ._base import ScenarioSimulator, model
 
 
 class RecorderSim(ScenarioSimulator):
@@ -25,8 +26,8 @@ class RecorderSim(ScenarioSimulator):
 
     def models(self) -> dict[str, ModelDescription]:
         return {
-            "Recorder": {**model([], ["out", "overwrite"]), "any_inputs": True},
-            "Columns": {**model([], public=False), "any_inputs": True},
+            "Recorder": model([], ["out", "overwrite"], any_inputs=True),
+            "Columns": model([], public=False, any_inputs=True),
         }
 
     def make(self, **params: Any) -> CreateResult:

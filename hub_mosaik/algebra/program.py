@@ -28,8 +28,9 @@ class Variable:
     owner: str
     lower: Quantity
     upper: Quantity
-    integer: bool
     past: Quantity
+    round_up_from: float | None = None
+    """Set for a binary."""
 
 
 class Program:
@@ -55,15 +56,19 @@ class Program:
         self.penalties: list[Expression] = []
 
     def variable(
-        self,
-        *,
-        lower: Quantity = 0.0,
-        upper: Quantity = math.inf,
-        integer: bool = False,
-        past: Quantity = 0.0,
+        self, *, lower: Quantity = 0.0, upper: Quantity = math.inf, past: Quantity = 0.0
     ) -> Expression:
         """One decision a step. `past` is its value just before the window, or an array, latest first."""
-        self.variables.append(Variable(self.owner, lower, upper, integer, past))
+        return self._add(Variable(self.owner, lower, upper, past))
+
+    def binary(
+        self, *, upper: Quantity = 1.0, past: Quantity = 0.0, round_up_from: float = 0.5
+    ) -> Expression:
+        """One yes or no a step. A relaxed value from `round_up_from` on is first tried as yes."""
+        return self._add(Variable(self.owner, 0.0, upper, past, round_up_from))
+
+    def _add(self, variable: Variable) -> Expression:
+        self.variables.append(variable)
         return Expression({Term(len(self.variables) - 1, 0): 1.0})
 
     def last_resort(self) -> Expression:

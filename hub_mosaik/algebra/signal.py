@@ -34,7 +34,7 @@ class Signal:
 
     def _binary(self, function: Callable[[Any, Any], Any], left: Quantity, right: Quantity) -> Signal:
         if not isinstance(left, Signal | int | float) or not isinstance(right, Signal | int | float):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         return Signal(lambda window: function(evaluate(left, window), evaluate(right, window)))
 
     def __add__(self, other: Quantity) -> Signal:

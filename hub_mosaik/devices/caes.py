@@ -149,7 +149,9 @@ def _commit(
 ) -> tuple[Expression, dict[int, Expression]]:
     """Whether the machine runs, and its recent starts by the number of steps that each still owes."""
     steps_run = hub.state(machine.counter, 0.0)
-    running = program.variable(upper=1.0, integer=True, past=apply(np.sign, steps_run))
+    running = program.binary(
+        past=apply(np.sign, steps_run), round_up_from=machine.min_kw / machine.max_kw / 2
+    )
     program.require(power <= running * machine.max_kw)
     program.require(power + program.last_resort() >= running * machine.min_kw)
     ages = np.arange(1, machine.min_steps + 1)

@@ -33,7 +33,8 @@ class Choices:
     def __init__(self, ring: Ring, columns: int) -> None:
         self._ring = ring
         program, slots = ring.program, np.arange(ring.size, dtype=np.int32)
-        self._integer_variables = [index for index, entry in enumerate(program.variables) if entry.integer]
+        self._round_up_from = np.array([entry.round_up_from for entry in program.variables], dtype=float)
+        self._integer_variables = np.flatnonzero(~np.isnan(self._round_up_from)).astype(np.int32)
 
         def side(position: int) -> sparse.csr_array:
             members = [
@@ -59,6 +60,11 @@ class Choices:
         overlap_kw = np.minimum(self.sides[0] @ values, self.sides[1] @ values)
         fractions = np.abs(values[integers] - np.round(values[integers]))
         return Open(integers[fractions > _FRACTION], pairs[overlap_kw[pairs] > _OVERLAP_KW])
+
+    def leaning(self, values: Array, integers: Indices) -> Array:
+        """The 0 or 1 that each relaxed value stands for."""
+        least = np.maximum(self._round_up_from[integers // self._ring.size], _FRACTION)
+        return np.asarray(values[integers] >= least, dtype=float)
 
     def first_is_larger(self, values: Array, pairs: Indices) -> NDArray[np.bool_]:
         return np.asarray((self.sides[0] @ values >= self.sides[1] @ values)[pairs])

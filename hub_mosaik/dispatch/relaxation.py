@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,7 +13,7 @@ from hub_mosaik.dispatch.ring import Indices, Numbers, Ring
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
-Status = highspy.HighsModelStatus
+Status: Any = highspy.HighsModelStatus
 _MAX_TANGENT_ROUNDS = 100
 _UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
 
@@ -186,7 +187,7 @@ class Relaxation:
             self.highs.deleteRows(len(rows), rows)
             self._cut_steps = self._cut_steps[~dropped]
 
-    def _run(self, lower: Array, upper: Array) -> Status:
+    def _run(self, lower: Array, upper: Array) -> Any:
         changed = _differing((lower != self._sent_lower) | (upper != self._sent_upper))
         self.highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self._sent_lower, self._sent_upper = lower.copy(), upper.copy()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -20,6 +21,7 @@ from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
 _MAX_MILP_ROUNDS = 30
+_MAX_DIVE = 40
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class Solution:
     """Its proven distance from the least objective, as a share."""
     binaries: int
     """How many integer variables branch and bound needed; 0 if it was not needed."""
+
+
+def _better(first: Point | None, second: Point | None) -> Point | None:
+    return second if first is None or (second is not None and second.objective < first.objective) else first
 
 
 class Search:
@@ -53,6 +59,8 @@ class Search:
             return None
         bound, binaries = root.bound, 0
         best = self._round(root, lp.lower.copy(), lp.upper.copy())
+        if best is None or best.objective - bound > self._tolerance(best):
+            best = _better(best, self._dive(root))
         relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
         for _ in range(_MAX_MILP_ROUNDS):
             if best is root or (best is not None and best.objective - bound <= self._tolerance(best)):
@@ -68,9 +76,7 @@ class Search:
                 break
             relaxed, proven, binaries = found
             bound = max(bound, proven)
-            rounded = self._adopt(relaxed, pairs)
-            if best is None or (rounded is not None and rounded.objective < best.objective):
-                best = rounded
+            best = _better(best, self._adopt(relaxed, pairs))
         if best is None:
             return None
         size = max(abs(best.money), abs(best.objective), 1e-6 * lp.money_unit)
@@ -86,11 +92,32 @@ class Search:
         while point is not None and (left := choices.left_open(point.values, slots)):
             before = lower.copy(), upper.copy()
             choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
-            lower[left.integers] = upper[left.integers] = np.round(point.values[left.integers])
+            lower[left.integers] = upper[left.integers] = choices.leaning(point.values, left.integers)
             if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
                 break  # what is left is within the solver's tolerance
             point = self._lp.solve(lower, upper)
         return point
+
+    def _dive(self, root: Point) -> Point | None:
+        """Settle the binaries one by one in order of time, and try the other value where one costs."""
+        lp, point = self._lp, root
+        lower, upper, slots = lp.lower.copy(), lp.upper.copy(), lp.numbers.slots
+        while len(left := self._choices.left_open(point.values, slots).integers):
+            if len(left) > _MAX_DIVE:
+                return None
+            column = left[np.argmin((left - slots[0]) % lp.ring.size)]
+            leaning = self._choices.leaning(point.values, column[None]).item()
+            tried: Point | None = None
+            for value in (leaning, 1 - leaning):
+                lower[column] = upper[column] = value
+                tried = _better(tried, lp.solve(lower, upper))
+                if tried is not None and tried.objective - point.objective <= 0.1 * self._tolerance(point):
+                    break
+            if tried is None or tried.values[column] == point.values[column]:
+                return None
+            point = tried
+            lower[column] = upper[column] = round(point.values[column])
+        return None if point is root else self._round(point, lower, upper)
 
     def _adopt(self, values: Array, pairs: Indices) -> Point | None:
         """The LP's solution for the choices that branch and bound made, free of its tolerances."""
@@ -115,9 +142,11 @@ class Search:
         first, second = (side[pairs] for side in choices.sides)
         first_most, second_most = first @ upper, second @ upper
         if added:
-            rows = sparse.block_array(
-                [[first, sparse.diags_array(-first_most)], [second, sparse.diags_array(second_most)]]
-            ).tocsr()
+            blocks: Any = [
+                [first, sparse.diags_array(-first_most)],
+                [second, sparse.diags_array(second_most)],
+            ]
+            rows: sparse.csr_array = sparse.block_array(blocks).tocsr()
             limits = np.append(np.zeros(added), second_most)
             milp.addRows(
                 2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data

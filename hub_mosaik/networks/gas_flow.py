@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +85,8 @@ class GasFlow:
         signs = np.repeat([-1.0, 1.0], count)
         entries = np.tile(np.arange(count), 2), np.concatenate([self._starts, self._ends])
         incidence = sparse.csc_array((signs, entries), shape=(count, len(self.nodes)))[:, ~fixed]
-        jacobian = sparse.block_array([[sparse.eye_array(count), incidence], [incidence.T, None]]).tocsc()
+        blocks: Any = [[sparse.eye_array(count), incidence], [incidence.T, None]]
+        jacobian: sparse.csc_array = sparse.block_array(blocks).tocsc()
         jacobian.sort_indices()
         return jacobian
 

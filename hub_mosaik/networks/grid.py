@@ -65,7 +65,7 @@ class Grid(Spec):
             net = _from_simbench(self.simbench)
         else:
             net = _from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
-        if not isinstance(net, dict) or not hasattr(net.get("bus"), "index") or net["bus"].empty:
+        if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
             raise InputError("this is no pandapower grid: it has no buses")
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
             raise InputError("the grid has no slack: it needs an external grid or a slack generator")

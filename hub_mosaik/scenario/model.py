@@ -76,7 +76,7 @@ class Dispatch(Spec):
     interval: Duration | None = None
     """Between plans; by default one step."""
     network: Literal["respect", "ignore"] = "respect"
-    gap: Fraction = 1e-5
+    gap: Fraction = 1e-4
     """A window is solved when its cost is proven to be within this share of the least."""
     max_nodes: Count = 500
     """Branch-and-bound nodes after which a window settles for its best schedule, and reports the gap."""

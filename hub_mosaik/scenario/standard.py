@@ -45,7 +45,8 @@ def weather(profile: Weather, timeline: Timeline) -> Array:
     hourly = columns[profile.weather].to_numpy(dtype=float)
 
     def look_up(minutes: _Indices) -> Array:
-        return hourly[_day_of_year(minutes // _MINUTES_A_DAY) * 24 + minutes % _MINUTES_A_DAY // 60]
+        day, minute = np.divmod(minutes, _MINUTES_A_DAY)
+        return np.asarray(hourly[_day_of_year(day) * 24 + minute // 60])
 
     return _mean_on_clock(look_up, 60, timeline, summer_time=False)
 
@@ -112,7 +113,7 @@ def _day_types(days: _Indices, region: int) -> _Indices:
         year[key].to_numpy().reshape(365, 24).mean(axis=1)[_day_of_year(days)] for key in "tN"
     )
     sunday = (days + 3) % 7 == 6
-    return np.where(air_c > 15, 8 + sunday, 4 * (air_c >= 5) + 2 * sunday + (cloud_octas >= 5))
+    return np.asarray(np.where(air_c > 15, 8 + sunday, 4 * (air_c >= 5) + 2 * sunday + (cloud_octas >= 5)))
 
 
 def _read_table(name: str, **options: Any) -> pd.DataFrame:

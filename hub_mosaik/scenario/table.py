@@ -18,7 +18,9 @@ from hub_mosaik.textfile import read_text
 from hub_mosaik.values import Array
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_LOOKS_LIKE_TIME = re.compile(r"\d+([-./])\w+\1\d+|^\d{4}-\d\d$|\d:\d\d|\d+ [A-Za-z]{3,}\.? \d+|[A-Za-z]{3,} \d+, \d+")
+_LOOKS_LIKE_TIME = re.compile(
+    r"\d+([-./])\w+\1\d+|^\d{4}-\d\d$|\d:\d\d|\d+ [A-Za-z]{3,}\.? \d+|[A-Za-z]{3,} \d+, \d+"
+)
 _TIME_HEADER = re.compile(r"time|date|zeit|datum|^(year|month)$", re.IGNORECASE)
 
 
