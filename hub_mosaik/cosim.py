@@ -59,7 +59,8 @@ def add_system(
     wiring = _Wiring(world, runnable_case(scenario))
     case = wiring.case
     if out is not None:
-        prepare_folder(Path(out), overwrite=overwrite)
+        if not case.first_step:
+            prepare_folder(Path(out), overwrite=overwrite)
         wiring.add_recorder(Path(out))
     if dispatch:
         wiring.add_dispatcher()
@@ -89,7 +90,7 @@ class _Wiring:
     def __init__(self, world: World, case: Case) -> None:
         self.world, self.case = world, case
         size = step_size(case.timeline.step_s, world.time_resolution)
-        self.system = System(until=size * case.timeline.steps, step_size=size)
+        self.system = System(until=size * (case.timeline.steps - case.first_step), step_size=size)
         self._initial = case.initial_state()
 
     def _in_process(self, name: str) -> bool:
@@ -99,11 +100,17 @@ class _Wiring:
         return isinstance(entry, dict) and "python" in entry
 
     def _start(self, name: str) -> Any:
-        # Simulators in this process share the case, so that its files are read once.
-        return self.world.start(name, scenario=self.case if self._in_process(name) else to_data(self.case))
+        if self._in_process(name):  # they share the case, so that its files are read once
+            return self.world.start(name, scenario=self.case)
+        resume: dict[str, Any] = (
+            {"resume": [self.case.first_step, self._initial]} if self.case.first_step else {}
+        )
+        return self.world.start(name, scenario=to_data(self.case), **resume)
 
     def _close_loop(self, entity: Entity, state_keys: list[str]) -> None:
-        """Send an entity's measured state to the dispatcher, one step later."""
+        """Send an entity's measured state to the dispatcher, one step later, and to the recorder."""
+        if self.system.recorder is not None:
+            self.world.connect(entity, self.system.recorder, "state")
         if self.system.dispatcher is not None:
             initial = {"state": {key: self._initial[key] for key in state_keys}}
             self.world.connect(
@@ -147,10 +154,10 @@ class _Wiring:
 
     def add_boreholes(self, plant: Entity) -> None:
         simulator = self._start("BoreholeSim")
-        for name, spec in self.case.scenario.boreholes.items():
+        for name in self.case.scenario.boreholes:
             self.system.boreholes[name] = borehole = simulator.Borehole(name=name)
             self.world.connect(plant, borehole, (f"{name}.extraction_kw", "extraction_kw"))
-            initial = {"wall_c": spec.initial_c}
+            initial = {"wall_c": self._initial[f"borehole.{name}"]["wall_c"]}
             self.world.connect(
                 borehole, plant, ("wall_c", f"{name}.wall_c"), time_shifted=True, initial_data=initial
             )

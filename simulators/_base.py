@@ -82,9 +82,11 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
         """Raises KeyError if there is none. Must not be an object that a later step changes."""
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        if sim_params.keys() != {"scenario"}:
+        if sim_params.keys() - {"resume"} != {"scenario"}:
             raise TypeError(f"{sid} takes one parameter: `scenario`, a path, a shipped name or a mapping")
         self.case = load_case(sim_params["scenario"], check_grid=False)
+        if "resume" in sim_params:
+            self.case = self.case.resumed(*sim_params["resume"])
         self._step_size = step_size(self.case.timeline.step_s, time_resolution)
         self.meta["models"] = self.models()
         return self.meta
@@ -99,9 +101,9 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
         return entities
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        step, timeline = time // self._step_size, self.case.timeline
+        step, timeline = self.case.first_step + time // self._step_size, self.case.timeline
         if step >= timeline.steps:
-            until = timeline.steps * self._step_size
+            until = (timeline.steps - self.case.first_step) * self._step_size
             raise RunError(
                 f"the scenario ends at {timeline.label(step)}; run the world until {until} at most"
             )

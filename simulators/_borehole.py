@@ -9,6 +9,7 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
 from hub_mosaik.ground.field import Ground
+from hub_mosaik.plant.grounds import open_ground
 
 from ._base import ScenarioSimulator, model, refuse_others, summed
 
@@ -25,7 +26,7 @@ class BoreholeSim(ScenarioSimulator):
         name, fields = params.get("name", ""), self.case.scenario.boreholes
         if name not in fields:
             raise ValueError(f"the scenario has no borehole '{name}'{hint(name, fields)}")
-        self._grounds[f"Borehole-{name}"] = Ground(name, fields[name], self.case.timeline.step_h)
+        self._grounds[f"Borehole-{name}"] = open_ground(self.case, name)
         return {"eid": f"Borehole-{name}", "type": "Borehole"}
 
     def advance(self, step: int, inputs: InputData) -> None:

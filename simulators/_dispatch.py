@@ -30,7 +30,8 @@ class DispatchSim(ScenarioSimulator):
         given = inputs.get(_EID, {})
         refuse_others(_EID, given, ["state"])
         state = merged(given.get("state", {}))
-        if step and (missing := [key for key, known in self._initial.items() if known and key not in state]):
+        missing = [key for key, known in self._initial.items() if known and key not in state]
+        if missing and step > self.case.first_step:
             raise RunError(f"the dispatcher got no measured `state` of {', '.join(missing)}")
         setpoints_kw, record = self._dispatcher.step(step, self._initial | state)
         self._outputs = {

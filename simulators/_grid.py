@@ -12,7 +12,8 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from hub_mosaik.errors import RunError
-from hub_mosaik.networks.grid import Grid, Net, build_network
+from hub_mosaik.networks.grid import Grid
+from hub_mosaik.networks.grid_sources import Net, build_network
 
 from ._base import model, refuse_others, summed
 

@@ -43,6 +43,8 @@ class RecorderSim(ScenarioSimulator):
         for eid, attributes in sorted(inputs.items()):
             for attribute, by_source in sorted(attributes.items()):
                 for source, value in sorted(by_source.items()):
+                    if attribute == "state":
+                        continue
                     if attribute == "record":
                         record.merge(Record.from_json(value))
                         continue

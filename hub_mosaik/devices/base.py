@@ -9,6 +9,7 @@ from enum import Enum, auto
 from typing import ClassVar, NamedTuple, Protocol, TypeVar, get_args
 
 from hub_mosaik.algebra import Expression, Program, Quantity
+from hub_mosaik.devices.ground_port import GroundPort
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import Allowed, Profile, Varying
@@ -90,6 +91,9 @@ class HubModel(Surroundings[Quantity], Protocol):
 
     def state(self, key: str, default: float = ...) -> Quantity:
         """An entry of the device's measured state."""
+
+    def ground(self, borehole: str) -> GroundPort:
+        """A borehole field that the device uses."""
 
     def worth(self, carrier: str) -> Quantity:
         """What a kWh of the carrier is likely to save after the window."""

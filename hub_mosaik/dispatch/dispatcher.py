@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hub_mosaik.algebra import Window, evaluate
+from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.formulation import Formulation
-from hub_mosaik.dispatch.relaxation import Relaxation
-from hub_mosaik.dispatch.ring import Ring
-from hub_mosaik.dispatch.search import Search, Solution
+from hub_mosaik.dispatch.ground_planner import ground_refiners
+from hub_mosaik.dispatch.optimiser import Optimiser, Solved
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.case import Case
@@ -27,7 +27,7 @@ class Schedule:
     setpoints_kw: list[dict[str, float]]
     cost: list[float]
     """The money that the plan expects each step to cost."""
-    solution: Solution
+    solved: Solved
 
 
 class Dispatcher:
@@ -43,8 +43,9 @@ class Dispatcher:
             timeline.steps if whole_run else timeline.steps_in(settings.interval or timeline.step)
         )
         self._formulation = Formulation(case)
-        self._ring = Ring(self._formulation.program, self._horizon)
-        self._solvers: tuple[Relaxation, Search] | None = None
+        self._forecasts = Forecasts(case)
+        refiners = ground_refiners(self._formulation, whole_run=whole_run)
+        self._optimiser = Optimiser(self._formulation.program, self._horizon, case.scenario, refiners)
         self._schedule: Schedule | None = None
 
     def step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
@@ -55,7 +56,7 @@ class Dispatcher:
                 schedule = self._schedule = self._plan(step, state)
             except RunError as error:
                 raise RunError(f"the plan from {self._case.timeline.label(step)} failed: {error}") from error
-        solution = schedule.solution
+        solution = schedule.solved.solution
         record = Record(
             {
                 "dispatch.gap": solution.gap,
@@ -66,38 +67,22 @@ class Dispatcher:
         if step == schedule.start and solution.gap > max(2 * self._case.scenario.dispatch.gap, 1e-6):
             detail = "the search stopped before it proved dispatch.gap; dispatch.max_nodes lets it go on"
             record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
+        for refiner in self._optimiser.refiners:
+            record.merge(refiner.report(schedule.solved, step - schedule.start))
         return schedule.setpoints_kw[step - schedule.start], record
 
     def _plan(self, start: int, state: State) -> Schedule:
         case = self._case
         end = min(start + self._horizon, case.timeline.steps)
-        window = Window(
-            start,
-            end - start,
-            case.timeline.steps - end,
-            lambda value: case.inputs.array(value)[start:end],
-            state,
-        )
-        numbers = self._ring.numbers(window)
-        if self._solvers is None:
-            settings, seed = case.scenario.dispatch, case.scenario.seed
-            relaxation = Relaxation(self._ring, numbers, seed)
-            self._solvers = relaxation, Search(relaxation, settings.gap, settings.max_nodes, seed)
-        relaxation, search = self._solvers
-        relaxation.load(numbers)
-        solution = search.solve()
-
-        slots, values = numbers.slots[: self._interval], solution.point.values
-        setpoints_kw: list[dict[str, float]] = [{} for _ in slots]
+        forecast = self._forecasts.made_at(start, end, state)
+        solved = self._optimiser.solve(Window(start, end - start, case.timeline.steps - end, forecast, state))
+        steps = min(self._interval, end - start)
+        setpoints_kw: list[dict[str, float]] = [{} for _ in range(steps)]
         for key, control in self._formulation.controls.items():
-            planned_kw = self._ring.read(control.setpoint_kw, values, window, slots)
-            release_kw = np.inf if control.release_at_kw is None else evaluate(control.release_at_kw, window)
-            sent = planned_kw < np.resize(release_kw, len(slots)) - 1e-9
-            for step_setpoints_kw, power_kw, send in zip(
-                setpoints_kw, planned_kw.tolist(), sent, strict=True
-            ):
-                if send:
-                    step_setpoints_kw[key] = power_kw
-        return Schedule(
-            start, setpoints_kw, self._ring.money(numbers, values)[: len(slots)].tolist(), solution
-        )
+            planned_kw = solved.read(control.setpoint_kw, steps)
+            release_kw = (
+                np.inf if control.release_at_kw is None else evaluate(control.release_at_kw, solved.window)
+            )
+            for step in np.flatnonzero(planned_kw < np.resize(release_kw, steps) - 1e-9).tolist():
+                setpoints_kw[step][key] = planned_kw.item(step)
+        return Schedule(start, setpoints_kw, solved.money[:steps].tolist(), solved)

@@ -12,6 +12,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.ground import FieldModel, model_fields
 from hub_mosaik.dispatch.worth import Worth
 from hub_mosaik.plant.units import Node
 from hub_mosaik.scenario.case import Case
@@ -37,6 +38,7 @@ class Formulation:
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
         self.worths = Signal(Worth(case))
+        self.fields = model_fields(case, program)
         self._forecasts: dict[int, Signal] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
@@ -46,6 +48,8 @@ class Formulation:
         for name, link in case.scenario.links.items():
             program.owner = f"links.{name}"
             link.constrain(program, _HubView(self, link.from_hub, name), _HubView(self, link.to_hub, name))
+        for field in self.fields.values():
+            field.finish()
         for meter in case.meters:
             self._add_meter(meter)
         for hub, carriers in case.carriers.items():
@@ -118,7 +122,10 @@ class _HubView:
         self.value: Callable[[Varying], Quantity] = formulation.forecast
 
     def wall_c(self, borehole: str) -> Quantity:
-        return Signal(lambda window: window.state[f"borehole.{borehole}"]["wall_c"])
+        return self.ground(borehole).wall_c
+
+    def ground(self, borehole: str) -> FieldModel:
+        return self._formulation.fields[borehole]
 
     def state(self, key: str, default: float | None = None) -> Quantity:
         def measure(window: Window) -> float:

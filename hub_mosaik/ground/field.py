@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -29,6 +29,9 @@ class Borehole(Spec):
     volume_m3: Positive | None = None
     """The volume that turns heat into W/m³; by default the drilled one."""
 
+    def initial_state(self) -> dict[str, Any]:
+        return {"wall_c": self.initial_c}
+
     @property
     def source_volume_m3(self) -> float:
         return self.volume_m3 or self.count * self.depth_m * math.pi * self.diameter_m**2 / 4
@@ -37,22 +40,22 @@ class Borehole(Spec):
 class Ground:
     """Steps a field. As a sum of first-order lags, (6-5) is exact for heat held over any step."""
 
-    def __init__(self, name: str, field: Borehole, step_h: float) -> None:
+    def __init__(self, name: str, field: Borehole, step_h: float, state: Mapping[str, Any]) -> None:
         self.key = f"borehole.{name}"
-        self.wall_c = field.initial_c
+        self.wall_c: float = state["wall_c"]
         self._initial_c = field.initial_c
         self._step_h = step_h
-        self._steps = 0
+        self._steps: int = state.get("steps", 0)
         poles_per_s = np.roots(_DENOMINATOR)
         residues = np.polyval(_NUMERATOR, poles_per_s) / np.polyval(np.polyder(_DENOMINATOR), poles_per_s)
         exponents = poles_per_s * step_h * 3600
         self._kept = np.exp(exponents)
         self._gain_k_per_kw = residues / poles_per_s * np.expm1(exponents) * 1000 / field.source_volume_m3
-        self._drops_k = np.zeros(len(poles_per_s))
+        self._drops_k = np.array(state.get("drops_k", np.zeros(len(poles_per_s))))
 
     @property
-    def state(self) -> dict[str, Mapping[str, float]]:
-        return {self.key: {"wall_c": self.wall_c}}
+    def state(self) -> dict[str, Mapping[str, Any]]:
+        return {self.key: {"wall_c": self.wall_c, "drops_k": self._drops_k.tolist(), "steps": self._steps}}
 
     def step(self, extraction_kw: float) -> Record:
         self._drops_k = self._kept * self._drops_k + self._gain_k_per_kw * extraction_kw

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from hub_mosaik.networks.grid import Net
+from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.values import Array
 
 _TOLERANCE_PU = 1e-11

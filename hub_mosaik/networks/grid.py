@@ -3,19 +3,14 @@
 from __future__ import annotations
 
 import copy
-import inspect
 import math
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from hub_mosaik.errors import InputError, hint
+from hub_mosaik.networks.grid_sources import Net, build_network, from_json, from_simbench, read_file
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.spec import FilePath, Mistakes, NonNegative, Positive, Spec
-from hub_mosaik.textfile import read_text
-
-Net: TypeAlias = Any
-"""A pandapowerNet. pandapower takes seconds to import, so that waits until a grid is used."""
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 
@@ -58,13 +53,13 @@ class Grid(Spec):
     def load(self) -> Net:
         """A private copy of the grid, ready for a power flow."""
         if self.file is not None:
-            net = _read_file(self.file)
+            net = read_file(self.file)
         elif self.network is not None:
             net = build_network(self.network, {})
         elif self.simbench is not None:
-            net = _from_simbench(self.simbench)
+            net = from_simbench(self.simbench)
         else:
-            net = _from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
+            net = from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
         if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
             raise InputError("this is no pandapower grid: it has no buses")
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
@@ -119,54 +114,3 @@ def dead_buses(net: Net) -> set[int]:
     from pandapower.topology import unsupplied_buses
 
     return {*unsupplied_buses(net), *net.bus.index[~net.bus.in_service]}
-
-
-def build_network(name: str, arguments: dict[str, Any]) -> Net:
-    from pandapower import networks
-
-    builders = {
-        key: function
-        for key, function in inspect.getmembers(networks, inspect.isfunction)
-        if function.__module__.startswith("pandapower.networks")
-    }
-    if name not in builders:
-        raise InputError(f"pandapower.networks has no grid '{name}'{hint(name, builders)}")
-    try:
-        return builders[name](**arguments)
-    except TypeError as error:
-        raise InputError(f"'{name}' cannot be called so ({error}); save its grid as a file") from error
-
-
-def _read_file(path: Path) -> Net:
-    import pandapower
-
-    if path.suffix.lower() != ".xlsx":
-        return _from_json(read_text(path), path.name)
-    if not path.is_file():
-        raise InputError(f"there is no file {path}")
-    try:
-        return pandapower.from_excel(str(path))
-    except ImportError as error:
-        raise InputError("Excel files need openpyxl: install hub-mosaik's `excel` extra") from error
-    except Exception as error:  # pandapower passes on whatever its parsers raise
-        raise InputError(f"{path.name} is no pandapower Excel file: {error}") from error
-
-
-def _from_json(text: str, name: str) -> Net:
-    import pandapower
-
-    try:
-        return pandapower.from_json_string(text, convert=True)
-    except Exception as error:
-        raise InputError(f"{name} is no pandapower JSON: {error}") from error
-
-
-def _from_simbench(code: str) -> Net:
-    try:
-        import simbench
-    except ImportError as error:
-        raise InputError("SimBench codes need simbench: install hub-mosaik's `simbench` extra") from error
-    codes = simbench.collect_all_simbench_codes()
-    if code not in codes:
-        raise InputError(f"unknown SimBench code '{code}'{hint(code, codes)}")
-    return simbench.get_simbench_net(code)

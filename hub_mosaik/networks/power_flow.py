@@ -10,7 +10,8 @@ import pandapower
 
 from hub_mosaik.events import Event, Record
 from hub_mosaik.networks.fixed_point import FixedPoint
-from hub_mosaik.networks.grid import BRANCH_TABLES, Net, result_columns
+from hub_mosaik.networks.grid import BRANCH_TABLES, result_columns
+from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.values import Array
 
 Results = dict[tuple[str, str], Array]

@@ -48,10 +48,9 @@ class Hubs:
         ]
         self._metered = {(hub, meter.carrier) for meter in case.meters for hub in meter.hubs}
         self._balances: dict[Node, Balance] = {}
+        initial = case.initial_state()
         self.state: dict[str, Mapping[str, float]] = {
-            key: device.initial_state()
-            for *_, key, device in self._devices
-            if device.role is not Role.EXTERNAL
+            key: initial[key] for *_, key, device in self._devices if device.role is not Role.EXTERNAL
         }
         self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
 

@@ -25,7 +25,7 @@ class Standalone:
         hub, name = key.split(".")
         self._case, self.key = case, key
         self.device = case.scenario.hubs[hub].devices[name]
-        self.state: Mapping[str, float] = self.device.initial_state()
+        self.state: Mapping[str, float] = case.initial_state()[key]
         self.flows_kw = dict.fromkeys(self.device.carriers, 0.0)
 
     def step(self, step: int, setpoint_kw: float | None) -> Record:

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from hub_mosaik.events import Record
-from hub_mosaik.ground.field import Ground
 from hub_mosaik.networks.gas_flow import GasFlow
+from hub_mosaik.plant.grounds import open_ground
 from hub_mosaik.plant.hubs import HubInputs, Hubs
 from hub_mosaik.plant.standalone import Standalone, standalone_keys
 from hub_mosaik.scenario.case import Case
@@ -23,9 +23,7 @@ class Plant:
         scenario = case.scenario
         self._standalones = [Standalone(case, key) for key in standalone_keys(case)]
         self._hubs = Hubs(case)
-        self._grounds = {
-            name: Ground(name, spec, case.timeline.step_h) for name, spec in scenario.boreholes.items()
-        }
+        self._grounds = {name: open_ground(case, name) for name in scenario.boreholes}
         self._gas = GasFlow(scenario.gas) if scenario.gas.nodes else None
         self._grid = None
         if case.net is not None:

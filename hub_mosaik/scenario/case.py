@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
 from hub_mosaik.errors import InputError, Problem, ScenarioError
-from hub_mosaik.networks.grid import Net, dead_buses, find_bus
+from hub_mosaik.networks.grid import dead_buses, find_bus
+from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
@@ -36,6 +38,8 @@ class Case:
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
         self.carriers = carriers_by_hub(scenario)
+        self.first_step = 0
+        self._resumed_state: dict[str, Any] | None = None
         self.meters = meters_of(scenario)
 
     @cached_property
@@ -54,11 +58,19 @@ class Case:
             yield from self.scenario.grid.column_limits(self.net)
         yield from self.scenario.gas.column_limits()
 
+    def resumed(self, step: int, state: dict[str, Any]) -> Case:
+        """The same case, taken up at a step with the state that was measured before it."""
+        case = copy.copy(self)
+        case.first_step, case._resumed_state = step, state
+        return case
+
     def initial_state(self) -> dict[str, Any]:
-        """What would be measured before the first step."""
+        """All that the plant carries from step to step, before `first_step`. JSON-able."""
+        if self._resumed_state is not None:
+            return dict(self._resumed_state)
         state = {f"{hub}.{name}": device.initial_state() for hub, name, device in devices_of(self.scenario)}
         for name, field in self.scenario.boreholes.items():
-            state[f"borehole.{name}"] = {"wall_c": field.initial_c}
+            state[f"borehole.{name}"] = field.initial_state()
         return state
 
     def _grid_problems(self) -> Iterator[Problem]:

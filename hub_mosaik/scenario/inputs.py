@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, hint
 from hub_mosaik.scenario import standard
+from hub_mosaik.scenario.files import SeriesFiles
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.scenario.references import Damaged
 from hub_mosaik.scenario.resample import resample, to_seconds
-from hub_mosaik.scenario.table import Table
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import (
     Array,
@@ -54,11 +53,11 @@ class Inputs:
         self._timeline = scenario.time.timeline()
         # By identity: hashing a profile would mean hashing its whole list in every step.
         self._arrays: dict[int, Array | None] = {}
-        self._tables: dict[Path, Table] = {}
+        self._files = SeriesFiles()
         self._following: list[str] = []
         for key, profile in profiles_in(scenario):
             self._resolve(key, profile)
-        self._tables.clear()
+        del self._files  # their text is far larger than their numbers
         self._check_order()
 
     def array(self, value: Varying) -> Array:
@@ -106,7 +105,9 @@ class Inputs:
                     raise InputError(f"the list has {counts}")
                 return np.array(profile.values, dtype=float)
             case FileColumn():
-                return self._read_file(key, profile)
+                return self._files.read(
+                    profile, timeline, lambda text: self.doubts.append(Problem(key, text))
+                )
             case Timed():
                 if profile.data.empty:
                     raise InputError("the Series is empty")
@@ -119,15 +120,6 @@ class Inputs:
             case Household():
                 return standard.household(profile, timeline)
         raise InputError(f"a {type(profile).__name__} names no source")
-
-    def _read_file(self, key: KeyPath, profile: FileColumn) -> Array:
-        if profile.file not in self._tables:
-            self._tables[profile.file] = Table(profile.file)
-        table, timeline = self._tables[profile.file], self._timeline
-        if table.rows_without_times > timeline.steps:
-            used = f"the first {timeline.steps} of its {table.rows_without_times} rows are read, one a step"
-            self.doubts.append(Problem(key, f"{table.name} has no time column, so {used}"))
-        return table.read(profile.column, profile.timezone or timeline.timezone, timeline)
 
     def _follow(self, name: str) -> Array:
         series = self._scenario.series

@@ -1,0 +1,64 @@
+"""The options, exit codes and error handling that the commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hub_mosaik.errors import HubMosaikError
+
+if TYPE_CHECKING:
+    from hub_mosaik.scenario.case import Case
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A file, or a shipped scenario's name.")
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="For the results; by default a new folder in results/.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="a.b=value", help="Change a key; the value null removes it."),
+]
+Strict = Annotated[bool, typer.Option("--strict", help="Fail on unserved energy or a network violation.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
+
+
+@contextmanager
+def exit_on_error(code: int) -> Iterator[None]:
+    try:
+        yield
+    except (HubMosaikError, OSError) as error:
+        for line in str(error).splitlines():
+            typer.secho(f"error: {line}", err=True, fg="red")
+        raise typer.Exit(code) from error
+    except KeyboardInterrupt:
+        typer.secho("interrupted: any results are incomplete", err=True, fg="red")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+def warn(text: str) -> None:
+    typer.secho(f"warning: {text}", err=True, fg="yellow")
+
+
+def load(scenario: str, assignments: list[str] | None) -> Case:
+    from hub_mosaik.results.job import runnable_case
+    from hub_mosaik.scenario.loading import load_case
+
+    case = runnable_case(load_case(scenario, assignments or ()))
+    for doubt in case.doubts:
+        warn(str(doubt))
+    return case
+
+
+def fresh_folder(scenario: str) -> Path:
+    stem = Path(scenario).stem
+    candidates = (Path("results", stem if number == 1 else f"{stem}-{number}") for number in count(1))
+    return next(folder for folder in candidates if not folder.exists())

@@ -1,0 +1,53 @@
+"""The commands `check` and `examples`."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hub_mosaik.cli.common import (
+    BAD_INPUT,
+    Assignments,
+    ScenarioArgument,
+    exit_on_error,
+    load,
+)
+from hub_mosaik.errors import Problem, ScenarioError, hint
+
+if TYPE_CHECKING:
+    pass
+
+
+def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
+    """Report every error in a scenario and its files."""
+    with exit_on_error(BAD_INPUT):
+        case = load(scenario, assignments)
+    devices = sum(len(hub.devices) for hub in case.scenario.hubs.values())
+    sizes = f"Hubs: {len(case.scenario.hubs)}, devices: {devices}, steps: {case.timeline.steps}"
+    typer.echo(f"{scenario} is valid. {sizes}")
+
+
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The example to copy.")] = None,
+    directory: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path(),
+) -> None:
+    """List the shipped scenarios and scripts, or copy one."""
+    from hub_mosaik.scenario import shipped
+
+    found = shipped.examples()
+    if name is None:
+        for key, path in found.items():
+            typer.echo(f"{key:{max(map(len, found))}}  {path.suffix[1:]:4}  {shipped.describe(path)}")
+        return
+    with exit_on_error(BAD_INPUT):
+        if name not in found:
+            raise ScenarioError([Problem((), f"there is no example '{name}'{hint(name, found)}")])
+        target = directory / found[name].name
+        if target.exists():
+            raise ScenarioError([Problem((), f"{target} exists already, and is left as it is")])
+        directory.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(found[name], target)
+    typer.echo(f"Copied to {target}")

@@ -1,0 +1,78 @@
+"""Solves windows of one formulation, each from the last one's basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hub_mosaik.algebra import Expression, Program, Window
+from hub_mosaik.dispatch.relaxation import Relaxation
+from hub_mosaik.dispatch.ring import Numbers, Ring
+from hub_mosaik.dispatch.search import Search, Solution
+from hub_mosaik.events import Record
+from hub_mosaik.scenario.model import Scenario
+from hub_mosaik.values import Array
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A window and its solution."""
+
+    window: Window
+    numbers: Numbers
+    solution: Solution
+    ring: Ring
+    relaxation: Relaxation
+
+    def read(self, expression: Expression, steps: int | None = None) -> Array:
+        """An expression's value in each step, or in the first few."""
+        return self.ring.read(expression, self.solution.point.values, self.window, self.numbers.slots[:steps])
+
+    @property
+    def money(self) -> Array:
+        """The real cost of each step."""
+        return self.ring.money(self.numbers, self.solution.point.values)
+
+
+class Refiner:
+    """Something non-linear that the program only approximates, and that is improved between solves."""
+
+    def begin(self, window: Window) -> None:
+        """Called once a window, before its signals are evaluated."""
+
+    def revise(self, solved: Solved) -> bool:
+        """Return True after changing what a signal gives, to have the window solved again."""
+        return False
+
+    def report(self, solved: Solved, step: int) -> Record:
+        """Result columns and events for a step of the window, counted from its start."""
+        return Record()
+
+
+class Optimiser:
+    def __init__(
+        self, program: Program, horizon: int, scenario: Scenario, refiners: Sequence[Refiner] = ()
+    ) -> None:
+        self.ring, self.refiners = Ring(program, horizon), refiners
+        self._scenario = scenario
+        self._solvers: tuple[Relaxation, Search] | None = None
+
+    def solve(self, window: Window) -> Solved:
+        for refiner in self.refiners:
+            refiner.begin(window)
+        while True:
+            solved = self._solve_once(window)
+            revised = [refiner.revise(solved) for refiner in self.refiners]
+            if not any(revised):
+                return solved
+            window.known.clear()
+
+    def _solve_once(self, window: Window) -> Solved:
+        numbers = self.ring.numbers(window)
+        if self._solvers is None:
+            settings, seed = self._scenario.dispatch, self._scenario.seed
+            relaxation = Relaxation(self.ring, numbers, seed)
+            self._solvers = relaxation, Search(relaxation, settings.gap, settings.max_nodes, seed)
+        relaxation, search = self._solvers
+        relaxation.load(numbers)
+        return Solved(window, numbers, search.solve(), self.ring, relaxation)
