@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from hub_mosaik.results.store import Results, load_results
     from hub_mosaik.running import run
     from hub_mosaik.scenario.loading import load_scenario
-    from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Supply
+    from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Weights
+    from hub_mosaik.scenario.supply import Supply
     from hub_mosaik.scenario.timeline import Time
 
 # Imported on first use, so that `hub-mosaik --help` does not wait for pandas and mosaik.
@@ -35,7 +36,8 @@ _LAZY = {
     "results.store": ("Results", "load_results"),
     "running": ("run",),
     "scenario.loading": ("load_scenario",),
-    "scenario.model": ("Dispatch", "Hub", "Scenario", "Supply"),
+    "scenario.model": ("Dispatch", "Hub", "Scenario", "Weights"),
+    "scenario.supply": ("Supply",),
     "scenario.timeline": ("Time",),
 }
 
@@ -60,6 +62,7 @@ __all__ = [
     "Supply",
     "System",
     "Time",
+    "Weights",
     "add_system",
     "load_results",
     "load_scenario",

@@ -102,6 +102,10 @@ class Program:
         (term,) = variable.terms
         self.squares.append((term.variable, factor * self.step_h))
 
+    def weigh(self, money_per_h: Expression) -> None:
+        """Add something that counts like money and is not billed, such as the cost of emissions."""
+        self.credits.append(money_per_h * -self.step_h)
+
     def credit_at_end(self, money: Expression) -> None:
         """Value what a window leaves behind, unless the run ends with it."""
         goes_on = Signal(lambda window: float(window.steps_after > 0))

@@ -13,6 +13,7 @@ import numpy as np
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.ground import FieldModel, model_fields
+from hub_mosaik.dispatch.meters import declare_meter
 from hub_mosaik.dispatch.worth import Worth
 from hub_mosaik.plant.units import Node
 from hub_mosaik.scenario.case import Case
@@ -30,16 +31,31 @@ class Control:
 class Formulation:
     """Builds `program`, and keeps the expressions that are read from its solution."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(
+        self,
+        case: Case,
+        program: Program | None = None,
+        forecast: Callable[[Profile], Quantity] | None = None,
+    ) -> None:
+        """Several formulations may share a `program`, each with a `forecast` of its own."""
         self.case = case
-        self.program = program = Program(case.timeline.step_h)
+        self.program = program = program or Program(case.timeline.step_h)
+        self._forecast = forecast or (lambda value: Signal(lambda window: window.forecast(value)))
+        self.metered: dict[Meter, Expression] = {}
+        """The net purchase at each meter."""
+        self.network_takes: dict[str, Expression] = {}
+        """By carrier, what a network adds to its meter. Cuts from its physics pin this down."""
+        self.balances: dict[Node, int] = {}
+        """Positions in the program's relations."""
+        self.unserved: dict[Node, Expression] = {}
+        self.spilled: dict[Node, Expression] = {}
         self.controls: dict[str, Control] = {}
         self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
         self.worths = Signal(Worth(case))
         self.fields = model_fields(case, program)
-        self._forecasts: dict[int, Signal] = {}
+        self._forecasts: dict[int, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
         for hub, name, device in devices_of(case.scenario):
@@ -60,7 +76,9 @@ class Formulation:
     def forecast(self, value: Varying) -> Quantity:
         if not isinstance(value, Profile):
             return cast(float, value)
-        return self._forecasts.setdefault(id(value), Signal(lambda window: window.forecast(value)))
+        if id(value) not in self._forecasts:
+            self._forecasts[id(value)] = self._forecast(value)
+        return self._forecasts[id(value)]
 
     def _add_meter(self, meter: Meter) -> None:
         program = self.program
@@ -74,44 +92,28 @@ class Formulation:
             surplus = total(self.flows[node])
             most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
             most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
-        sells = any(supply.sell_price is not None for supply in meter.supplies.values())
-        # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
-        most_bought, most_sold = (
-            apply(_just_above, add_up(most)) if sells else math.inf for most in (most_in, most_out)
-        )
-        bought, sold = [], []
-        for name, supply in meter.supplies.items():
-            program.owner = f"supplies.{name}"
-            bought.append(
-                program.variable(upper=apply(np.minimum, self.forecast(supply.max_buy_kw), most_bought))
-            )
-            program.pay(bought[-1] * self.forecast(supply.buy_price))
-            if supply.sell_price is not None:
-                sold.append(
-                    program.variable(upper=apply(np.minimum, self.forecast(supply.max_sell_kw), most_sold))
-                )
-                program.pay(-sold[-1] * self.forecast(supply.sell_price))
-        if sold:
-            program.exclusive(total(bought), total(sold))
-        net = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
-        program.require(net.equals(total(bought) - total(sold)))
+        most_kw = add_up(most_in), add_up(most_out)
+        used = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
+        if meter.with_network:
+            self.network_takes[meter.carrier] = taken = program.variable(lower=-math.inf)
+            used += taken
+            spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
+            most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
+        self.metered[meter] = declare_meter(program, meter, self.forecast, self.case.timeline, most_kw)
+        program.require(used.equals(self.metered[meter]))
 
     def _add_balance(self, node: Node) -> None:
         program = self.program
-        spilled = program.variable()
+        spilled = self.spilled[node] = program.variable()
         program.penalise(spilled, Penalty.SPILL)
         parts = [*self.flows[node], self.exchange.get(node, 0.0), -spilled]
         if node in self.sheddable:
             # Bounded by the demand, or a shortage would be a source of energy.
-            unserved = program.variable(upper=add_up(self.sheddable[node]))
+            unserved = self.unserved[node] = program.variable(upper=add_up(self.sheddable[node]))
             program.penalise(unserved * self._urgency, Penalty.UNSERVED)
             parts.append(unserved)
+        self.balances[node] = len(program.relations)
         program.require(total(parts).equals(0.0))
-
-
-def _just_above(power_kw: float) -> float:
-    """A bound that never binds, so that it cannot distort a marginal price."""
-    return cast(float, 1.001 * np.maximum(power_kw, 0.0) + 0.001)
 
 
 class _HubView:

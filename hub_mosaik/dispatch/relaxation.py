@@ -28,7 +28,7 @@ class Point:
     bound: float
     """With the tangents that stand for them: no solution within the present bounds is cheaper."""
     money: float
-    """The real cost alone."""
+    """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
 
 
 def new_highs(seed: int) -> highspy.Highs:
@@ -62,6 +62,8 @@ class Relaxation:
         self._cut_steps = np.zeros(0, dtype=np.int32)
         self.money_unit = 1.0
         """The solver counts money in this unit, so that its tolerances mean the same in any currency."""
+        self.penalty_unit = 1.0
+        """The highest cost of a unit of any variable, in `money_unit`."""
         # An epigraph column holds x² / size, so that it is about as large as x.
         reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
         self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
@@ -84,12 +86,12 @@ class Relaxation:
         self.upper[epigraphs] = np.inf
         self.upper[ring.columns(ring.program.last_resorts, slots)] = 0.0
 
-        slopes = np.abs(numbers.money).max(initial=0.0), (2 * numbers.squares * self._sizes).max(initial=0.0)
-        highest = max(slopes) or ring.program.step_h
-        # A power of two changes seldom from window to window, and so do the scaled costs.
-        self.money_unit = float(2.0 ** np.ceil(np.log2(highest)))
+        linear = numbers.money - numbers.credit
+        self._choose_units(linear)
+        # Tie-breaks must stay below an ordinary price, and penalties above the highest.
+        weights = numbers.penalty / ring.program.step_h
         cost = np.append(
-            (numbers.money - numbers.credit) / self.money_unit + numbers.penalty / ring.program.step_h, extra
+            linear / self.money_unit + weights * np.where(weights > 1, self.penalty_unit, 1.0), extra
         )
         cost[epigraphs] = numbers.squares * self._sizes / self.money_unit
         changed = _differing(cost != self._cost)
@@ -108,6 +110,17 @@ class Relaxation:
                 rows[moved].tolist(), columns[moved].tolist(), numbers.factors[moved].tolist(), strict=True
             ):
                 self.highs.changeCoeff(*entry)
+
+    def _choose_units(self, linear: Array) -> None:
+        slopes = np.append(
+            np.abs(linear).reshape(-1, self.ring.size).max(axis=1),
+            (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0),
+        )
+        slopes = np.sort(slopes[slopes > 0]) if slopes.any() else np.array([self.ring.program.step_h])
+        usual = max(slopes[(len(slopes) - 1) // 2], slopes[-1] / 1024)
+        # Powers of two change seldom from window to window, and so do the scaled costs.
+        self.money_unit, highest = (2.0 ** np.ceil(np.log2([usual, slopes[-1]]))).tolist()
+        self.penalty_unit = highest / self.money_unit
 
     def allow_last_resorts(self) -> None:
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
@@ -145,7 +158,9 @@ class Relaxation:
     def point(self, values: Array) -> Point:
         bound = self.to_money(float(self._cost @ values))
         missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
-        return Point(values, bound + missed, bound, float(self.ring.money(self.numbers, values).sum()))
+        money = float(self.ring.money(self.numbers, values).sum())
+        credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
+        return Point(values, bound + missed, bound, max(abs(money), abs(money - credit)))
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Annotated
 
 from pydantic import Field
 
 from hub_mosaik.errors import hint
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.spec import Mistakes, Name, NonNegative, Positive, Spec
+from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Positive, Spec
 
 
 class GasNode(Spec):
@@ -36,11 +37,27 @@ class GasPipe(Spec):
             yield ("to",), f"'{self.to_node}' is also the node that the pipe starts from"
 
 
+class Compressor(Spec):
+    """discharge = ratio · suction, and fuel = fuel_per_bar · flow · (discharge − suction) (thesis 4-13)."""
+
+    from_node: Name = Field(alias="from")
+    """The suction side, where its fuel is drawn."""
+    to_node: Name = Field(alias="to")
+    min_ratio: Annotated[Number, Field(ge=1)] = 1.0
+    max_ratio: Annotated[Number, Field(ge=1)]
+    fuel_per_bar: NonNegative = 0.0
+
+    def mistakes(self) -> Mistakes:
+        if self.min_ratio > self.max_ratio:
+            yield ("min_ratio",), f"{self.min_ratio:g} is above max_ratio ({self.max_ratio:g})"
+
+
 class Gas(Spec):
     """Nodes and the pipes between them."""
 
     nodes: dict[Name, GasNode] = Field(default_factory=dict)
     pipes: dict[Name, GasPipe] = Field(default_factory=dict)
+    compressors: dict[Name, Compressor] = Field(default_factory=dict)
     heating_value_kwh_per_kg: Positive = 13.1
     """Turns kW into `mdot_sink[kg/s]`. The default is the lower heating value of natural gas."""
 

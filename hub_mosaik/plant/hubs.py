@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from hub_mosaik.devices.base import TOLERANCE, Device, Now, Outcome, Role
 from hub_mosaik.events import Event, Record
 from hub_mosaik.plant.balancing import Balance, Balancing
+from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.metering import OpenMeter
 from hub_mosaik.plant.units import DeviceUnit, ExternalUnit, LinkUnit, Node, Unit
 from hub_mosaik.scenario.case import Case
@@ -47,6 +48,7 @@ class Hubs:
             (hub, name, f"{hub}.{name}", device) for hub, name, device in devices_of(case.scenario)
         ]
         self._metered = {(hub, meter.carrier) for meter in case.meters for hub in meter.hubs}
+        self._billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._balances: dict[Node, Balance] = {}
         initial = case.initial_state()
         self.state: dict[str, Mapping[str, float]] = {
@@ -77,7 +79,13 @@ class Hubs:
         record = Record()
         self._commit(units, record)
         self._record_balances(balancing, meters, record)
-        self._bill(meters, record)
+        readings = [
+            (opened, sum(self._balances[node].exchange_kw for node in opened.nodes))
+            for opened in meters
+            if not opened.meter.with_network
+        ]
+        record.merge(self._billing.step(step, readings))
+        self.state |= self._billing.state
         return record
 
     def _units(self, step: int, value: Callable[[Varying], float], given: HubInputs) -> list[Unit]:
@@ -131,16 +139,6 @@ class Hubs:
                     meter = next((meter for meter in meters if node in meter.nodes), None)
                     cause = _what_binds(node, balance, balancing.units_at[node], meter)
                     record.events.append(Event(kind, f"{hub}.{carrier}", amount_kw, "kW", cause))
-
-    def _bill(self, meters: list[OpenMeter], record: Record) -> None:
-        values = record.values
-        for meter in meters:
-            for trade in meter.trades(sum(self._balances[node].exchange_kw for node in meter.nodes)):
-                money = trade.power_kw * trade.price * self._case.timeline.step_h
-                power = f"supply.{trade.supply}.{'sold' if trade.selling else 'bought'}_kw"
-                cost = f"cost.{'sell' if trade.selling else 'buy'}_{trade.supply}"
-                values[power] = values.get(power, 0.0) + trade.power_kw
-                values[cost] = values.get(cost, 0.0) + (-money if trade.selling else money)
 
 
 def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMeter | None) -> str:

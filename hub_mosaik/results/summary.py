@@ -23,6 +23,7 @@ class Summary:
         self._case, self._mode = case, mode
         self._versions = {"python": python_version(), **{name: version(name) for name in _PACKAGES}}
         self._cost: dict[str, float] = {}
+        self._emissions: dict[str, float] = {}
         self._energy_kwh = {"unserved": 0.0, "spilled": 0.0}
         self._steps_with: Counter[str] = Counter()
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
@@ -47,6 +48,8 @@ class Summary:
             match str(column).split("."):
                 case ["cost", part]:
                     self._cost[part] = self._cost.get(part, 0.0) + value
+                case ["emissions", name]:
+                    self._emissions[name] = self._emissions.get(name, 0.0) + value
                 case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
                     self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
         if "dispatch.gap" in rows:
@@ -73,6 +76,10 @@ class Summary:
             "currency": scenario.currency,
             "cost": {"total": float(sum(self._cost.values())), **self._cost},
             **{f"{kind}_kwh": energy_kwh for kind, energy_kwh in self._energy_kwh.items()},
+            "emissions": {
+                "cost": self._emissions.get("cost", 0.0),
+                "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
+            },
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
             "dispatch": self._dispatch,
             "warnings": list(self._warnings.values()),

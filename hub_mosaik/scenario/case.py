@@ -53,6 +53,13 @@ class Case:
         hubs = {} if self.net is None else self.scenario.hubs
         return {name: find_bus(self.net, hub.bus) for name, hub in hubs.items() if hub.bus is not None}
 
+    @cached_property
+    def own_grid_kw(self) -> float:
+        """Well above what the grid's own elements could take or give."""
+        tables = ("load", "sgen", "gen", "storage", "shunt", "ward")
+        own_mw = sum(float(self.net[table].filter(regex="^p.*_mw$").abs().sum().sum()) for table in tables)
+        return 1000 * (2 * own_mw + 0.05 * float(self.net.trafo.sn_mva.sum()))
+
     def column_limits(self) -> Iterator[ColumnLimit]:
         if self.scenario.grid is not None:
             yield from self.scenario.grid.column_limits(self.net)
@@ -71,7 +78,7 @@ class Case:
         state = {f"{hub}.{name}": device.initial_state() for hub, name, device in devices_of(self.scenario)}
         for name, field in self.scenario.boreholes.items():
             state[f"borehole.{name}"] = field.initial_state()
-        return state
+        return state | {meter.key: {"peak_kw": 0.0} for meter in self.meters if meter.has_peak}
 
     def _grid_problems(self) -> Iterator[Problem]:
         try:

@@ -2,27 +2,54 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hub_mosaik.scenario.model import Scenario, Supply, carriers_by_hub
+from hub_mosaik.scenario.model import Scenario, carriers_by_hub
+from hub_mosaik.scenario.supply import Supply
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Meter:
     """The net total of some hubs' exchange of one carrier, and the supplies that serve it."""
 
+    key: str
+    """Of its state."""
     carrier: str
     hubs: tuple[str, ...]
     supplies: dict[str, Supply]
+    with_network: bool
+    """Whether it also counts what a network takes: the grid's loads and losses, or compressor fuel."""
+    emission_prices_per_kg: Mapping[str, float]
+    emission_weight: float
+    """What a unit of emission cost weighs, where money weighs 1."""
+
+    @property
+    def at_slack(self) -> bool:
+        return next(iter(self.supplies.values())).meter == "slack"
+
+    @property
+    def has_peak(self) -> bool:
+        return any(supply.peak_price_per_kw for supply in self.supplies.values())
 
 
 def meters_of(scenario: Scenario) -> list[Meter]:
     carriers = carriers_by_hub(scenario)
+    emissions = scenario.emission_prices_per_kg, scenario.dispatch.weights.emissions_to_money
     meters = []
     for carrier in dict.fromkeys(supply.carrier for supply in scenario.supplies.values()):
         supplies = {name: supply for name, supply in scenario.supplies.items() if supply.carrier == carrier}
+        name, first = next(iter(supplies.items()))
         hubs = tuple(hub for hub in scenario.hubs if carrier in carriers[hub])
-        shared = next(iter(supplies.values())).meter == "community"
-        groups = [hubs] if shared else [(hub,) for hub in hubs]
-        meters += [Meter(carrier, group, supplies) for group in groups if group]
+        with_network = first.meter == "slack" or (carrier == "gas" and bool(scenario.gas.compressors))
+        groups = (
+            {f"supply.{name}.{hub}": (hub,) for hub in hubs}
+            if first.meter == "hub"
+            else {f"supply.{name}": hubs}
+        )
+        meters += [
+            Meter(key, carrier, group, supplies, with_network, *emissions)
+            for key, group in groups.items()
+            if group or with_network
+        ]
     return meters

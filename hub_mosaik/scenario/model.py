@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool
 
 from hub_mosaik.devices.base import Device
 from hub_mosaik.devices.link import Link
@@ -15,9 +14,10 @@ from hub_mosaik.devices.registry import AnyDevice
 from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
+from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.scenario.timeline import Time
-from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, Number, Spec
-from hub_mosaik.values import Allowed, Limit, Price, Varying
+from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
+from hub_mosaik.values import Allowed, Limit, Varying
 
 VERSION = 1
 
@@ -36,23 +36,6 @@ def _check_version(value: object) -> object:
     return value
 
 
-class Supply(Spec):
-    """A contract to buy a carrier, and perhaps to sell it."""
-
-    carrier: Name
-    buy_price: Price
-    sell_price: Price | None = None
-    """Without it, nothing is sold."""
-    max_buy_kw: Limit = math.inf
-    max_sell_kw: Limit = math.inf
-    meter: Literal["community", "hub"] = "community"
-    """Whether bill and limits apply to the hubs' net total, or to each hub alone."""
-
-    def mistakes(self) -> Mistakes:
-        if self.sell_price is None and self.max_sell_kw not in (0, math.inf):
-            yield ("max_sell_kw",), "has no effect without a sell_price"
-
-
 class Hub(Spec):
     """Devices that share one balance for each carrier."""
 
@@ -66,6 +49,24 @@ class Hub(Spec):
     """By carrier."""
     max_export_kw: dict[Name, Limit] = Field(default_factory=dict)
     """By carrier."""
+    max_apparent_kva: dict[Name, Positive] = Field(default_factory=dict)
+    """By device. The dispatcher chooses its reactive power, within P² + Q² ≤ S²."""
+
+
+class Weights(Spec):
+    """The optimiser minimises money · weight + emission cost · weight (Li's 21)."""
+
+    money: NonNegative = 1.0
+    emissions: NonNegative = 1.0
+
+    def mistakes(self) -> Mistakes:
+        if not self.money and not self.emissions:
+            yield (), "at least one weight must be above zero"
+
+    @property
+    def emissions_to_money(self) -> float:
+        # Money always breaks ties, so that the cleanest schedule is not needlessly dear.
+        return self.emissions / max(self.money, 1e-4 * self.emissions)
 
 
 class Dispatch(Spec):
@@ -76,6 +77,9 @@ class Dispatch(Spec):
     interval: Duration | None = None
     """Between plans; by default one step."""
     network: Literal["respect", "ignore"] = "respect"
+    shed: StrictBool = False
+    """Whether demand may go unserved, or a surplus be spilled, to keep a network limit."""
+    weights: Weights = Weights()
     gap: Fraction = 1e-4
     """A window is solved when its cost is proven to be within this share of the least."""
     max_nodes: Count = 500
@@ -98,6 +102,8 @@ class Scenario(Spec):
     """For everything that is drawn at random, the solver's choices included."""
     series: dict[Name, Annotated[Varying, Allowed(unlimited=True)]] = Field(default_factory=dict)
     supplies: dict[Name, Supply] = Field(default_factory=dict)
+    emission_prices_per_kg: dict[Name, NonNegative] = Field(default_factory=dict)
+    """By pollutant."""
     hubs: dict[Name, Hub] = Field(default_factory=dict)
     links: dict[Name, Link] = Field(default_factory=dict)
     boreholes: dict[Name, Borehole] = Field(default_factory=dict)

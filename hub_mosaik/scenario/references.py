@@ -10,7 +10,7 @@ from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
 from hub_mosaik.spec import Mistakes, format_duration
 
 # These begin the result columns that belong to no hub, and to no device.
-_RESERVED_FOR_HUBS = ("borehole", "cost", "dispatch", "gas", "grid", "supply")
+_RESERVED_FOR_HUBS = ("borehole", "cost", "dispatch", "emissions", "gas", "grid", "price", "supply")
 _RESERVED_FOR_DEVICES = ("exchange", "spilled", "unserved")
 
 Damaged: TypeAlias = Callable[[KeyPath], bool]
@@ -31,6 +31,11 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             yield from lookup(
                 (*key, "gas_node"), hub.gas_node, "gas node", ("gas", "nodes"), scenario.gas.nodes
             )
+        for device_name in hub.max_apparent_kva:
+            place = (*key, "max_apparent_kva", device_name)
+            yield from lookup(place, device_name, "device", (*key, "devices"), hub.devices)
+            if device_name in hub.devices and "electricity" not in hub.devices[device_name].carriers:
+                yield place, "this device neither takes nor gives electricity"
         for limit in ("max_import_kw", "max_export_kw"):
             for carrier in getattr(hub, limit):
                 if carrier not in carriers[name] and not damaged(key) and not damaged(("links",)):
@@ -51,14 +56,47 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             yield from lookup(("links", name, end), hub_name, "hub", ("hubs",), scenario.hubs)
             if hub_name in scenario.hubs and name in scenario.hubs[hub_name].devices:
                 yield ("links", name), f"hub '{hub_name}' has a device of the same name"
-    meters: dict[str, str] = {}
-    for name, supply in scenario.supplies.items():
-        if meters.setdefault(supply.carrier, supply.meter) != supply.meter:
-            yield ("supplies", name, "meter"), f"all supplies of {supply.carrier} must have the same meter"
+    yield from _supply_mistakes(scenario, damaged)
     if not damaged(("gas",)):
         yield from ((("gas", *key), message) for key, message in scenario.gas.topology_mistakes())
     if not damaged(("time",)) and not damaged(("dispatch",)):
         yield from _interval_mistakes(scenario)
+
+
+def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
+    for name, supply in scenario.supplies.items():
+        key = ("supplies", name)
+        sharing = [other for other in scenario.supplies.values() if other.carrier == supply.carrier]
+        if sharing[0].meter != supply.meter:
+            yield (*key, "meter"), f"all supplies of {supply.carrier} must have the same meter"
+        for extra in ("quadratic_cost", "peak_price_per_kw"):
+            if len(sharing) > 1 and getattr(supply, extra) != 0:
+                yield (*key, extra), f"works only for the sole supply of {supply.carrier}"
+        if supply.meter == "hub" and supply.carrier == "gas" and scenario.gas.compressors:
+            yield (*key, "meter"), "must be community, so that the compressors' fuel has a bill to go on"
+        if supply.meter == "slack" and scenario.grid is None and not damaged(("grid",)):
+            yield (*key, "meter"), "there is no grid, so it has no slack"
+        elif supply.meter == "slack":
+            for hub, carriers in carriers_by_hub(scenario).items():
+                if (
+                    "electricity" in carriers
+                    and scenario.hubs[hub].bus is None
+                    and not damaged(("hubs", hub))
+                ):
+                    yield ("hubs", hub), "needs a `bus`, since electricity is metered at the grid's slack"
+    if damaged(("supplies",)):
+        return
+    if scenario.gas.compressors and all(supply.carrier != "gas" for supply in scenario.supplies.values()):
+        yield ("gas", "compressors"), "their fuel needs a supply of gas"
+    emitted = [
+        key for s in scenario.supplies.values() for key in (*s.emissions_g_per_kwh, *s.emissions_g_per_m3)
+    ]
+    for pollutant in scenario.emission_prices_per_kg:
+        if pollutant not in emitted:
+            yield (
+                ("emission_prices_per_kg", pollutant),
+                f"no supply emits it{hint(pollutant, dict.fromkeys(emitted))}",
+            )
 
 
 def _interval_mistakes(scenario: Scenario) -> Mistakes:

@@ -82,6 +82,7 @@ class Timeline:
         self.start, self.step, self.steps, self.timezone = start, step, steps, timezone
         self.step_s = round(step.total_seconds())
         self.step_h = self.step_s / 3600
+        self._period_starts: dict[str, NDArray[np.bool_]] = {}
 
     @property
     def edges_s(self) -> NDArray[np.int64]:
@@ -97,6 +98,19 @@ class Timeline:
         return moment.astimezone(ZoneInfo(self.timezone)).isoformat(
             timespec="seconds" if moment.second else "minutes"
         )
+
+    def period_starts(self, period: str) -> NDArray[np.bool_]:
+        """Whether each step is the first of its `day`, `week`, `month` or `year`, on the local calendar."""
+        if period not in self._period_starts:
+            starts = pd.DatetimeIndex(self.edges_s[:-1].astype("datetime64[s]"), tz="UTC")
+            ordinals = (
+                starts.tz_convert(self.timezone)
+                .tz_localize(None)
+                .to_period(period[0].upper())
+                .astype("int64")
+            )
+            self._period_starts[period] = np.diff(ordinals, prepend=ordinals[0] - 1) != 0
+        return self._period_starts[period]
 
     def steps_in(self, duration: timedelta) -> int:
         """The fewest steps that cover a duration."""
