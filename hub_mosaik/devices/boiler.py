@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from hub_mosaik.devices.base import Surroundings
-from hub_mosaik.devices.conversion import Conversion, Q
+from hub_mosaik.devices.conversion import Q
+from hub_mosaik.devices.part_load import Curved
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.values import Allowed, Limit, Varying
 
+# Huo et al. (2018), equation (2): efficiency = _MARGINAL − _STANDING / (gas / rated gas).
+_MARGINAL, _STANDING = 0.8218646, 0.01686
+_BARELY_ON = 1e-4
+"""The least load on that curve, which burns gas even for no heat: it tells on from off."""
+
 
 @register_device
-class Boiler(Conversion):
+class Boiler(Curved):
     """heat = efficiency · gas. The set-point is the heat."""
 
     type = "boiler"
+    curves: ClassVar = {"huo": {"efficiency": _MARGINAL - _STANDING}}
 
     efficiency: Annotated[Varying, Allowed(least=0, most=1.2, open_least=True)]
     """A condensing boiler may be above 1 on the lower heating value."""
@@ -28,6 +35,15 @@ class Boiler(Conversion):
     @property
     def bounds_kw(self) -> tuple[Varying, Varying]:
         return 0.0, self.max_heat_kw
+
+    @property
+    def least_load(self) -> float:
+        return max(self.min_load, _BARELY_ON) if self.part_load == "huo" else super().least_load
+
+    def shape(self, load: float) -> dict[str, float]:
+        if self.part_load != "huo":
+            return super().shape(load)
+        return {"gas": (load * (_MARGINAL - _STANDING) + _STANDING) / _MARGINAL, "heat": load}
 
     def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
         return {"gas": -1 / at.value(self.efficiency), "heat": 1.0}

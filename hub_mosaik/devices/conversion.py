@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from hub_mosaik.algebra import Program, Quantity
+from hub_mosaik.algebra import Program, Quantity, apply
 from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
 from hub_mosaik.devices.ramped import Ramped
 
 Q = TypeVar("Q", float, Quantity)
+
+
+def formula(function: Callable[..., Any], *values: Q) -> Q:
+    """A NumPy function of actual values in the plant, or of forecasts in the dispatcher."""
+    result: Any = apply(function, *values)
+    return result  # type: ignore[no-any-return]
 
 
 class Conversion(Ramped):

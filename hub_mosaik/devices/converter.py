@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 
 from hub_mosaik.devices.base import Surroundings
-from hub_mosaik.devices.conversion import Conversion, Q
+from hub_mosaik.devices.conversion import Q
+from hub_mosaik.devices.part_load import Curved
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Mistakes, Name
 from hub_mosaik.values import Limit, Ratio, Varying
 
 
 @register_device
-class Converter(Conversion):
+class Converter(Curved):
     """output = efficiency · input, for each output. The set-point is the input."""
 
     type = "converter"
@@ -23,6 +24,7 @@ class Converter(Conversion):
     max_input_kw: Limit = math.inf
 
     def mistakes(self) -> Mistakes:
+        yield from super().mistakes()
         if not self.outputs:
             yield ("outputs",), "needs at least one carrier; to get rid of a surplus, use a dump"
         if self.input in self.outputs:
@@ -31,6 +33,10 @@ class Converter(Conversion):
     @property
     def carriers(self) -> tuple[str, ...]:
         return (self.input, *self.outputs)
+
+    @property
+    def steered(self) -> str:
+        return self.input
 
     @property
     def bounds_kw(self) -> tuple[Varying, Varying]:

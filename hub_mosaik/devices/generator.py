@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 
-from hub_mosaik.algebra import Program
+import numpy as np
+
+from hub_mosaik.algebra import Program, apply
 from hub_mosaik.devices.base import HubModel, Now, Outcome
 from hub_mosaik.devices.ramped import Ramped
 from hub_mosaik.devices.registry import register_device
-from hub_mosaik.spec import Name
+from hub_mosaik.spec import Mistakes, Name
 from hub_mosaik.values import Limit, Power, Price, Varying
 
 
 @register_device
 class Generator(Ramped):
-    """Always on. An hour at P kW costs cost_per_h + cost · P + quadratic_cost · P². The set-point is P."""
+    """An hour on at P kW costs cost_per_h + cost · P + quadratic_cost · P². The set-point is P.
+
+    Without a `min_load` it is on whenever it is available.
+    """
 
     type = "generator"
     ordered = (("min_kw", "max_kw"),)
@@ -26,6 +31,11 @@ class Generator(Ramped):
     cost: Price = 0.0
     quadratic_cost: Power = 0.0
 
+    def mistakes(self) -> Mistakes:
+        yield from super().mistakes()
+        if self.min_load and self.min_kw != 0:
+            yield ("min_kw",), "keeps the generator always on, while min_load lets it stop; give one of them"
+
     @property
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
@@ -36,15 +46,17 @@ class Generator(Ramped):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         per_kwh = now.value(self.cost) + now.value(self.quadratic_cost) * setpoint_kw
+        running = setpoint_kw > 0 if self.min_load else now.value(self.availability) > 0
         return Outcome(
             {self.carrier: setpoint_kw},
             self.next_state(setpoint_kw),
-            costs_per_h={"generation": now.value(self.cost_per_h) + per_kwh * setpoint_kw},
+            costs_per_h={"generation": running * now.value(self.cost_per_h) + per_kwh * setpoint_kw},
         )
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        output = self.declare_setpoint(program, hub)
-        program.pay(output * hub.value(self.cost) + hub.value(self.cost_per_h))
+        output, running = self.declare_operation(program, hub)
+        standing = hub.value(self.cost_per_h) * apply(np.sign, hub.value(self.availability))
+        program.pay(output * hub.value(self.cost) + running * standing)
         if self.quadratic_cost != 0:
             program.pay_square(output, hub.value(self.quadratic_cost))
         hub.inject(self.carrier, output)

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
+
 from pydantic import StrictBool
 
 from hub_mosaik.algebra import Program
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.conversion import Q
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Name
 from hub_mosaik.values import Power, Price
 
 
-@register_device
-class Renewable(Device):
-    """Gives up to `power_kw`. The set-point caps the output; without one it gives all that it has."""
+class Intermittent(Device):
+    """The set-point caps the output; without one it gives all that it has."""
 
-    type = "renewable"
     role = Role.FREE
 
     carrier: Name = "electricity"
-    power_kw: Power
-    """What is available."""
     curtailable: StrictBool = True
     curtailment_cost: Price = 0.0
     """Money for each kWh that is available and not used."""
@@ -29,19 +28,23 @@ class Renewable(Device):
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 
+    @abstractmethod
+    def available_kw(self, at: Surroundings[Q]) -> Q:
+        """What it could give."""
+
     def limits(self, now: Now) -> Limits:
-        available_kw = now.value(self.power_kw)
+        available_kw = self.available_kw(now)
         return Limits(0.0 if self.curtailable else available_kw, available_kw, available_kw)
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         outcome = Outcome({self.carrier: setpoint_kw})
         if self.curtailment_cost != 0:
-            curtailed_kw = now.value(self.power_kw) - setpoint_kw
+            curtailed_kw = self.available_kw(now) - setpoint_kw
             outcome.costs_per_h["curtailment"] = now.value(self.curtailment_cost) * curtailed_kw
         return outcome
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        available = hub.value(self.power_kw)
+        available = self.available_kw(hub)
         if not self.curtailable:
             hub.inject(self.carrier, available)
             return
@@ -50,3 +53,16 @@ class Renewable(Device):
             program.pay((available - output) * hub.value(self.curtailment_cost))
         hub.inject(self.carrier, output)
         hub.control(output, release_at_kw=available)
+
+
+@register_device
+class Renewable(Intermittent):
+    """Gives up to `power_kw`."""
+
+    type = "renewable"
+
+    power_kw: Power
+    """What is available."""
+
+    def available_kw(self, at: Surroundings[Q]) -> Q:
+        return at.value(self.power_kw)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from hub_mosaik.algebra import Program
+import numpy as np
+
+from hub_mosaik.algebra import Program, apply
 from hub_mosaik.devices.base import HubModel, Limits, Now, Outcome, Role
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.devices.store import Store
+from hub_mosaik.devices.wear import Wear
 from hub_mosaik.spec import Name
 
 
@@ -17,6 +20,7 @@ class Storage(Store):
     role = Role.STORE
 
     carrier: Name
+    wear: Wear | None = None
 
     @property
     def carriers(self) -> tuple[str, ...]:
@@ -26,9 +30,28 @@ class Storage(Store):
         return self.limits_between(now, now.value(self.min_kwh), self.capacity_kwh)
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
-        return self.advance(now, setpoint_kw, {self.carrier: setpoint_kw})
+        outcome = self.advance(now, setpoint_kw, {self.carrier: setpoint_kw})
+        if self.wear is not None:
+            money = self.wear.cost(self.capacity_kwh, now.state["energy_kwh"], outcome.state["energy_kwh"])
+            outcome.costs_per_h["wear"] = money / now.step_h
+        return outcome
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        charge, discharge, _ = self.declare_store(program, hub, hub.worth(self.carrier))
+        worth = hub.worth(self.carrier)
+        wear = self.wear if self.wear and self.wear.in_objective and self.capacity_kwh else None
+        if wear is not None:  # what is left in store cannot be had without wear either
+            worth = apply(np.maximum, worth - wear.usual_per_kwh / hub.value(self.discharge_efficiency), 0.0)
+        charge, discharge, energy = self.declare_store(program, hub, worth)
+        if wear is not None:
+            wear.declare(program, self.capacity_kwh, energy, hub.state("energy_kwh"))
         program.exclusive(charge, discharge)
         hub.inject(self.carrier, discharge - charge)
+
+
+@register_device
+class IceStore(Storage):
+    """A store of cooling, which the hub's chillers charge (Ha et al., 7a to 7g)."""
+
+    type = "ice_store"
+
+    carrier: Name = "cooling"

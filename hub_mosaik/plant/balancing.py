@@ -48,6 +48,8 @@ class Balancing:
         self._units, self._balances, self._meters = units, balances, meters
         # A unit that was turned down stays down for a round, or two carriers would tug at it for ever.
         self._held_down: set[Unit] = set()
+        # One that stopped for lack of input stays off, and leaves that input to those that can use it.
+        self._starved: set[Unit] = set()
         self._moved = False
         for unit in units:
             for node, flow_kw in unit.flows_kw.items():
@@ -61,9 +63,10 @@ class Balancing:
             if short_kw <= _ROUNDING_KW:
                 break
             # Demand matters more than spill, so a CHP may now run for one output and waste the other.
+            starved = len(self._starved)
             self._round(spare_by_products=True)
             before_kw, short_kw = short_kw, self._total_shortage_kw()
-            if short_kw > before_kw - _ROUNDING_KW:
+            if short_kw > before_kw - _ROUNDING_KW and len(self._starved) == starved:
                 break
         self._close()
 
@@ -109,27 +112,43 @@ class Balancing:
     def _having(self, nodes: list[Node], role: Role | None) -> list[tuple[Unit, Node]]:
         return [(unit, node) for node in nodes for unit in self.units_at[node] if unit.role is role]
 
-    def _by_merit(self, nodes: list[Node]) -> list[tuple[Unit, Node]]:
+    def _by_merit(self, nodes: list[Node], lack_kw: float = 0.0) -> list[tuple[Unit, Node]]:
         def cost(entry: tuple[Unit, Node]) -> float:
             unit, node = entry
-            return self._merit.cost(unit, node) if isinstance(unit, DeviceUnit) else math.inf
+            if not isinstance(unit, DeviceUnit):
+                return math.inf
+            if unit.is_off and lack_kw > 0:
+                return self._merit.cost_of_starting(unit, node, lack_kw)
+            return self._merit.cost(unit, node)
 
         return sorted(self._having(nodes, Role.CONVERTER), key=cost)
 
     def _cover(self, nodes: list[Node], lack_kw: float, metered: bool) -> None:
-        converters = self._by_merit(nodes)
         for unit, node in [*self._having(nodes, Role.FREE), *self._having(nodes, Role.STORE)]:
             lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        converters = self._by_merit(nodes, lack_kw)
+        # A start or a stop may overshoot. The surplus is then absorbed like any other.
         for unit, node in converters:
-            if unit not in self._held_down:
+            if lack_kw > 0 and unit not in self._held_down and unit not in self._starved:
                 lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
         for unit, node in [*self._having(nodes, None), *reversed(converters)]:
-            lack_kw -= self._turn_down(unit, node, lack_kw, unit.limits.low_kw, metered)
-        # With all demand shed and still no input, a converter trips, whatever its ramp.
+            if lack_kw > 0:
+                still_on_kw = max(unit.limits.low_kw, unit.limits.least_kw)
+                lack_kw -= self._turn_down(unit, node, lack_kw, still_on_kw, metered)
+        for unit, node in reversed(converters):
+            if lack_kw > 0 and unit.limits.least_kw:
+                lack_kw -= self._starve(unit, node, lack_kw, unit.limits.low_kw, metered)
+        # With all demand shed and still no input, a converter trips, whatever its ramp and least time.
         lack_kw -= sum(self._sheddable_kw(node, metered) for node in nodes)
         for unit, node in converters:
             if lack_kw > 0:
-                lack_kw -= self._turn_down(unit, node, lack_kw, 0.0, metered)
+                lack_kw -= self._starve(unit, node, lack_kw, 0.0, metered)
+
+    def _starve(self, unit: Unit, node: Node, lack_kw: float, least_kw: float, metered: bool) -> float:
+        moved_kw = self._turn_down(unit, node, lack_kw, least_kw, metered)
+        if moved_kw and unit.is_off:
+            self._starved.add(unit)
+        return moved_kw
 
     def _absorb(self, nodes: list[Node], lack_kw: float, metered: bool, spare_by_products: bool) -> None:
         converters = self._by_merit(nodes)[::-1]

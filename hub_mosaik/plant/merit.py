@@ -31,7 +31,15 @@ class MeritOrder:
 
     def cost(self, unit: DeviceUnit, node: Node) -> float:
         """Of a kWh into `node` from this converter; infinite if it does not make that carrier."""
-        flows_kw, money = self._margins.get(unit, ({}, 0.0))
+        return self._cost_per_kwh(node, *self._margins.get(unit, ({}, 0.0)))
+
+    def cost_of_starting(self, unit: DeviceUnit, node: Node, lack_kw: float) -> float:
+        """Of each kWh that is lacking, from a converter that is off: its start and least load count."""
+        setpoint_kw = unit.setpoint_for(node, lack_kw, 0.0, unit.limits.high_kw)
+        flows_kw, money = _change(unit, 0.0, setpoint_kw)
+        return self._cost_per_kwh(node, {**flows_kw, node: min(flows_kw[node], lack_kw)}, money)
+
+    def _cost_per_kwh(self, node: Node, flows_kw: Mapping[Node, float], money: float) -> float:
         if flows_kw.get(node, 0.0) <= 0:
             return math.inf
         for other, flow_kw in flows_kw.items():
@@ -43,11 +51,15 @@ class MeritOrder:
 
 
 def _margin(unit: DeviceUnit) -> tuple[dict[Node, float], float] | None:
-    """The change in flows and in money an hour over the unit's range of set-points."""
-    low_kw, high_kw, _ = unit.limits
+    """The change over the unit's range of set-points."""
+    low_kw, high_kw = unit.limits.low_kw, unit.limits.high_kw
     if high_kw <= low_kw:
         return None
-    low = unit.outcome_at(low_kw)
-    high = unit.outcome_at(high_kw if math.isfinite(high_kw) else low_kw + 1.0)
+    return _change(unit, low_kw, high_kw if math.isfinite(high_kw) else low_kw + 1.0)
+
+
+def _change(unit: DeviceUnit, low_kw: float, high_kw: float) -> tuple[dict[Node, float], float]:
+    """In flows and in money an hour, from one set-point to another."""
+    low, high = unit.outcome_at(low_kw), unit.outcome_at(high_kw)
     flows_kw = {(unit.hub, carrier): kw - low.flows_kw[carrier] for carrier, kw in high.flows_kw.items()}
     return flows_kw, sum(high.costs_per_h.values()) - sum(low.costs_per_h.values())

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from typing import TypeAlias
 
-from hub_mosaik.devices.base import Device, Limits, Now, Outcome, Role
+from hub_mosaik.devices.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.link import Link
 
 Node: TypeAlias = tuple[str, str]
@@ -27,19 +27,42 @@ class Unit(ABC):
         self.setpoint_kw = limits.clamp(setpoint_kw)
         self.flows_kw = self.flows_at(self.setpoint_kw)
 
+    @property
+    def is_off(self) -> bool:
+        """Whether it has a least load, and would have to start."""
+        return self.setpoint_kw < self.limits.least_kw
+
     @abstractmethod
     def flows_at(self, setpoint_kw: float) -> dict[Node, float]:
         """Positive into each balance."""
 
     def setpoint_for(self, node: Node, change_kw: float, low_kw: float, high_kw: float) -> float:
-        """The set-point within a range that changes the flow into `node` by `change_kw`, or comes nearest."""
-        start_kw, wanted_kw = self.setpoint_kw, self.flows_kw[node] + change_kw
+        """The set-point within a range that changes the flow into `node` by `change_kw`, or comes nearest.
+
+        Where only a load between off and the least would do, it leaves a surplus rather than a shortage.
+        """
+        wanted_kw, least_kw = self.flows_kw[node] + change_kw, self.limits.least_kw
+        if not least_kw or low_kw >= least_kw or high_kw < least_kw:
+            return self._approach(node, wanted_kw, self.setpoint_kw, low_kw, high_kw)
+        on_kw = self._approach(node, wanted_kw, max(self.setpoint_kw, least_kw), least_kw, high_kw)
+
+        def regret(setpoint_kw: float) -> tuple[bool, float]:
+            surplus_kw = self.flows_at(setpoint_kw)[node] - wanted_kw
+            return surplus_kw < -TOLERANCE, abs(surplus_kw)
+
+        return min((on_kw, 0.0) if self.setpoint_kw else (0.0, on_kw), key=regret)
+
+    def _approach(
+        self, node: Node, wanted_kw: float, start_kw: float, low_kw: float, high_kw: float
+    ) -> float:
+        from_kw = (self.flows_kw if start_kw == self.setpoint_kw else self.flows_at(start_kw))[node]
+        change_kw = wanted_kw - from_kw
 
         def miss_kw(setpoint_kw: float) -> float:
             return self.flows_at(setpoint_kw)[node] - wanted_kw
 
         for end_kw in (min(high_kw, _FAR_KW), max(low_kw, -_FAR_KW)):
-            gain_kw = 0.0 if end_kw == start_kw else self.flows_at(end_kw)[node] - self.flows_kw[node]
+            gain_kw = 0.0 if end_kw == start_kw else self.flows_at(end_kw)[node] - from_kw
             if gain_kw * change_kw <= 0:
                 continue
             if abs(gain_kw) <= abs(change_kw):
@@ -61,7 +84,7 @@ class DeviceUnit(Unit):
 
     def outcome_at(self, setpoint_kw: float) -> Outcome:
         if self._tried is None or self._tried[0] != setpoint_kw:
-            self._tried = setpoint_kw, self.device.step(self.now, setpoint_kw)
+            self._tried = setpoint_kw, self.device.outcome(self.now, setpoint_kw)
         return self._tried[1]
 
     def flows_at(self, setpoint_kw: float) -> dict[Node, float]:
