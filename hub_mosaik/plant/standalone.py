@@ -30,10 +30,9 @@ class Standalone:
 
     def step(self, step: int, setpoint_kw: float | None) -> Record:
         timeline = self._case.timeline
-        now = Now(
-            timeline.step_h, self._case.inputs.at(step), self._no_wall, self.state, step == timeline.steps - 1
-        )
-        outcome = self.device.step(now, self.device.limits(now).clamp(setpoint_kw))
+        last_step, new_day = step == timeline.steps - 1, timeline.period_starts("day").item(step)
+        now = Now(timeline.step_h, self._case.inputs.at(step), self._no_wall, self.state, last_step, new_day)
+        outcome = self.device.outcome(now, self.device.limits(now).clamp(setpoint_kw))
         self.state, self.flows_kw = outcome.state, outcome.flows_kw
         record = Record()
         record_outcome(record, self.key, outcome, timeline.step_h)
