@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hub_mosaik.networks.gas import Gas, GasNode, GasPipe
     from hub_mosaik.networks.grid import Grid, GridLimits
     from hub_mosaik.planning import plan
+    from hub_mosaik.results.coupling import coupling_matrix, dispatch_factors
     from hub_mosaik.results.store import Results, load_results
     from hub_mosaik.running import run
     from hub_mosaik.scenario.loading import load_scenario
@@ -33,6 +34,7 @@ _LAZY = {
     "networks.gas": ("Gas", "GasNode", "GasPipe"),
     "networks.grid": ("Grid", "GridLimits"),
     "planning": ("plan",),
+    "results.coupling": ("coupling_matrix", "dispatch_factors"),
     "results.store": ("Results", "load_results"),
     "running": ("run",),
     "scenario.loading": ("load_scenario",),
@@ -64,6 +66,8 @@ __all__ = [
     "Time",
     "Weights",
     "add_system",
+    "coupling_matrix",
+    "dispatch_factors",
     "load_results",
     "load_scenario",
     "plan",

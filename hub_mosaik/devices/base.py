@@ -12,7 +12,7 @@ from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.ground_port import GroundPort
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Spec
-from hub_mosaik.values import Allowed, Profile, Varying
+from hub_mosaik.values import Allowed, Array, Profile, Varying
 
 TOLERANCE = 1e-6
 """kW or kWh below which a difference is rounding, not news."""
@@ -44,6 +44,8 @@ class Now:
     state: Mapping[str, float]
     """The device's state at the step's start."""
     last_step: bool = False
+    new_day: bool = False
+    """Whether this is the first step to start on its date, by the scenario's clock."""
 
 
 class Limits(NamedTuple):
@@ -52,9 +54,17 @@ class Limits(NamedTuple):
     low_kw: float
     high_kw: float
     default_kw: float
+    least_kw: float = 0.0
+    """The least load of a device that is either on or off: it follows nothing between zero and this."""
 
     def clamp(self, setpoint_kw: float | None) -> float:
-        return min(max(self.default_kw if setpoint_kw is None else setpoint_kw, self.low_kw), self.high_kw)
+        """The nearest set-point that it can follow."""
+        power_kw = min(
+            max(self.default_kw if setpoint_kw is None else setpoint_kw, self.low_kw), self.high_kw
+        )
+        if 0 < power_kw < self.least_kw:
+            return self.least_kw if power_kw >= self.least_kw / 2 else 0.0
+        return power_kw
 
 
 @dataclass(slots=True)
@@ -97,6 +107,12 @@ class HubModel(Surroundings[Quantity], Protocol):
 
     def worth(self, carrier: str) -> Quantity:
         """What a kWh of the carrier is likely to save after the window."""
+
+    def new_day(self) -> Quantity:
+        """True in each step that is the first to start on its date."""
+
+    def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
+        """What `decide` makes of each whole day's prices: those of electricity and gas, added up."""
 
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         """Add to the hub's balance of a carrier."""
@@ -152,6 +168,10 @@ class Device(Spec):
     @abstractmethod
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         """The exact physics of one step. It changes nothing, since the hub may try several set-points."""
+
+    def outcome(self, now: Now, setpoint_kw: float) -> Outcome:
+        """What the plant calls: `step`, and whatever a base class keeps count of for all its kinds."""
+        return self.step(now, setpoint_kw)
 
     @abstractmethod
     def constrain(self, program: Program, hub: HubModel) -> None:

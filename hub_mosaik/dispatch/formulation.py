@@ -12,6 +12,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.day_ahead import by_step, decide_each_day
 from hub_mosaik.dispatch.ground import FieldModel, model_fields
 from hub_mosaik.dispatch.meters import declare_meter
 from hub_mosaik.dispatch.worth import Worth
@@ -19,7 +20,7 @@ from hub_mosaik.plant.units import Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
-from hub_mosaik.values import Profile, Varying
+from hub_mosaik.values import Array, Profile, Varying
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,12 @@ class _HubView:
     def worth(self, carrier: str) -> Quantity:
         worths = self._formulation.worths
         return Signal(lambda window: evaluate(worths, window)[self._hub, carrier])
+
+    def new_day(self) -> Quantity:
+        return by_step(self._formulation.case.timeline.period_starts("day"))
+
+    def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
+        return decide_each_day(self._formulation.case, decide)
 
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         if carrier not in self._formulation.case.carriers[self._hub]:

@@ -90,15 +90,14 @@ class Hubs:
 
     def _units(self, step: int, value: Callable[[Varying], float], given: HubInputs) -> list[Unit]:
         timeline = self._case.timeline
+        last_step, new_day = step == timeline.steps - 1, timeline.period_starts("day").item(step)
         units: list[Unit] = []
         for hub, name, key, device in self._devices:
             if device.role is Role.EXTERNAL:
                 flows_kw = {(hub, carrier): given.external_kw[key][carrier] for carrier in device.carriers}
                 units.append(ExternalUnit(name, flows_kw))
                 continue
-            now = Now(
-                timeline.step_h, value, given.wall_c.__getitem__, self.state[key], step == timeline.steps - 1
-            )
+            now = Now(timeline.step_h, value, given.wall_c.__getitem__, self.state[key], last_step, new_day)
             actual: Device = (
                 device.model_copy(update=given.replaced[key]) if key in given.replaced else device
             )
