@@ -9,7 +9,7 @@ from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.job import results_of, runnable_case
 from hub_mosaik.results.recorder import Recorder
-from hub_mosaik.results.store import Results
+from hub_mosaik.results.store import Results, claimed
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source
 
@@ -24,7 +24,11 @@ def plan(scenario: Source, out: str | os.PathLike[str] | None = None, *, overwri
 
 
 def plan_to_folder(case: Case, folder: Path, *, overwrite: bool) -> None:
-    recorder = Recorder(case, folder, "plan", overwrite=overwrite)
+    with claimed(folder):
+        _replay(case, Recorder(case, folder, "plan", overwrite=overwrite))
+
+
+def _replay(case: Case, recorder: Recorder) -> None:
     dispatcher, plant, state = Dispatcher(case, whole_run=True), Plant(case), case.initial_state()
     try:
         for step in range(case.timeline.steps):

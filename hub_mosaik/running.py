@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import os
+import signal
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import mosaik
@@ -15,7 +18,8 @@ from mosaik_api_v3.connection import RemoteException
 from hub_mosaik.cosim import add_system
 from hub_mosaik.errors import RunError
 from hub_mosaik.results.job import results_of, runnable_case
-from hub_mosaik.results.store import Results, read_summary
+from hub_mosaik.results.resuming import note_inputs, what_is_left
+from hub_mosaik.results.store import Results, claimed, read_summary
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source
 from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
@@ -34,31 +38,78 @@ def run(
     out: str | os.PathLike[str] | None = None,
     *,
     overwrite: bool = False,
+    resume: bool = False,
+    dispatch: bool = True,
     processes: bool = False,
     progress: bool = False,
 ) -> Results:
     """Run the closed loop through mosaik. Raises `RunError` unless every step was recorded.
 
     The results are stored in `out` if it is given; earlier ones there are kept unless `overwrite` is set.
+    `resume` goes on with the run in `out`, if there is one and its inputs were the same.
+    With `dispatch=False` there is no optimiser, and the hubs follow their merit order.
     `processes` gives each simulator a process of its own, and `progress` shows a bar.
     """
+    if resume and (out is None or overwrite):
+        raise ValueError("`resume` needs `out`, and cannot go with `overwrite`")
     case = runnable_case(scenario)
+    job = partial(
+        run_to_folder,
+        case,
+        overwrite=overwrite,
+        resume=resume,
+        resumable=out is not None,
+        dispatch=dispatch,
+        processes=processes,
+        progress=progress,
+    )
+    return results_of(job, out)
 
-    def simulate(folder: Path) -> None:
-        try:
-            asyncio.get_running_loop()
-        except RuntimeError:
-            pass
-        else:  # as in a notebook, and mosaik needs a thread whose loop it can run itself
-            with ThreadPoolExecutor(1) as pool:
-                return pool.submit(simulate, folder).result()
-        return run_to_folder(case, folder, overwrite=overwrite, processes=processes, progress=progress)
 
-    return results_of(simulate, out)
+def run_to_folder(
+    case: Case,
+    folder: Path,
+    *,
+    overwrite: bool,
+    resume: bool = False,
+    resumable: bool = True,
+    dispatch: bool = True,
+    processes: bool = False,
+    progress: bool = False,
+) -> None:
+    def simulate(rest: Case, loop: asyncio.AbstractEventLoop) -> None:
+        with _world(case, loop, processes=processes) as world:
+            system = add_system(world, rest, folder, dispatch=dispatch, overwrite=overwrite or resume)
+            if resumable and not rest.first_step:
+                note_inputs(case, folder, dispatch=dispatch)
+            world.run(system.until, print_progress=progress, shutdown=False)
+
+    with claimed(folder):
+        if rest := what_is_left(case, folder, dispatch=dispatch) if resume else case:
+            _with_own_loop(partial(simulate, rest))
+    # mosaik only logs an exception in another process, and then returns as if all were well.
+    summary = read_summary(folder)
+    if summary["status"] != "complete":
+        done = f"{summary['steps_recorded']} of {case.timeline.steps} steps"
+        raise RunError(f"a simulator failed after {done}, so the results are incomplete")
 
 
-def run_to_folder(case: Case, folder: Path, *, overwrite: bool, processes: bool, progress: bool) -> None:
+def _with_own_loop(job: Callable[[asyncio.AbstractEventLoop], None]) -> None:
+    """mosaik runs its loop itself. Where one is running already, as in a notebook, that takes a thread."""
     loop = asyncio.new_event_loop()
+    if asyncio._get_running_loop() is None:
+        return job(loop)
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(job, loop).result()
+        except KeyboardInterrupt:  # it reaches only this thread, which would wait for the whole run
+            with suppress(RuntimeError):
+                loop.call_soon_threadsafe(signal.default_int_handler, signal.SIGINT, None)
+            raise
+
+
+@contextmanager
+def _world(case: Case, loop: asyncio.AbstractEventLoop, *, processes: bool) -> Iterator[mosaik.World]:
     world = mosaik.World(
         CMD_SIM_CONFIG if processes else SIM_CONFIG,
         mosaik_config={"addr": ("127.0.0.1", None), "start_timeout": 120},
@@ -68,17 +119,11 @@ def run_to_folder(case: Case, folder: Path, *, overwrite: bool, processes: bool,
         asyncio_loop=loop,
     )
     try:
-        system = add_system(world, case, folder, overwrite=overwrite)
-        world.run(system.until, print_progress=progress, shutdown=False)
+        yield world
     except _LOST_SIMULATOR as error:
         raise RunError(f"a simulator failed, so the results are incomplete: {error}") from error
     finally:
         _shut_down(world, loop)
-    # mosaik only logs an exception in another process, and then returns as if all were well.
-    summary = read_summary(folder)
-    if summary["status"] != "complete":
-        done = f"{summary['steps_recorded']} of {case.timeline.steps} steps"
-        raise RunError(f"a simulator failed after {done}, so the results are incomplete")
 
 
 def _shut_down(world: mosaik.World, loop: asyncio.AbstractEventLoop) -> None:

@@ -13,7 +13,7 @@ from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.results.recorder import Recorder
 
-from ._base import ScenarioSimulator, model
+from ._base import ScenarioSimulator, merged, model
 
 
 class RecorderSim(ScenarioSimulator):
@@ -53,7 +53,8 @@ class RecorderSim(ScenarioSimulator):
                         raise RunError(f"only numbers can be recorded, but {column} is {value!r:.60}")
                     record.merge(Record({column: math.nan if value is None else float(value)}))
         if self._recorder is not None:
-            self._recorder.add(record)
+            states = inputs.get("Recorder", {}).get("state")
+            self._recorder.add(record, None if states is None else merged(states))
 
     def output(self, eid: str, attribute: str) -> Any:
         raise KeyError(attribute)

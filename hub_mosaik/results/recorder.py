@@ -2,67 +2,140 @@
 
 from __future__ import annotations
 
+import copy
+from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
+from time import monotonic
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
-from hub_mosaik.results.store import prepare_folder, write_part, write_summary
+from hub_mosaik.results import store
+from hub_mosaik.results.outline import outline, price_columns
+from hub_mosaik.results.resuming import Checkpoint
 from hub_mosaik.results.summary import Summary
 from hub_mosaik.results.watch import Watch
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
 
-_PART_VALUES = 1_000_000
+_PART_VALUES = 4_000_000
 _PART_STEPS = 1000
+_FLUSH_EVERY_S = 5.0
+_MOST_TIME_FLUSHING = 0.02
 
 
 class Recorder:
-    """The results are marked complete by the last step's record, and by nothing else."""
+    """The results are marked complete by the last step's record, and by nothing else.
+
+    A flush writes the open part anew, so that neither the files nor the summary's sums depend on when
+    flushes happen. A case with a `first_step` goes on from the folder's checkpoint.
+    """
 
     def __init__(self, case: Case, folder: Path, mode: str, *, overwrite: bool = False) -> None:
         self._case, self._folder = case, folder
-        self._summary = Summary(case, mode)
+        self._summary, self._prices = Summary(case, mode), price_columns(case)
+        self._interval = case.timeline.steps_in(case.scenario.dispatch.interval or case.timeline.step)
         self._columns: list[str] = []
-        self._watch = Watch([], [])
-        self._pending: list[tuple[Array, list[Event]]] = []
-        self._parts = self._written = 0
-        prepare_folder(folder, overwrite=overwrite)
-        self._write_summary()
+        self._steps = self._stored = case.first_step
+        self._closed_parts = self._closed_steps = 0
+        self._open_part: list[Array] = []
+        self._events: deque[tuple[int, list[Event]]] = deque()
+        self._resumable: tuple[int, Mapping[str, Any]] | None = None
+        self._unsound = False
+        """Set during a change, and so for good if that fails or is interrupted."""
+        self._due_s = monotonic() + _FLUSH_EVERY_S
+        if case.first_step:
+            self._take_up()
+        else:
+            store.prepare_folder(folder, overwrite=overwrite)
+            store.write_json(folder, store.SYSTEM, outline(case))
+        self._write_summary(durable=case.first_step > 0)
 
-    def add(self, record: Record) -> None:
-        """Record the next step."""
-        step = self._written + len(self._pending)
+    def add(self, record: Record, state: Mapping[str, Any] | None = None) -> None:
+        """Record the next step. With the `state` at its end, the run can be resumed after it."""
+        step = self._steps
+        values = record.values | {column: prices.item(step) for column, prices in self._prices.items()}
         if step == 0:
-            self._columns = sorted(record.values, key=lambda column: column.partition(".")[0])
-            self._watch = Watch(self._case.column_limits(), self._columns)
-        if len(record.values) != len(self._columns) or not all(
-            map(record.values.__contains__, self._columns)
-        ):
-            differing = ", ".join(sorted(record.values.keys() ^ set(self._columns)))
+            self._set_columns(sorted(values, key=lambda column: column.partition(".")[0]))
+        if len(values) != len(self._columns) or not all(map(values.__contains__, self._columns)):
+            differing = ", ".join(sorted(values.keys() ^ set(self._columns)))
             raise RunError(f"at {self._case.timeline.label(step)} these columns come or go: {differing}")
-        row = np.array([record.values[column] for column in self._columns], dtype=float)
-        self._pending.append((row, [*record.events, *self._watch.violations(row)]))
-        full = len(self._pending) >= _PART_STEPS or len(self._pending) * len(row) >= _PART_VALUES
-        if full or step + 1 == self._case.timeline.steps:
+        row = np.array([values[column] for column in self._columns], dtype=float)
+        events = [*record.events, *self._watch.violations(row)]
+        self._unsound = True
+        self._open_part.append(row)
+        self._events.append((step, events))
+        self._steps += 1
+        # Only where a new plan is due: elsewhere, a resumed run would plan at other times from there on.
+        if state is not None and self._steps % self._interval == 0:
+            self._resumable = self._steps, state
+        self._unsound = False
+        if self._part_ends() or monotonic() >= self._due_s:
             self.flush()
 
     def flush(self) -> None:
-        """Store the steps so far."""
-        if not self._pending:
+        """Store the steps so far. The order of the writes leaves the folder usable wherever they stop."""
+        if self._unsound or self._stored == self._steps:
             return
-        timeline = self._case.timeline
-        start = timeline.start + self._written * timeline.step
-        index = pd.date_range(start, periods=len(self._pending), freq=timeline.step, name="time")
-        rows = pd.DataFrame(np.array([row for row, _ in self._pending]), index, self._columns)
-        write_part(self._folder, self._parts, rows)
-        self._summary.add_rows(rows)
-        for step, (_, events) in enumerate(self._pending, start=self._written):
-            self._summary.add_events(step, events)
-        self._parts, self._written, self._pending = self._parts + 1, self._written + len(rows), []
-        self._write_summary()
+        self._unsound, began_s = True, monotonic()
+        complete = self._steps == self._case.timeline.steps
+        durable = self._stored > 0 or not complete  # a short run is not worth the wait
+        store.write_part(self._folder, self._closed_parts, self._rows(), durable=durable)
+        if self._resumable is not None and not complete:
+            step, state = self._resumable
+            self._count_events(before=step)
+            whole_state = self._case.initial_state() | dict(state)
+            Checkpoint(step, whole_state, self._summary.events_to_json()).write(self._folder)
+        self._count_events(before=self._steps)
+        if self._part_ends():
+            self._close_part()
+        self._write_summary(durable=durable)
+        if complete:
+            (self._folder / store.CHECKPOINT).unlink(missing_ok=True)
+        self._due_s = monotonic() + max(_FLUSH_EVERY_S, (monotonic() - began_s) / _MOST_TIME_FLUSHING)
+        self._stored, self._resumable, self._unsound = self._steps, None, False
 
-    def _write_summary(self) -> None:
-        write_summary(self._folder, {**self._summary.to_json(self._written), "parts": self._parts})
+    def _take_up(self) -> None:
+        self._summary.restore_events(Checkpoint.read(self._folder).events)
+        self._set_columns(store.read_columns(self._folder))
+        for rows in store.read_parts(self._folder, self._steps):
+            if self._open_part:
+                self._close_part()
+            self._open_part = list(rows.to_numpy())
+        if self._part_ends():
+            self._close_part()
+
+    def _set_columns(self, columns: list[str]) -> None:
+        self._columns, self._watch = columns, Watch(self._case.column_limits(), columns)
+
+    def _part_ends(self) -> bool:
+        steps = len(self._open_part)
+        full = steps >= _PART_STEPS or steps * len(self._columns) >= _PART_VALUES
+        return full or self._steps == self._case.timeline.steps
+
+    def _close_part(self) -> None:
+        self._summary.add_rows(self._rows())
+        self._closed_steps += len(self._open_part)
+        self._closed_parts, self._open_part = self._closed_parts + 1, []
+
+    def _rows(self) -> pd.DataFrame:
+        timeline = self._case.timeline
+        start = timeline.start + self._closed_steps * timeline.step
+        index = pd.date_range(start, periods=len(self._open_part), freq=timeline.step, name="time")
+        return pd.DataFrame(np.array(self._open_part), index, self._columns)
+
+    def _count_events(self, before: int) -> None:
+        while self._events and self._events[0][0] < before:
+            self._summary.add_events(*self._events.popleft())
+
+    def _write_summary(self, *, durable: bool) -> None:
+        summary = self._summary
+        if self._open_part:
+            summary = copy.deepcopy(summary, {id(self._case): self._case})
+            summary.add_rows(self._rows())
+        data = {**summary.to_json(self._steps), "parts": self._closed_parts + bool(self._open_part)}
+        store.write_json(self._folder, store.SUMMARY, data, durable=durable)

@@ -1,24 +1,28 @@
-"""The results folder: `summary.json`, and the series as Parquet parts in `series/`.
+"""The results folder: `summary.json`, `system.json`, and the series as Parquet parts in `series/`.
 
-Each file appears whole or not at all, and the summary names only parts that are there.
+Each file appears whole or not at all, and the summary counts only steps that are there.
 """
 
 from __future__ import annotations
 
 import json
 import os
+import sys
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from hub_mosaik.errors import ResultsError
+from hub_mosaik.errors import RefusedError, ResultsError
 
 FORMAT = 1
-_SUMMARY = "summary.json"
+SUMMARY, SYSTEM, INPUTS, CHECKPOINT = "summary.json", "system.json", "inputs.json", "checkpoint.json"
+REPORT, BASELINE = "report.html", "baseline"
 _PARTS = "series"
 
 
@@ -31,6 +35,7 @@ class Results:
     """One row a step, labelled by its start in the scenario's time zone."""
     directory: Path | None = None
     """Where they are stored, if anywhere."""
+    _system: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         cost = f"{self.summary['cost']['total']:.2f} {self.summary['currency']}"
@@ -41,69 +46,137 @@ def load_results(directory: str | os.PathLike[str]) -> Results:
     """Open stored results. Those of a run that did not finish open as far as they go, with a warning."""
     folder = Path(directory)
     summary = read_summary(folder)
-    try:
-        steps, timezone = summary["steps_recorded"], summary["time"]["timezone"]
-        parts = [pd.read_parquet(_part_path(folder, index)) for index in range(summary["parts"])]
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise ResultsError(f"the results in {folder} are damaged: {error!r}") from error
+    steps = summary["steps_recorded"]
+    parts = list(read_parts(folder, steps))
     series = pd.concat(parts) if parts else pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
-    if len(series) != steps:
-        raise ResultsError(f"the results in {folder} are damaged: {len(series)} rows for {steps} steps")
     if summary["status"] != "complete":
         warnings.warn(f"{folder} holds only {steps} of {summary['time']['steps']} steps", stacklevel=2)
-    return Results(summary, series.tz_convert(timezone), folder)
+    return Results(summary, series.tz_convert(summary["time"]["timezone"]), folder, read_json(folder, SYSTEM))
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    if not holds_results(folder):
+        raise ResultsError(f"{folder} holds no results: it has no {SUMMARY}")
+    return read_json(folder, SUMMARY, required=("status", "time", "steps_recorded", "cost"))
+
+
+def read_json(folder: Path, name: str, required: Sequence[str] = ()) -> dict[str, Any]:
+    path = folder / name
     try:
-        summary = json.loads((folder / _SUMMARY).read_bytes())
-    except (FileNotFoundError, NotADirectoryError):
-        raise ResultsError(f"{folder} holds no results: it has no {_SUMMARY}") from None
+        data = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise ResultsError(f"cannot read {folder / _SUMMARY}: {error}") from error
-    found = summary.get("format") if isinstance(summary, dict) else None
+        raise ResultsError(f"cannot read {path}: {error}") from error
+    found = data.get("format") if isinstance(data, dict) else None
     if found != FORMAT:
-        raise ResultsError(
-            f"{folder / _SUMMARY} has format {found!r}, and this release reads format {FORMAT}"
-        )
-    return dict(summary)
+        raise ResultsError(f"{path} has format {found!r}, and this release reads format {FORMAT}")
+    if missing := [key for key in required if key not in data]:
+        raise ResultsError(f"{path} is damaged: it has no {', '.join(missing)}")
+    return dict(data)
+
+
+def read_columns(folder: Path) -> list[str]:
+    from pyarrow import parquet
+
+    with _reading(folder):
+        return [name for name in parquet.read_schema(_part_path(folder, 0)).names if name != "time"]
+
+
+def read_parts(folder: Path, steps: int, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+    """The first `steps` rows, in UTC. The last part may have grown since they were counted."""
+    from pyarrow import parquet
+
+    for index in count():
+        if steps <= 0:
+            return
+        with _reading(folder), parquet.ParquetFile(_part_path(folder, index)) as file:
+            rows = file.read(columns, use_pandas_metadata=True).to_pandas()
+        yield rows.iloc[:steps]
+        steps -= len(rows)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise ResultsError(f"the results in {folder} are damaged: {error}") from error
 
 
 def holds_results(folder: Path) -> bool:
-    return (folder / _SUMMARY).exists()
+    return (folder / SUMMARY).exists()
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other jobs out of the folder. The system lifts the lock when the process ends, however it does."""
+    with ExitStack() as stack:
+        with _preparing(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # some network file systems have no locks
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                try:
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    raise RefusedError(f"another job is still writing to {folder}") from None
+        yield
 
 
 def prepare_folder(folder: Path, *, overwrite: bool) -> None:
     """Make the folder ready for new results. Files that are not results are left alone."""
-    try:
-        if holds_results(folder) and not overwrite:
-            raise ResultsError(f"{folder} already holds results; choose another folder, or ask to overwrite")
-        (folder / _SUMMARY).unlink(missing_ok=True)
+    with _preparing(folder):
+        if holds_results(folder):
+            if not overwrite:
+                raise RefusedError(
+                    f"{folder} already holds results; choose another folder, or ask to overwrite"
+                )
+            if holds_results(folder / BASELINE):
+                prepare_folder(folder / BASELINE, overwrite=True)
+            # The summary goes before the series, so that what a kill leaves is never taken for results.
+            for name in (INPUTS, CHECKPOINT, REPORT, SUMMARY, SYSTEM):
+                (folder / name).unlink(missing_ok=True)
         (folder / _PARTS).mkdir(parents=True, exist_ok=True)
         for part in (folder / _PARTS).glob("part-*.parquet"):
             part.unlink()
+
+
+@contextmanager
+def _preparing(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise ResultsError(f"cannot write results to {folder}: {error.strerror}") from error
+        raise RefusedError(f"cannot write results to {folder}: {error.strerror}") from error
 
 
-def write_part(folder: Path, index: int, rows: pd.DataFrame) -> None:
-    _write_whole(_part_path(folder, index), lambda path: rows.to_parquet(path, compression="zstd"))
+def write_part(folder: Path, index: int, rows: pd.DataFrame, *, durable: bool) -> None:
+    path = _part_path(folder, index)
+    write_whole(path, lambda draft: rows.to_parquet(draft, compression="zstd"), durable=durable)
 
 
-def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    text = json.dumps({"format": FORMAT, **summary}, indent=2, allow_nan=False) + "\n"
-    _write_whole(folder / _SUMMARY, lambda path: path.write_text(text, encoding="utf-8"))
+def write_json(folder: Path, name: str, data: Mapping[str, Any], *, durable: bool = False) -> None:
+    for_people = name == SUMMARY
+    text = json.dumps({"format": FORMAT, **data}, indent=2 if for_people else None, allow_nan=not for_people)
+    write_whole(folder / name, lambda draft: draft.write_text(f"{text}\n", encoding="utf-8"), durable=durable)
 
 
 def _part_path(folder: Path, index: int) -> Path:
     return folder / _PARTS / f"part-{index:06d}.parquet"
 
 
-def _write_whole(path: Path, write: Callable[[Path], object]) -> None:
+def write_whole(path: Path, write: Callable[[Path], object], *, durable: bool = False) -> None:
+    """`durable` waits for the disk, so that a power cut cannot leave an empty file in place of the old."""
     draft = path.with_name(f".{path.name}.tmp")
     try:
         write(draft)
+        if durable:
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
-        draft.unlink(missing_ok=True)
         raise ResultsError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()

@@ -1,4 +1,4 @@
-"""A summary in words, for the terminal."""
+"""A summary in words, for the terminal and the report."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for part, money in summary["cost"].items():
         if part != "total":
             yield f"  {part.replace('_', ' ', 1)}", f"{money:z,.2f} {currency}"
+    for name, mass_kg in summary.get("emissions", {}).get("kg", {}).items():
+        yield f"Emitted {name}", f"{mass_kg:,.2f} kg"
     yield "Unserved", f"{summary['unserved_kwh']:,.2f} kWh"
     yield "Spilled", f"{summary['spilled_kwh']:,.2f} kWh"
     for key, steps in summary["violations"].items():
@@ -28,20 +30,52 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Largest proven gap", f"{100 * summary['dispatch']['max_gap']:.3f} %"
 
 
-def warning_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    """The worst few of each kind."""
+def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> str:
+    """How one run's cost compares with that of another, which has this name."""
+    if any(summary[key] != base[key] for key in ("time", "steps_recorded", "currency")):
+        return f"not comparable with {name}: other steps or currency"
+    more = summary["cost"]["total"] - base["cost"]["total"]
+    if abs(more) < 0.005:
+        text = f"the same as {name}"
+    else:
+        share = f" ({100 * abs(more / base['cost']['total']):.1f} %)" if base["cost"]["total"] > 0 else ""
+        text = f"{abs(more):,.2f} {summary['currency']}{share} {'more' if more > 0 else 'less'} than {name}"
+    short_kwh = summary["unserved_kwh"] - base["unserved_kwh"]
+    if abs(short_kwh) >= 0.005:
+        text += f", with {abs(short_kwh):,.2f} kWh {'more' if short_kwh > 0 else 'less'} unserved"
+    return text
+
+
+def shortfall(summary: Mapping[str, Any]) -> str | None:
+    """What is missing from results that are not complete."""
+    if summary["status"] == "complete":
+        return None
+    return f"only {summary['steps_recorded']:,} of {_steps(summary['time']['steps'])} were recorded"
+
+
+def worst_warnings(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]], int]]:
+    """Each kind in words, its worst few warnings, and the number of the others."""
     by_kind = defaultdict(list)
     for warning in summary["warnings"]:
         by_kind[warning["kind"]].append(warning)
     for kind, found in by_kind.items():
-        name = kind.replace("_", " ")
-        for warning in sorted(found, key=lambda warning: -warning["worst"])[:_SHOWN_OF_A_KIND]:
-            energy = f"{warning['energy_kwh']:,.6g} kWh in " if "energy_kwh" in warning else ""
-            extent = f"{energy}{_steps(warning['steps'])} from {warning['first']}"
+        worst = sorted(found, key=lambda warning: -warning["worst"])[:_SHOWN_OF_A_KIND]
+        yield kind.replace("_", " "), worst, len(found) - len(worst)
+
+
+def extent(warning: Mapping[str, Any]) -> str:
+    energy = f"{warning['energy_kwh']:,.6g} kWh in " if "energy_kwh" in warning else ""
+    return f"{energy}{_steps(warning['steps'])}"
+
+
+def warning_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    for kind, found, more in worst_warnings(summary):
+        for warning in found:
+            when = f"{extent(warning)} from {warning['first']}"
             worst = f"{warning['worst']:.4g} {warning['unit']} at {warning['worst_time']}"
-            yield f"{name}, {warning['place']}: {extent}; worst {worst} ({warning['detail']})"
-        if len(found) > _SHOWN_OF_A_KIND:
-            yield f"{name}: {len(found) - _SHOWN_OF_A_KIND} more places are listed in summary.json"
+            yield f"{kind}, {warning['place']}: {when}; worst {worst} ({warning['detail']})"
+        if more:
+            yield f"{kind}: {more} more places are listed in summary.json"
 
 
 def _steps(count: int) -> str:

@@ -1,0 +1,70 @@
+"""Digests of all that a run's results depend on, by the scenario's keys, so that a change can be named."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from hashlib import sha256
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hub_mosaik.networks.grid import Grid
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.spec import Spec
+from hub_mosaik.values import Profile
+
+
+def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
+    """Files count by the values that they give, so they may move, and change outside the period."""
+    parts: dict[str, object] = {
+        "hub-mosaik's version": version("hub-mosaik"),
+        "use of the dispatcher": dispatch,
+    }
+    for key, value in case.scenario:
+        if isinstance(value, Mapping):
+            parts |= {key: list(value), **{f"{key}.{name}": entry for name, entry in value.items()}}
+        else:
+            parts[key] = value
+    digests = {}
+    for key, part in parts.items():
+        digest = sha256()
+        for piece in _pieces(part, case):
+            digest.update(piece if isinstance(piece, bytes) else f"{piece}\0".encode())
+        digests[key] = digest.hexdigest()[:20]
+    return digests
+
+
+def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
+    match part:
+        case Grid():
+            tables = {
+                name: table.drop(columns=["geo", "object"], errors="ignore")
+                for name, table in sorted(case.net.items())
+                if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
+            }
+            yield from _pieces([part.limits, case.net.f_hz, case.net.sn_mva, tables], case)
+        case Spec():
+            fields = dict(part)
+            if isinstance(part, Profile):
+                with suppress(KeyError):  # it is not laid onto the steps, so its source must stand for it
+                    yield case.inputs.array(part).tobytes()
+                    fields = {key: value for key, value in part if not isinstance(value, Path | pd.Series)}
+            yield type(part).__name__
+            yield from _pieces(fields, case)
+        case Mapping():
+            yield from _pieces(list(part.items()), case)
+        case tuple() | list():
+            yield str(len(part))
+            for entry in part:
+                yield from _pieces(entry, case)
+        case Path():
+            yield part.read_bytes()
+        case pd.DataFrame() | pd.Series():
+            yield part.to_csv()
+        case np.ndarray():
+            yield part.tobytes()
+        case _:
+            yield str(part)
