@@ -56,6 +56,9 @@ def test_bad_input_exits_2_with_all_its_errors_and_writes_nothing(folder, comman
         (["run", "s.json", "--set", "currency"], "is not of the form a.b=value"),
         (["run", "s.json", "--set", "version.a=1"], "which has no keys"),
         (["run", "s.json", "--out", "s.json"], "cannot write results"),
+        (["run", "s.json", "--resume"], "--resume needs the run's folder"),
+        (["report", "nowhere"], "holds no results"),
+        (["export", "nowhere", "a.csv"], "holds no results"),
         (["examples", "nothing"], "there is no example 'nothing'"),
     ],
 )
@@ -90,4 +93,29 @@ def test_help_imports_no_heavy_package():
         "highspy",
         "pydantic",
         "pyarrow",
+        "plotly",
     }
+
+
+@pytest.mark.parametrize("command", ["run", "plan"])
+def test_a_job_writes_its_report_and_no_stale_one_survives(folder, command):
+    first = call(command, "s.json", "--out", "here", "--baseline")
+    assert "The cost is the same as merit order" in first.stdout
+    assert "Cost, merit order" in (folder / "here/report.html").read_text(encoding="utf-8")
+    assert call(command, "s.json", "--out", "here", "--overwrite", "--no-report").exit_code == 0
+    assert not (folder / "here/report.html").exists()
+    assert call("report", "here").exit_code == 0
+    assert "Cost, merit order" not in (folder / "here/report.html").read_text(encoding="utf-8")
+
+
+def test_results_are_compared_and_exported_but_not_resumed_with_other_inputs(folder):
+    dearer = "--set", "supplies.power.buy_price=1"
+    call("run", "s.json", "--out", "a/run", "--no-report")
+    call("run", "s.json", "--out", "b/run", "--no-report", *dearer)
+    assert call("report", "a/run", "b/run").exit_code == 0
+    assert "3.50 EUR (100.0 %) more than a/run" in (folder / "comparison.html").read_text(encoding="utf-8")
+    assert call("export", "b/run", "b.csv", "--columns", "cost.*").exit_code == 0
+    assert (folder / "b.csv").read_text().splitlines()[2] == "2024-01-01 01:00:00+00:00,5.0"
+    refused = call("run", "s.json", "--out", "a/run", "--resume", *dearer)
+    assert refused.exit_code == 2
+    assert "these inputs have changed: supplies.power" in refused.stderr

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from hub_mosaik.errors import HubMosaikError
+from hub_mosaik.errors import HubMosaikError, RefusedError
 
 if TYPE_CHECKING:
     from hub_mosaik.scenario.case import Case
@@ -38,7 +38,7 @@ def exit_on_error(code: int) -> Iterator[None]:
     except (HubMosaikError, OSError) as error:
         for line in str(error).splitlines():
             typer.secho(f"error: {line}", err=True, fg="red")
-        raise typer.Exit(code) from error
+        raise typer.Exit(BAD_INPUT if isinstance(error, RefusedError) else code) from error
     except KeyboardInterrupt:
         typer.secho("interrupted: any results are incomplete", err=True, fg="red")
         raise typer.Exit(INTERRUPTED) from None

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,6 +29,11 @@ from hub_mosaik.errors import ResultsError
 if TYPE_CHECKING:
     from hub_mosaik.scenario.case import Case
 
+Baseline = Annotated[
+    bool, typer.Option("--baseline", help="Also run by merit order, with no optimiser, and compare.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+
 
 def run(
     scenario: ScenarioArgument,
@@ -34,18 +41,33 @@ def run(
     assignments: Assignments = None,
     strict: Strict = False,
     overwrite: Overwrite = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    baseline: Baseline = False,
+    no_report: NoReport = False,
     processes: Annotated[
         bool, typer.Option("--processes", help="Give each simulator its own process.")
     ] = False,
 ) -> None:
     """Run the closed loop through mosaik."""
-
-    def job(case: Case, folder: Path) -> None:
+    with exit_on_error(BAD_INPUT):
+        if resume and (out is None or overwrite):
+            raise ResultsError("--resume needs the run's folder as --out, and cannot go with --overwrite")
+        case, folder = _prepare(scenario, assignments, out, may_hold_results=overwrite or resume)
+        from hub_mosaik.results.store import holds_results
         from hub_mosaik.running import run_to_folder
 
-        run_to_folder(case, folder, overwrite=overwrite, processes=processes, progress=sys.stderr.isatty())
-
-    _execute(job, scenario, assignments, out, overwrite=overwrite, strict=strict)
+    if resume and not holds_results(folder):
+        warn(f"{folder} holds no run to resume, so this one starts at the first step")
+    with _telling_how_to_resume(folder), exit_on_error(FAILED):
+        run_to_folder(
+            case,
+            folder,
+            overwrite=overwrite,
+            resume=resume,
+            processes=processes,
+            progress=sys.stderr.isatty(),
+        )
+    _finish(case, folder, baseline=baseline, report=not no_report, strict=strict)
 
 
 def plan(
@@ -54,40 +76,57 @@ def plan(
     assignments: Assignments = None,
     strict: Strict = False,
     overwrite: Overwrite = False,
+    baseline: Baseline = False,
+    no_report: NoReport = False,
 ) -> None:
     """Optimise the whole period at once."""
-
-    def job(case: Case, folder: Path) -> None:
+    with exit_on_error(BAD_INPUT):
+        case, folder = _prepare(scenario, assignments, out, may_hold_results=overwrite)
         from rich.console import Console
 
         from hub_mosaik.planning import plan_to_folder
 
-        with Console(stderr=True).status("Planning"):
-            plan_to_folder(case, folder, overwrite=overwrite)
+    with exit_on_error(FAILED), Console(stderr=True).status("Planning"):
+        plan_to_folder(case, folder, overwrite=overwrite)
+    _finish(case, folder, baseline=baseline, report=not no_report, strict=strict)
 
-    _execute(job, scenario, assignments, out, overwrite=overwrite, strict=strict)
+
+def _prepare(
+    scenario: str, assignments: list[str] | None, out: Path | None, *, may_hold_results: bool
+) -> tuple[Case, Path]:
+    from hub_mosaik.results.store import holds_results
+
+    case, folder = load(scenario, assignments), out or fresh_folder(scenario)
+    if holds_results(folder) and not may_hold_results:
+        resume = ", or --resume to go on with them" if _can_resume(folder) else ""
+        raise ResultsError(
+            f"{folder} already holds results; choose another --out, or add --overwrite{resume}"
+        )
+    return case, folder
 
 
-def _execute(
-    job: Callable[[Case, Path], None],
-    scenario: str,
-    assignments: list[str] | None,
-    out: Path | None,
-    *,
-    overwrite: bool,
-    strict: bool,
-) -> None:
-    from hub_mosaik.results.store import holds_results, prepare_folder, read_summary
-    from hub_mosaik.results.text import headline_rows, warning_lines
+def _can_resume(folder: Path) -> bool:
+    from hub_mosaik.results.store import CHECKPOINT, INPUTS
 
-    folder = out or fresh_folder(scenario)
-    with exit_on_error(BAD_INPUT):
-        case = load(scenario, assignments)
-        if holds_results(folder) and not overwrite:
-            raise ResultsError(f"{folder} already holds results; choose another --out, or add --overwrite")
-        prepare_folder(folder, overwrite=overwrite)
+    return (folder / CHECKPOINT).exists() and (folder / INPUTS).exists()
+
+
+@contextmanager
+def _telling_how_to_resume(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except typer.Exit as stop:
+        if stop.exit_code != BAD_INPUT and _can_resume(folder):
+            options = f"--out {shlex.quote(str(folder))} --resume"
+            typer.echo(f"What was done is kept. To go on, run the scenario again with {options}", err=True)
+        raise
+
+
+def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
+    from hub_mosaik.results.store import BASELINE, REPORT, read_summary
+    from hub_mosaik.results.text import against, headline_rows, warning_lines
+
     with exit_on_error(FAILED):
-        job(case, folder)
         summary = read_summary(folder)
     rows = list(headline_rows(summary))
     label_width, value_width = (max(len(row[column]) for row in rows) for column in (0, 1))
@@ -96,6 +135,20 @@ def _execute(
     for line in warning_lines(summary):
         warn(line)
     typer.echo(f"Results are in {folder}")
+    with exit_on_error(FAILED):
+        if baseline:
+            from hub_mosaik.running import run_to_folder
+
+            shown = sys.stderr.isatty()
+            run_to_folder(
+                case, folder / BASELINE, overwrite=False, resume=True, dispatch=False, progress=shown
+            )
+            typer.echo(f"The cost is {against(summary, read_summary(folder / BASELINE), 'merit order')}")
+        if report:
+            from hub_mosaik.results.report.page import write_report
+
+            write_report(folder, folder / REPORT)
+            typer.echo(f"The report is {folder / REPORT}")
     unserved = any(warning["kind"] == "unserved" for warning in summary["warnings"])
     if strict and (unserved or any(summary["violations"].values())):
         typer.secho("error: --strict allows no unserved energy and no violation", err=True, fg="red")

@@ -1,0 +1,94 @@
+"""One run's plots as the data that report.js draws."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hub_mosaik.results.reader import Reader
+from hub_mosaik.results.report.diagrams import diagram, network_columns
+from hub_mosaik.results.report.digest import Digest, Series
+from hub_mosaik.results.report.panels import Panel, Panels, Trace
+from hub_mosaik.results.report.plots import MOST_POINTS
+from hub_mosaik.results.report.sankey import sankey
+from hub_mosaik.results.report.style import INK, Figure
+from hub_mosaik.results.report.timeplot import frame, look, shown
+from hub_mosaik.values import Array
+
+_MISSING = 65535
+_CAPTIONS = {
+    "grid": "Each bus has the colour of its voltage furthest from 1 pu, and a red ring if it broke a limit. "
+    "Branches are dark from 50 % of their limit, orange from 80 % and red above it. Squares are slacks.",
+    "gas": "Each node has the colour of its lowest pressure, and a red ring if it broke a limit. "
+    "Squares are sources.",
+}
+
+
+def charts_of(reader: Reader, hubs: Sequence[str], most_values: int) -> dict[str, Any]:
+    """With a view of all hubs together, and one for each of `hubs`."""
+    panels = Panels(reader)
+    views = {hub: panels.of_hub(hub) for hub in (None, *hubs)}
+    shared = panels.of_system()
+    cost = Panel("compare", "Cost so far", "", [Trace("", panels.cost_so_far(), INK, "state")])
+    every = [cost, *shared, *(panel for view in views.values() for panel in view)]
+    wanted = {trace.series for panel in every for trace in panel.traces}
+    # Most flows go one way only, and their other half is not stored.
+    stored = sum(0.5 if series.sign else 1.0 for series in wanted)
+    most_points = min(MOST_POINTS, max(int(most_values / stored), 50))
+    digest = Digest(reader, wanted, most_points, network_columns(reader))
+    used: dict[Series, int] = {}
+
+    def over_time(chosen: list[Panel]) -> list[dict[str, Any]]:
+        return [_time_chart(panel, digest, used) for panel in shown(chosen, digest)]
+
+    def flows(hub: str | None) -> list[dict[str, Any]]:
+        return _still("flows", "", sankey(panels.flows(hub), digest), "Energy over the whole run.")
+
+    maps = [
+        chart
+        for name, caption in _CAPTIONS.items()
+        for chart in _still(name, "The worst of the whole run", diagram(name, reader, digest), caption)
+    ]
+    return {
+        "views": [{"hub": hub, "charts": [*flows(hub), *over_time(view)]} for hub, view in views.items()],
+        "shared": [*maps, *over_time(shared)],
+        "cost": _time_chart(cost, digest, used),
+        "series": [_packed(digest.points[series]) for series in used],
+        "edges": np.diff(digest.edges.as_unit("s").asi8, prepend=0).tolist(),
+        "step_s": digest.step_s,
+        "span_s": digest.step_s * digest.size,
+    }
+
+
+def _still(topic: str, title: str, figure: Figure | None, caption: str) -> list[dict[str, Any]]:
+    return [] if figure is None else [{"topic": topic, "title": title, "caption": caption, **figure}]
+
+
+def _time_chart(panel: Panel, digest: Digest, used: dict[Series, int]) -> dict[str, Any]:
+    lines = [
+        {
+            "label": trace.label,
+            "look": look(trace),
+            "style": trace.style,
+            "series": used.setdefault(trace.series, len(used)),
+            "over_time": trace.series.over_time,
+        }
+        for trace in panel.traces
+    ]
+    described = {"topic": panel.topic, "title": panel.title, "unit": panel.unit}
+    return {**described, "lines": lines, "layout": frame([panel], digest)}
+
+
+def _packed(values: Array) -> dict[str, Any]:
+    """Two bytes a value: value = (offset + code) · 10^exponent, to within 1/13,000 of their range."""
+    known = np.isfinite(values)
+    low, high = (values[known].min(), values[known].max()) if known.any() else (0.0, 0.0)
+    reach = max(high - low, abs(high) / 100, 1e-6)
+    exponent = math.ceil(math.log10(reach / (_MISSING - 2)))
+    offset = round(low / 10.0**exponent)
+    codes = np.where(known, np.rint(values / 10.0**exponent) - offset, _MISSING).astype("<u2")
+    return {"exponent": exponent, "offset": offset, "codes": base64.b64encode(codes.tobytes()).decode()}

@@ -1,0 +1,80 @@
+"""The energy that flowed between carriers and devices, as a Sankey diagram."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from hub_mosaik.results.report.digest import Digest
+from hub_mosaik.results.report.panels import Trace
+from hub_mosaik.results.report.style import INK, Figure, carrier_colour, faded, layout, plain
+
+
+class _Flow(NamedTuple):
+    carrier: str
+    energy_kwh: float
+    """Positive into the carrier's balance."""
+    colour: str
+
+
+def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
+    """What would close a loop, as a store does, gets one node for what it takes and one for what it gives."""
+    by_label: defaultdict[str, list[_Flow]] = defaultdict(list)
+    for carrier, traces in flows.items():
+        for trace in traces:
+            if digest.shows(trace.series):
+                by_label[trace.label].append(_Flow(carrier, digest.energy_kwh[trace.series], trace.colour))
+    if not by_label:
+        return None
+    nodes: dict[tuple[str, str], int] = {}
+    labels: list[str] = []
+    colours: list[str] = []
+
+    def node(kind: str, label: str, colour: str) -> int:
+        if (kind, label) not in nodes:
+            nodes[kind, label] = len(labels)
+            labels.append(f"<b>{plain(label)}</b>" if kind == "carrier" else plain(label))
+            colours.append(colour)
+        return nodes[kind, label]
+
+    links = []
+    becomes: defaultdict[str, set[str]] = defaultdict(set)
+    for label, own in by_label.items():
+        taken = {flow.carrier for flow in own if flow.energy_kwh < 0}
+        given = {flow.carrier for flow in own if flow.energy_kwh > 0}
+        loops = bool(taken & _reached(given, becomes))
+        # These rows stand for one thing in each carrier; they turn none into another.
+        apart = label in ("exchange", "unserved", "spilled")
+        for carrier in () if loops or apart else taken:
+            becomes[carrier] |= given
+        for carrier, energy_kwh, colour in own:
+            if label == "exchange":
+                name = f"{carrier} {'taken' if energy_kwh > 0 else 'fed back'}"
+            else:
+                name = f"{'from' if energy_kwh > 0 else 'to'} {label}" if loops else label
+            tint = carrier_colour(carrier, list(flows))
+            ends = node("device", name, colour), node("carrier", carrier, tint)
+            links.append((*(ends if energy_kwh > 0 else ends[::-1]), abs(energy_kwh), faded(tint, 0.3)))
+    diagram = {
+        "type": "sankey",
+        "valueformat": ",.4~r",
+        "valuesuffix": " kWh",
+        "textfont": {"color": INK, "size": 12},
+        "node": {
+            "label": labels,
+            "color": colours,
+            "pad": 16,
+            "align": "center",
+            "thickness": 12,
+            "line": {"width": 0},
+        },
+        "link": dict(zip(("source", "target", "value", "color"), zip(*links, strict=True), strict=True)),
+    }
+    margin = {"l": 8, "r": 8, "t": 12, "b": 16}
+    return {"data": [diagram], "layout": layout(min(max(320, 21 * len(labels)), 900), margin=margin)}
+
+
+def _reached(carriers: set[str], becomes: Mapping[str, set[str]]) -> set[str]:
+    further = carriers.union(*(becomes.get(carrier, ()) for carrier in carriers))
+    return carriers if further == carriers else _reached(further, becomes)
