@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from hub_mosaik.networks.grid import Grid, GridLimits
     from hub_mosaik.planning import plan
     from hub_mosaik.results.coupling import coupling_matrix, dispatch_factors
+    from hub_mosaik.results.export import export_results
+    from hub_mosaik.results.report.page import write_report
+    from hub_mosaik.results.report.plots import plot
     from hub_mosaik.results.store import Results, load_results
     from hub_mosaik.running import run
     from hub_mosaik.scenario.loading import load_scenario
@@ -35,6 +38,9 @@ _LAZY = {
     "networks.grid": ("Grid", "GridLimits"),
     "planning": ("plan",),
     "results.coupling": ("coupling_matrix", "dispatch_factors"),
+    "results.export": ("export_results",),
+    "results.report.page": ("write_report",),
+    "results.report.plots": ("plot",),
     "results.store": ("Results", "load_results"),
     "running": ("run",),
     "scenario.loading": ("load_scenario",),
@@ -68,10 +74,13 @@ __all__ = [
     "add_system",
     "coupling_matrix",
     "dispatch_factors",
+    "export_results",
     "load_results",
     "load_scenario",
     "plan",
+    "plot",
     "run",
+    "write_report",
 ]
 
 

@@ -47,6 +47,10 @@ class ResultsError(HubMosaikError):
     """A results folder that cannot be read, or must not be written."""
 
 
+class RefusedError(ResultsError):
+    """A folder that a job must not or cannot use, so that it did not start."""
+
+
 class InputError(HubMosaikError):
     """A file or value that cannot be used. The caller knows its key and makes it a `Problem`."""
 

@@ -43,6 +43,14 @@ class Summary:
             if unit == "kW":
                 warning["energy_kwh"] = warning.get("energy_kwh", 0.0) + amount * self._case.timeline.step_h
 
+    def events_to_json(self) -> dict[str, Any]:
+        """What `add_events` has counted. All else can be rebuilt from the rows."""
+        return {"steps_with": dict(self._steps_with), "warnings": list(self._warnings.values())}
+
+    def restore_events(self, data: dict[str, Any]) -> None:
+        self._steps_with = Counter(data["steps_with"])
+        self._warnings = {(warning["kind"], warning["place"]): warning for warning in data["warnings"]}
+
     def add_rows(self, rows: pd.DataFrame) -> None:
         for column, value in rows.sum().items():
             match str(column).split("."):
