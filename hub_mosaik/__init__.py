@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from hub_mosaik.cosim import System, add_system
     from hub_mosaik.devices.link import Link
     from hub_mosaik.ground.field import Borehole
-    from hub_mosaik.networks.gas import Gas, GasNode, GasPipe
+    from hub_mosaik.networks.gas import Compressor, Gas, GasLimits, GasNode, GasPipe
     from hub_mosaik.networks.grid import Grid, GridLimits
     from hub_mosaik.planning import plan
     from hub_mosaik.results.coupling import coupling_matrix, dispatch_factors
@@ -34,7 +34,7 @@ _LAZY = {
     "cosim": ("System", "add_system"),
     "devices.link": ("Link",),
     "ground.field": ("Borehole",),
-    "networks.gas": ("Gas", "GasNode", "GasPipe"),
+    "networks.gas": ("Compressor", "Gas", "GasLimits", "GasNode", "GasPipe"),
     "networks.grid": ("Grid", "GridLimits"),
     "planning": ("plan",),
     "results.coupling": ("coupling_matrix", "dispatch_factors"),
@@ -53,8 +53,10 @@ __all__ = [
     "CMD_SIM_CONFIG",
     "SIM_CONFIG",
     "Borehole",
+    "Compressor",
     "Dispatch",
     "Gas",
+    "GasLimits",
     "GasNode",
     "GasPipe",
     "Grid",

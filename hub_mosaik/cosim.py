@@ -40,6 +40,8 @@ class System:
     """By id, as in `Bus-7` or `Line-2`."""
     dispatcher: Entity | None = None
     recorder: Entity | None = None
+    meters: Entity | None = None
+    """Only where a meter counts what a network takes."""
 
 
 def add_system(
@@ -69,10 +71,12 @@ def add_system(
         wiring.add_caes(plant)
     if case.scenario.boreholes:
         wiring.add_boreholes(plant)
-    if case.scenario.gas.nodes:
+    if case.scenario.gas.has_network:
         wiring.add_gas()
     if grid and case.scenario.grid is not None:
         wiring.add_grid()
+    if any(meter.with_network for meter in case.meters):
+        wiring.add_meters(plant)
     watch_remote_simulators(world)
     return wiring.system
 
@@ -86,12 +90,17 @@ def step_size(step_s: int, time_resolution: float) -> int:
     return round(ticks)
 
 
+def _is_ours(starter: object) -> bool:
+    return not isinstance(starter, dict) or "connect" in starter or "mosaik_components.hub" in str(starter)
+
+
 class _Wiring:
     def __init__(self, world: World, case: Case) -> None:
         self.world, self.case = world, case
         size = step_size(case.timeline.step_s, world.time_resolution)
         self.system = System(until=size * (case.timeline.steps - case.first_step), step_size=size)
         self._initial = case.initial_state()
+        self._networks: list[Entity] = []
 
     def _in_process(self, name: str) -> bool:
         entry = (self.world.sim_config or {}).get(name)
@@ -99,13 +108,13 @@ class _Wiring:
             raise ValueError(f"the world has no simulator '{name}'; add hub_mosaik.SIM_CONFIG to its config")
         return isinstance(entry, dict) and "python" in entry
 
-    def _start(self, name: str) -> Any:
+    def _start(self, name: str, **params: Any) -> Any:
         if self._in_process(name):  # they share the case, so that its files are read once
-            return self.world.start(name, scenario=self.case)
+            return self.world.start(name, scenario=self.case, **params)
         resume: dict[str, Any] = (
             {"resume": [self.case.first_step, self._initial]} if self.case.first_step else {}
         )
-        return self.world.start(name, scenario=to_data(self.case), **resume)
+        return self.world.start(name, scenario=to_data(self.case), **resume, **params)
 
     def _close_loop(self, entity: Entity, state_keys: list[str]) -> None:
         """Send an entity's measured state to the dispatcher, one step later, and to the recorder."""
@@ -135,7 +144,10 @@ class _Wiring:
     def add_hubs(self) -> Entity:
         plant: Entity = self._start("HubSim").Hubs()
         self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
-        elsewhere = set(standalone_keys(self.case))
+        elsewhere = {
+            *standalone_keys(self.case),
+            *(meter.key for meter in self.case.meters if meter.with_network),
+        }
         self._close_loop(
             plant, [k for k in self._initial if k not in elsewhere and not k.startswith("borehole.")]
         )
@@ -168,21 +180,46 @@ class _Wiring:
         network = self._start("GasSim").Network()
         nodes = {child.extra_info["name"]: child for child in network.children if child.type == "Node"}
         self.system.gas_nodes = nodes
-        for name, hub in self.case.scenario.hubs.items():
-            if hub.gas_node is not None:
-                self.world.connect(self.system.hubs[name], nodes[hub.gas_node], "mdot_sink[kg/s]")
+        for hub, node in self.case.networks.gas_nodes.items():
+            self.world.connect(self.system.hubs[hub], nodes[node], "mdot_sink[kg/s]")
+        if self.case.scenario.gas.compressors:
+            self._steer(network)
         self._record(network)
+        self._networks.append(network)
 
     def add_grid(self) -> None:
-        net = copy.deepcopy(self.case.net) if self._in_process("GridSim") else net_to_json(self.case.net)
-        grid = self.world.start("GridSim", step_size=self.system.step_size).Grid(net=net)
+        if ours := _is_ours((self.world.sim_config or {}).get("GridSim")):
+            grid = self._start("GridSim", step_size=self.system.step_size).Grid()
+        elif self.case.networks.own_elements.patterns_mva.shape[1]:
+            message = (
+                "another simulator cannot be given these time series; pass grid=False, and wire it yourself"
+            )
+            raise ScenarioError([Problem(("grid",), message)])
+        else:
+            net = copy.deepcopy(self.case.net) if self._in_process("GridSim") else net_to_json(self.case.net)
+            grid = self.world.start("GridSim", step_size=self.system.step_size).Grid(net=net)
         self.system.grid = elements = {child.eid: child for child in grid.children}
         for name, bus in self.case.buses.items():
             self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
-        if "record" in grid.model_mock.output_attrs:
+        if ours:
             self._record(grid)
+            self._networks.append(grid)
         elif self.system.recorder is not None:
             self._record_foreign_grid(self.system.recorder.children[0])
+
+    def add_meters(self, plant: Entity) -> None:
+        """A second HubSim, since these meters are read after the networks, and the hubs come before them."""
+        self.system.meters = meters = self._start("HubSim").Meters()
+        for source in (plant, *self._networks):
+            self.world.connect(source, meters, "record")
+        if not any(network.eid == "Grid" for network in self._networks):
+            for element in self.system.grid.values():
+                if element.type == "ExternalGrid":
+                    self.world.connect(element, meters, "P[MW]")
+        self._close_loop(
+            meters, [meter.key for meter in self.case.meters if meter.with_network and meter.has_peak]
+        )
+        self._record(meters)
 
     def _record_foreign_grid(self, columns: Entity) -> None:
         """mosaik-pandapower-2 has no bundled record, and no transformers."""

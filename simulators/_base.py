@@ -56,6 +56,13 @@ def refuse_others(place: str, inputs: Mapping[str, Any], allowed: Iterable[str])
         raise RunError(f"{place} has no input {', '.join(sorted(others))}")
 
 
+def open_case(sid: str, params: Mapping[str, Any]) -> Case:
+    if params.keys() - {"resume"} != {"scenario"}:
+        raise TypeError(f"{sid} takes the parameter `scenario`: a path, a shipped name or a mapping")
+    case = load_case(params["scenario"], check_grid=False)
+    return case.resumed(*params["resume"]) if "resume" in params else case
+
+
 class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
     """Steps on the clock of the scenario that it is started with."""
 
@@ -72,7 +79,7 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
 
     @abstractmethod
     def make(self, **params: Any) -> CreateResult:
-        """Create an entity of the one public model."""
+        """Create an entity of `self.model`."""
 
     @abstractmethod
     def advance(self, step: int, inputs: InputData) -> None: ...
@@ -82,17 +89,13 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
         """Raises KeyError if there is none. Must not be an object that a later step changes."""
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
-        if sim_params.keys() - {"resume"} != {"scenario"}:
-            raise TypeError(f"{sid} takes one parameter: `scenario`, a path, a shipped name or a mapping")
-        self.case = load_case(sim_params["scenario"], check_grid=False)
-        if "resume" in sim_params:
-            self.case = self.case.resumed(*sim_params["resume"])
+        self.case = open_case(sid, sim_params)
         self._step_size = step_size(self.case.timeline.step_s, time_resolution)
         self.meta["models"] = self.models()
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
-        entities = []
+        entities, self.model = [], model
         for _ in range(num):
             entities.append(self.make(**model_params))
             if (eid := entities[-1]["eid"]) in self._created:

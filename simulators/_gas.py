@@ -7,32 +7,38 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
-from hub_mosaik.networks.gas_flow import GasFlow
+from hub_mosaik.networks.gas_flow import compressor_ratios
 
-from ._base import ScenarioSimulator, model, refuse_others, summed
+from ._base import ScenarioSimulator, merged, model, refuse_others, single, summed
 
 _SINK, _SOURCE = "mdot_sink[kg/s]", "mdot_source[kg/s]"
+_INPUTS = {"Network": ["setpoints"], "Node": [_SINK, _SOURCE], "Compressor": ["setpoint"]}
 
 
 class GasSim(ScenarioSimulator):
-    """`Network()` makes the scenario's `gas`, with the children `Node-<name>` and `Pipe-<name>`."""
+    """`Network()` makes the scenario's `gas`, with the children `Node-`, `Pipe-` and `Compressor-<name>`."""
 
     def models(self) -> dict[str, ModelDescription]:
         return {
-            "Network": model(["record"]),
+            "Network": model(["setpoints", "record"]),
             "Node": model([_SINK, _SOURCE, "pressure_bar", "undelivered_kw"], public=False),
+            "Compressor": model(["setpoint", "ratio", "flow_kw", "fuel_kw"], public=False),
             "Pipe": model(["flow_kw"], public=False),
         }
 
     def make(self, **params: Any) -> CreateResult:
         gas = self.case.scenario.gas
-        if not gas.nodes:
-            raise ValueError("the scenario has no gas nodes")
-        self._flow = GasFlow(gas)
+        if not gas.has_network:
+            raise ValueError("the scenario has no gas network")
+        self._flow = self.case.networks.open_gas()
         self._positions = {f"Node-{name}": position for name, position in self._flow.position.items()}
         children: list[Any] = [
             {"eid": f"{kind}-{name}", "type": kind, "extra_info": {"name": name}}
-            for kind, names in (("Node", gas.nodes), ("Pipe", gas.pipes))
+            for kind, names in (
+                ("Node", self._flow.position),
+                ("Pipe", self._flow.pipes),
+                ("Compressor", gas.compressors),
+            )
             for name in names
         ]
         self._prefixes = {
@@ -41,13 +47,17 @@ class GasSim(ScenarioSimulator):
         return {"eid": "Network", "type": "Network", "children": children}
 
     def advance(self, step: int, inputs: InputData) -> None:
-        drawn_kg_per_s = np.zeros(len(self._positions))
+        gas, drawn_kg_per_s = self.case.scenario.gas, np.zeros(len(self._positions))
+        ratios = compressor_ratios(gas, merged(inputs.get("Network", {}).get("setpoints", {})))
         for eid, given in inputs.items():
-            refuse_others(eid, given, [_SINK, _SOURCE] if eid in self._positions else [])
-            sink, source = (summed(f"{eid}.{key}", given.get(key, {})) for key in (_SINK, _SOURCE))
-            drawn_kg_per_s[self._positions[eid]] = sink - source
-        demand_kw = drawn_kg_per_s / self.case.scenario.gas.mass_flow_kg_per_s(1.0)
-        self._record = self._flow.record(self._flow.solve(demand_kw))
+            kind, _, name = eid.partition("-")
+            refuse_others(eid, given, _INPUTS.get(kind, ()))
+            if kind == "Node":
+                sink, source = (summed(f"{eid}.{key}", given.get(key, {})) for key in (_SINK, _SOURCE))
+                drawn_kg_per_s[self._positions[eid]] = sink - source
+            elif kind == "Compressor" and (ratio := single(f"{eid}.setpoint", given["setpoint"])) is not None:
+                ratios[name] = ratio
+        self._record = self._flow.step(drawn_kg_per_s / gas.mass_flow_kg_per_s(1.0), ratios)
 
     def output(self, eid: str, attribute: str) -> Any:
         if attribute == "record":

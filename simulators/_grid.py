@@ -15,7 +15,7 @@ from hub_mosaik.errors import RunError
 from hub_mosaik.networks.grid import Grid
 from hub_mosaik.networks.grid_sources import Net, build_network
 
-from ._base import model, refuse_others, summed
+from ._base import model, open_case, refuse_others, summed
 
 if TYPE_CHECKING:
     from hub_mosaik.networks.power_flow import PowerFlow
@@ -77,8 +77,11 @@ class GridSim(mosaik_api_v3.Simulator):
         """Each bus input's last value: events arrive only when something changes."""
         self._has_warned = False
 
-    def init(self, sid: str, time_resolution: float = 1.0, step_size: int | None = 900) -> Meta:  # type: ignore[override]
-        """With `step_size=None` it steps whenever an input arrives."""
+    def init(
+        self, sid: str, time_resolution: float = 1.0, step_size: int | None = 900, **case_params: Any
+    ) -> Meta:
+        """With `step_size=None` it steps whenever an input arrives. With `scenario`, `Grid()` is its grid."""
+        self._case = open_case(sid, case_params) if case_params else None
         self._sid, self._time_resolution = sid, time_resolution
         self._step_size = int(step_size) if step_size else None
         if self._step_size is None:
@@ -97,6 +100,19 @@ class GridSim(mosaik_api_v3.Simulator):
     def _create_grid(self, params: dict[str, Any]) -> CreateResult:
         from hub_mosaik.networks.power_flow import PowerFlow
 
+        net = copy.deepcopy(self._case.net) if self._case and not params else self._load(params)
+        if net is None:
+            raise ValueError("the scenario has no grid")
+        self._case = None if params else self._case
+        children = [
+            self._describe(name, element, position, row)
+            for name, element in _ELEMENTS.items()
+            for position, row in enumerate(net[element.table].itertuples())
+        ]
+        self._flow = PowerFlow(net)
+        return {"eid": "Grid", "type": "Grid", "children": children}
+
+    def _load(self, params: dict[str, Any]) -> Net:
         given = [key for key in _SOURCES if params.get(key) is not None]
         if len(given) != 1:
             raise ValueError(f"a Grid needs exactly one of {', '.join(_SOURCES)}")
@@ -109,13 +125,7 @@ class GridSim(mosaik_api_v3.Simulator):
 
             profiles = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
             self._profiles = {key: table for key, table in profiles.items() if len(table.columns)}
-        children = [
-            self._describe(name, element, position, row)
-            for name, element in _ELEMENTS.items()
-            for position, row in enumerate(net[element.table].itertuples())
-        ]
-        self._flow = PowerFlow(net)
-        return {"eid": "Grid", "type": "Grid", "children": children}
+        return net
 
     def _describe(self, name: str, element: _Element, position: int, row: Any) -> Any:
         eid = f"{name}-{row.Index}"
@@ -167,6 +177,10 @@ class GridSim(mosaik_api_v3.Simulator):
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
         flow = self._flow
         load_mva = np.zeros(len(flow.position), dtype=complex)
+        if case := self._case:
+            load_mva += case.own_load_mva(
+                case.first_step + int(time * self._time_resolution // case.timeline.step_s)
+            )
         for eid, given in inputs.items():
             if eid in self._controlled:
                 flow.net.gen.loc[self._controlled[eid], "p_mw"] = summed(f"{eid}.P[MW]", given["P[MW]"])

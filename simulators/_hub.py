@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
@@ -11,13 +11,14 @@ from hub_mosaik.devices.base import Role
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.standalone import standalone_keys
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Allowed
 
-from ._base import ScenarioSimulator, merged, model, refuse_others, single
+from ._base import ScenarioSimulator, merged, model, refuse_others, single, summed
 
-_PLANT = "Hubs"
+_PLANT, _METERS = "Hubs", "Meters"
 _NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")
 
 
@@ -37,6 +38,9 @@ class HubSim(ScenarioSimulator):
             self._inputs[hub] |= {f"{name}.{key}": allowed for key, allowed in device.varying().items()}
             if device.role is not Role.FIXED:
                 self._inputs[hub][f"{name}.setpoint_kw"] = None
+            if name in scenario.hubs[hub].max_apparent_kva:
+                self._inputs[hub][f"{name}.setpoint_kvar"] = None
+                outputs.append(f"{name}.reactive_kvar")
         for name, link in scenario.links.items():
             self._inputs[link.from_hub][f"{name}.setpoint_kw"] = None
             outputs.append(f"{name}.{link.carrier}_kw")
@@ -47,10 +51,16 @@ class HubSim(ScenarioSimulator):
         ground = [f"{name}.{key}" for name in scenario.boreholes for key in ("wall_c", "extraction_kw")]
         return {
             _PLANT: model(["setpoints", "flows", "state", "record", *ground]),
+            _METERS: model(["record", "state", "P[MW]"]),
             "Hub": model([*outputs, *(key for keys in self._inputs.values() for key in keys)], public=False),
         }
 
     def make(self, **params: Any) -> CreateResult:
+        if self._created:
+            raise ValueError(f"a HubSim holds one entity, {_PLANT} or {_METERS}")
+        if self.model == _METERS:
+            self._meters = NetworkMeters(self.case)
+            return {"eid": _METERS, "type": _METERS}
         self._hubs, self._record = Hubs(self.case), Record()
         self._names = {f"Hub-{name}": name for name in self.case.scenario.hubs}
         self._external = standalone_keys(self.case)
@@ -63,6 +73,9 @@ class HubSim(ScenarioSimulator):
         return {"eid": _PLANT, "type": _PLANT, "children": children}
 
     def advance(self, step: int, inputs: InputData) -> None:
+        if self.model == _METERS:
+            self._read_meters(step, inputs.get(_METERS, {}))
+            return
         shared = inputs.get(_PLANT, {})
         refuse_others(
             _PLANT, shared, ["setpoints", "flows", *(f"{n}.wall_c" for n in self._hubs.extraction_kw)]
@@ -83,6 +96,13 @@ class HubSim(ScenarioSimulator):
                 self._take(self._names[eid], attributes, setpoints_kw, replaced)
         self._record = self._hubs.step(step, HubInputs(setpoints_kw, wall_c, flows_kw, replaced))
 
+    def _read_meters(self, step: int, given: dict[str, dict[str, Any]]) -> None:
+        refuse_others(_METERS, given, ["record", "P[MW]"])
+        columns = ChainMap({}, *(record["values"] for record in given.get("record", {}).values()))
+        if "P[MW]" in given:
+            columns["grid.slack_kw"] = 1000 * summed(f"{_METERS}.P[MW]", given["P[MW]"])
+        self._record = self._meters.step(step, columns)
+
     def _take(
         self,
         hub: str,
@@ -98,7 +118,7 @@ class HubSim(ScenarioSimulator):
             value = single(place, by_source)
             if allowed is None:
                 if value is not None:
-                    setpoints_kw[key] = value
+                    setpoints_kw[f"{key}.reactive" if parameter == "setpoint_kvar" else key] = value
             elif value is None:
                 raise RunError(f"{place} got no value from {' or '.join(by_source)}")
             elif allowed.outside(value):
@@ -107,6 +127,8 @@ class HubSim(ScenarioSimulator):
                 replaced[key][parameter] = value
 
     def output(self, eid: str, attribute: str) -> Any:
+        if eid == _METERS:
+            return {"state": self._meters.billing.state, "record": self._record.to_json()}[attribute]
         hubs = self._hubs
         if eid == _PLANT:
             if attribute == "state":

@@ -152,3 +152,18 @@ def read_series(value, time):
     """One number a step."""
     case = load_case({"time": time, "series": {"value": value}})
     return case.inputs.array(case.scenario.series["value"])
+
+
+THEIRS = {"python": "mosaik_components.pandapower:Simulator"}
+
+
+def feeder():
+    net = pandapower.create_empty_network()
+    high, low, end = (
+        pandapower.create_bus(net, kv, name=name) for kv, name in ((20, "high"), (0.4, "low"), (0.4, "end"))
+    )
+    pandapower.create_ext_grid(net, high)
+    pandapower.create_transformer(net, high, low, "0.25 MVA 20/0.4 kV")
+    pandapower.create_line(net, low, end, 0.3, "NAYY 4x50 SE")
+    pandapower.create_load(net, end, 0.004, 0.001)
+    return net

@@ -107,3 +107,20 @@ def test_gas_sim_alone_sums_its_sinks():
 def test_a_node_without_a_source_is_refused():
     (line,) = problems(one_hub({}, 1, gas=network({"s": 5}, "ab", [("s", "a", 10)])))
     assert line.startswith("gas.nodes.b: no pipe connects it to a source")
+
+
+def test_sensitivities_agree_with_finite_differences():
+    data = network({"s": 5}, "abcd", [("s", "a", 90), ("b", "c", 60), ("c", "d", 40), ("s", "d", 30)])
+    data["compressors"] = {"lift": {"from": "a", "to": "b", "max_ratio": 2, "fuel_per_bar": 0.1}}
+    equations = GasFlow(hub_mosaik.Gas(**data)).equations
+
+    def outputs(inputs):
+        states = equations.solve(inputs[None, :5], inputs[None, 5:])
+        return np.append(states[0], equations.fuel_kw(states, inputs[None, 5:]))
+
+    inputs = np.array([0, 20, 10, 80, 60, 1.2])
+    ours = np.hstack(equations.sensitivities(outputs(inputs)[:-1], inputs[5:], range(11)))
+    differences = np.array(
+        [(outputs(inputs + step) - outputs(inputs - step)) / 2e-5 for step in 1e-5 * np.eye(6)]
+    )
+    np.testing.assert_allclose(ours, differences.T, rtol=1e-4, atol=1e-5)

@@ -9,21 +9,18 @@ import pytest
 import hub_mosaik
 from hub_mosaik.networks.power_flow import PowerFlow
 
-from support import assert_grid_agrees, column, demand, one_hub, problems, total, warnings_of, world
-
-THEIRS = {"python": "mosaik_components.pandapower:Simulator"}
-
-
-def feeder():
-    net = pandapower.create_empty_network()
-    high, low, end = (
-        pandapower.create_bus(net, kv, name=name) for kv, name in ((20, "high"), (0.4, "low"), (0.4, "end"))
-    )
-    pandapower.create_ext_grid(net, high)
-    pandapower.create_transformer(net, high, low, "0.25 MVA 20/0.4 kV")
-    pandapower.create_line(net, low, end, 0.3, "NAYY 4x50 SE")
-    pandapower.create_load(net, end, 0.004, 0.001)
-    return net
+from support import (
+    THEIRS,
+    assert_grid_agrees,
+    column,
+    demand,
+    feeder,
+    one_hub,
+    problems,
+    total,
+    warnings_of,
+    world,
+)
 
 
 def on_feeder(power_kw, net=None, **grid):
@@ -72,6 +69,7 @@ def test_any_net_gives_what_runpp_gives(build):
     for table, key in [
         ("bus", "vm_pu"),
         ("bus", "va_degree"),
+        ("trafo3w", "loading_percent"),
         ("line", "i_ka"),
         ("line", "loading_percent"),
         ("trafo", "loading_percent"),
@@ -182,3 +180,20 @@ def test_bad_buses_and_grids_are_named(tmp_path):
     assert "did you mean 'case33bw'" in problems(on_feeder([1]) | {"grid": {"network": "case33"}})[0]
     (tmp_path / "grid.json").write_text('{"bus": 1}')
     assert "no pandapower" in problems(on_feeder([1]) | {"grid": {"file": str(tmp_path / "grid.json")}})[0]
+
+
+@pytest.mark.parametrize(
+    "build", [with_dead_parts, pandapower.networks.case14, pandapower.networks.example_multivoltage]
+)
+def test_sensitivities_agree_with_finite_differences(build):
+    flow = PowerFlow(build())
+    load_mva = np.zeros(len(flow.position), dtype=complex)
+    base = flow.evaluate(load_mva[None])[0]
+    outputs = np.flatnonzero(np.abs(base) > 0.5)  # a loading has a kink at zero
+    slopes = flow.sensitivities(load_mva, outputs.tolist())
+    for bus in (0, len(load_mva) // 2, len(load_mva) - 3):
+        for direction, ours in ((1, slopes[:, bus].real), (1j, slopes[:, bus].imag)):
+            change = 1e-4 * direction * (np.arange(len(load_mva)) == bus)
+            above, below = flow.evaluate(np.array([change, -change]))[:, outputs]
+            noise = np.where(outputs < len(load_mva), 1e-6, 2e-2)  # runpp's own tolerance, over the step
+            assert (np.abs(ours - (above - below) / 2e-4) <= 2e-3 * np.abs(ours) + noise).all()

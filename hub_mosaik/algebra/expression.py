@@ -24,6 +24,12 @@ class Expression:
     terms: dict[Term, Quantity]
     constant: Quantity = 0.0
 
+    @property
+    def variable(self) -> int:
+        """The variable's number, for an expression that is just one."""
+        ((variable, _),) = self.terms
+        return variable
+
     def earlier(self, steps: int = 1) -> Expression:
         """The same variables, some steps before. Before the window they have their measured `past`."""
         terms = {Term(term.variable, term.lag + steps): factor for term, factor in self.terms.items()}

@@ -99,8 +99,7 @@ class Program:
 
     def pay_square(self, variable: Expression, factor: Quantity) -> None:
         """Add the real cost factor · variable² an hour. The factor must not be negative."""
-        (term,) = variable.terms
-        self.squares.append((term.variable, factor * self.step_h))
+        self.squares.append((variable.variable, factor * self.step_h))
 
     def weigh(self, money_per_h: Expression) -> None:
         """Add something that counts like money and is not billed, such as the cost of emissions."""

@@ -30,7 +30,7 @@ class Open:
 class Choices:
     """A pair is numbered like a column: by its declaration and its slot."""
 
-    def __init__(self, ring: Ring, columns: int) -> None:
+    def __init__(self, ring: Ring) -> None:
         self._ring = ring
         program, slots = ring.program, np.arange(ring.size, dtype=np.int32)
         self._round_up_from = np.array([entry.round_up_from for entry in program.variables], dtype=float)
@@ -43,7 +43,7 @@ class Choices:
                 for term in sides[position].terms
             ]
             rows, cols = (ring.columns([member[at] for member in members], slots).ravel() for at in (0, 1))
-            shape = len(program.exclusives) * ring.size, columns
+            shape = len(program.exclusives) * ring.size, ring.shape[1]
             return sparse.csr_array((np.ones(len(rows)), (rows, cols)), shape=shape)
 
         self.sides = side(0), side(1)
@@ -55,9 +55,14 @@ class Choices:
     def pairs(self, slots: Indices) -> Indices:
         return self._ring.columns(range(len(self._ring.program.exclusives)), slots).ravel()
 
+    def sums(self, values: Array) -> tuple[Array, Array]:
+        """Of each side of every pair."""
+        own = values[: self._ring.shape[1]]
+        return self.sides[0] @ own, self.sides[1] @ own
+
     def left_open(self, values: Array, slots: Indices) -> Open:
         integers, pairs = self.integers(slots), self.pairs(slots)
-        overlap_kw = np.minimum(self.sides[0] @ values, self.sides[1] @ values)
+        overlap_kw = np.minimum(*self.sums(values))
         fractions = np.abs(values[integers] - np.round(values[integers]))
         return Open(integers[fractions > _FRACTION], pairs[overlap_kw[pairs] > _OVERLAP_KW])
 
@@ -67,7 +72,7 @@ class Choices:
         return np.asarray(values[integers] >= least, dtype=float)
 
     def first_is_larger(self, values: Array, pairs: Indices) -> NDArray[np.bool_]:
-        return np.asarray((self.sides[0] @ values >= self.sides[1] @ values)[pairs])
+        return np.asarray(np.greater_equal(*self.sums(values))[pairs])
 
     def close(self, upper: Array, pairs: Indices, keep_first: NDArray[np.bool_]) -> None:
         """Bound the other side of each pair to zero, in place."""

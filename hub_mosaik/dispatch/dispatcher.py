@@ -12,6 +12,7 @@ from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.formulation import Formulation
 from hub_mosaik.dispatch.ground_planner import ground_refiners
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
+from hub_mosaik.dispatch.shedding import network_refiners
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.case import Case
@@ -44,7 +45,11 @@ class Dispatcher:
         )
         self._formulation = Formulation(case)
         self._forecasts = Forecasts(case)
-        refiners = ground_refiners(self._formulation, whole_run=whole_run)
+        refiners = [
+            *ground_refiners(self._formulation, whole_run=whole_run),
+            *network_refiners(self._formulation, self._interval),
+        ]
+        self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         self._optimiser = Optimiser(self._formulation.program, self._horizon, case.scenario, refiners)
         self._schedule: Schedule | None = None
 
@@ -67,6 +72,8 @@ class Dispatcher:
         if step == schedule.start and solution.gap > max(2 * self._case.scenario.dispatch.gap, 1e-6):
             detail = "the search stopped before it proved dispatch.gap; dispatch.max_nodes lets it go on"
             record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
+        prices = schedule.solved.prices(list(self._formulation.balances.values()), step - schedule.start)
+        record.values.update(zip(self._price_columns, prices, strict=True))
         for refiner in self._optimiser.refiners:
             record.merge(refiner.report(schedule.solved, step - schedule.start))
         return schedule.setpoints_kw[step - schedule.start], record
@@ -85,4 +92,10 @@ class Dispatcher:
             )
             for step in np.flatnonzero(planned_kw < np.resize(release_kw, steps) - 1e-9).tolist():
                 setpoints_kw[step][key] = planned_kw.item(step)
+        for name, squared in self._formulation.squared_ratios.items():
+            for step, ratio in enumerate(np.sqrt(solved.read(squared, steps)).tolist()):
+                setpoints_kw[step][f"gas.compressor.{name}"] = ratio
+        for refiner in self._optimiser.refiners:
+            for step, key, value in refiner.setpoints(solved, steps):
+                setpoints_kw[step][key] = value
         return Schedule(start, setpoints_kw, solved.money[:steps].tolist(), solved)

@@ -22,6 +22,8 @@ from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array, Profile, Varying
 
+_POLYGON_SIDES = 24
+
 
 @dataclass(frozen=True)
 class Control:
@@ -46,6 +48,9 @@ class Formulation:
         """The net purchase at each meter."""
         self.network_takes: dict[str, Expression] = {}
         """By carrier, what a network adds to its meter. Cuts from its physics pin this down."""
+        self.reactive: dict[str, Expression] = {}
+        """kvar into the hub, by `<hub>.<device>`."""
+        self.squared_ratios: dict[str, Expression] = {}
         self.balances: dict[Node, int] = {}
         """Positions in the program's relations."""
         self.unserved: dict[Node, Expression] = {}
@@ -61,7 +66,18 @@ class Formulation:
         self._urgency = 1 + 1e-3 / (1 + program.step)
         for hub, name, device in devices_of(case.scenario):
             program.owner = f"hubs.{hub}.devices.{name}"
+            before = len(self.flows[hub, "electricity"])
             device.constrain(program, _HubView(self, hub, name))
+            if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
+                self._add_reactive(
+                    f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
+                )
+        for name, compressor in case.scenario.gas.compressors.items():
+            program.owner = f"gas.compressors.{name}"
+            self.squared_ratios[name] = program.variable(
+                lower=compressor.min_ratio**2, upper=compressor.max_ratio**2
+            )
+            program.penalise(self.squared_ratios[name], Penalty.TIE_BREAK)
         for name, link in case.scenario.links.items():
             program.owner = f"links.{name}"
             link.constrain(program, _HubView(self, link.from_hub, name), _HubView(self, link.to_hub, name))
@@ -80,6 +96,21 @@ class Formulation:
         if id(value) not in self._forecasts:
             self._forecasts[id(value)] = self._forecast(value)
         return self._forecasts[id(value)]
+
+    def _add_reactive(self, key: str, power: Expression, apparent_kva: float) -> None:
+        """P² + Q² ≤ S², as a polygon inside the circle with corners on both axes."""
+        program = self.program
+        reactive = self.reactive[key] = program.variable(lower=-apparent_kva, upper=apparent_kva)
+        size = program.variable()
+        program.require(size >= reactive)
+        program.require(size >= -reactive)
+        program.penalise(size, Penalty.TIE_BREAK)
+        over = program.last_resort()  # for an output that cannot be turned down
+        for side in range(_POLYGON_SIDES // 2):
+            angle = (2 * side + 1) * math.pi / _POLYGON_SIDES
+            reach = power * math.cos(angle) + size * math.sin(angle)
+            program.require(reach - over <= apparent_kva * math.cos(math.pi / _POLYGON_SIDES))
+        self.controls[f"{key}.reactive"] = Control(reactive, None)
 
     def _add_meter(self, meter: Meter) -> None:
         program = self.program

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from hub_mosaik.algebra import Expression, Program, Window
@@ -28,6 +28,12 @@ class Solved:
         """An expression's value in each step, or in the first few."""
         return self.ring.read(expression, self.solution.point.values, self.window, self.numbers.slots[:steps])
 
+    def prices(self, relations: Sequence[int], step: int) -> list[float]:
+        """What one more kWh on the right-hand side of some relations would cost in a step."""
+        duals, slot, size = self.solution.point.duals, int(self.numbers.slots[step]), self.ring.size
+        per_kwh = self.relaxation.money_unit / self.ring.program.step_h
+        return [duals[relation * size + slot] * per_kwh + 0.0 for relation in relations]
+
     @property
     def money(self) -> Array:
         """The real cost of each step."""
@@ -40,6 +46,9 @@ class Refiner:
     def begin(self, window: Window) -> None:
         """Called once a window, before its signals are evaluated."""
 
+    def prepare(self, lp: Relaxation) -> None:
+        """Called before each solve, with the window loaded: the time to change cuts."""
+
     def revise(self, solved: Solved) -> bool:
         """Return True after changing what a signal gives, to have the window solved again."""
         return False
@@ -47,6 +56,10 @@ class Refiner:
     def report(self, solved: Solved, step: int) -> Record:
         """Result columns and events for a step of the window, counted from its start."""
         return Record()
+
+    def setpoints(self, solved: Solved, steps: int) -> Iterable[tuple[int, str, float]]:
+        """Further set-points for the window's first steps: the step, the key and the value."""
+        return ()
 
 
 class Optimiser:
@@ -75,4 +88,6 @@ class Optimiser:
             self._solvers = relaxation, Search(relaxation, settings.gap, settings.max_nodes, seed)
         relaxation, search = self._solvers
         relaxation.load(numbers)
+        for refiner in self.refiners:
+            refiner.prepare(relaxation)
         return Solved(window, numbers, search.solve(), self.ring, relaxation)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,8 @@ class Point:
     """With the tangents that stand for them: no solution within the present bounds is cheaper."""
     money: float
     """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
+    duals: Sequence[float]
+    """By row, in the solver's unit of money."""
 
 
 def new_highs(seed: int) -> highspy.Highs:
@@ -59,7 +62,10 @@ class Relaxation:
         self._row_lower, self._row_upper = np.zeros((2, ring.shape[0]))
         self._factors = np.repeat(first.factors[:, -1:], ring.size, axis=1)
         self._factors[:, first.slots] = first.factors
-        self._cut_steps = np.zeros(0, dtype=np.int32)
+        self._cut_steps, self._cut_ids = np.zeros((2, 0), dtype=np.int64)
+        self._cuts_made = 0
+        self._slack_costs: dict[int, float] = {}
+        self._spare_slacks: list[int] = []
         self.money_unit = 1.0
         """The solver counts money in this unit, so that its tolerances mean the same in any currency."""
         self.penalty_unit = 1.0
@@ -83,7 +89,7 @@ class Relaxation:
         epigraphs = ring.columns(self._epigraphs, slots)
         extra = np.zeros(len(self.lower) - ring.shape[1])
         self.lower, self.upper = np.append(numbers.lower, extra), np.append(numbers.upper, extra)
-        self.upper[epigraphs] = np.inf
+        self.upper[epigraphs] = self.upper[list(self._slack_costs)] = np.inf
         self.upper[ring.columns(ring.program.last_resorts, slots)] = 0.0
 
         linear = numbers.money - numbers.credit
@@ -94,9 +100,7 @@ class Relaxation:
             linear / self.money_unit + weights * np.where(weights > 1, self.penalty_unit, 1.0), extra
         )
         cost[epigraphs] = numbers.squares * self._sizes / self.money_unit
-        changed = _differing(cost != self._cost)
-        self.highs.changeColsCost(len(changed), changed, cost[changed])
-        self._cost = cost
+        self._send_cost(cost)
 
         changed = _differing((numbers.row_lower != self._row_lower) | (numbers.row_upper != self._row_upper))
         self._row_lower, self._row_upper = numbers.row_lower, numbers.row_upper
@@ -144,7 +148,8 @@ class Relaxation:
                 raise RunError(
                     f"the solver stopped with the status '{self.highs.modelStatusToString(status)}'"
                 )
-            point = self.point(np.array(self.highs.getSolution().col_value))
+            solution = self.highs.getSolution()
+            point = self.point(np.array(solution.col_value), solution.row_dual)
             if not self.add_tangents(point):
                 break
         return point
@@ -155,12 +160,12 @@ class Relaxation:
         ceiling = self.ceiling
         return np.where(np.isinf(lower), -ceiling, lower), np.where(np.isinf(upper) & own, ceiling, upper)
 
-    def point(self, values: Array) -> Point:
+    def point(self, values: Array, duals: Sequence[float] = ()) -> Point:
         bound = self.to_money(float(self._cost @ values))
         missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
         money = float(self.ring.money(self.numbers, values).sum())
         credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
-        return Point(values, bound + missed, bound, max(abs(money), abs(money - credit)))
+        return Point(values, bound + missed, bound, max(abs(money), abs(money - credit)), duals)
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())
@@ -188,19 +193,65 @@ class Relaxation:
         self.add_cuts(matrix, -(at**2) / sizes, np.full(len(at), np.inf), np.nonzero(wanted)[1])
         return bool(len(at))
 
-    def add_cuts(self, matrix: sparse.csr_array, lower: Array, upper: Array, steps: np.ndarray) -> None:
-        """Add rows, each of which stays for as long as its step of this window lies ahead."""
+    def add_cuts(self, matrix: sparse.csr_array, lower: Array, upper: Array, steps: np.ndarray) -> list[int]:
+        """Add rows, and return their ids. Each stays for as long as its step of this window lies ahead."""
+        ids = self._cuts_made + np.arange(len(steps))
         if len(steps):
             self.highs.addRows(
                 len(steps), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
             )
             self._cut_steps = np.append(self._cut_steps, self.numbers.start + steps)
+            self._cut_ids, self._cuts_made = np.append(self._cut_ids, ids), self._cuts_made + len(ids)
+        return list(ids.tolist())
+
+    def remove_cuts(self, ids: Sequence[int]) -> None:
+        if ids:
+            self._drop_cuts(np.isin(self._cut_ids, ids))
+
+    def bound_cuts(self, ids: Sequence[int], bounds: Sequence[tuple[float, float]]) -> None:
+        if ids:
+            rows = (self.ring.shape[0] + np.searchsorted(self._cut_ids, ids)).astype(np.int32)
+            order = np.argsort(rows)
+            self.highs.changeRowsBounds(len(rows), rows[order], *np.array(bounds)[order].T.copy())
+
+    def cut_dual(self, point: Point, cut: int) -> float:
+        """The objective's change, in money, for each unit that the cut's bound rises."""
+        return float(point.duals[self.ring.shape[0] + int(self._cut_ids.searchsorted(cut))]) * self.money_unit
+
+    def take_slack(self) -> int:
+        """A column from zero up, for cuts to lean on. Columns are reused, never deleted."""
+        if not self._spare_slacks:
+            count, zeros = max(16, len(self._slack_costs)), np.zeros(max(16, len(self._slack_costs)))
+            self.highs.addVars(count, zeros, zeros)
+            self._spare_slacks = list(range(len(self.lower), len(self.lower) + count))
+            for name in ("lower", "upper", "_cost", "_sent_lower", "_sent_upper"):
+                setattr(self, name, np.append(getattr(self, name), zeros))
+        column = self._spare_slacks.pop()
+        self.upper[column], self._slack_costs[column] = np.inf, 0.0
+        return column
+
+    def release_slack(self, column: int) -> None:
+        del self._slack_costs[column]
+        self._spare_slacks.append(column)
+        self.upper[column] = 0.0
+
+    def price_slacks(self, weights: Mapping[int, float]) -> None:
+        """As multiples of the highest price."""
+        if weights:
+            self._slack_costs |= weights
+            self._send_cost(self._cost.copy())
+
+    def _send_cost(self, cost: Array) -> None:
+        cost[list(self._slack_costs)] = np.array(list(self._slack_costs.values())) * self.penalty_unit
+        changed = _differing(cost != self._cost)
+        self.highs.changeColsCost(len(changed), changed, cost[changed])
+        self._cost = cost
 
     def _drop_cuts(self, dropped: np.ndarray) -> None:
         rows = _differing(dropped) + np.int32(self.ring.shape[0])
         if len(rows):
             self.highs.deleteRows(len(rows), rows)
-            self._cut_steps = self._cut_steps[~dropped]
+            self._cut_steps, self._cut_ids = self._cut_steps[~dropped], self._cut_ids[~dropped]
 
     def _run(self, lower: Array, upper: Array) -> Any:
         changed = _differing((lower != self._sent_lower) | (upper != self._sent_upper))

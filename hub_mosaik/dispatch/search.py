@@ -40,7 +40,7 @@ def _better(first: Point | None, second: Point | None) -> Point | None:
 class Search:
     def __init__(self, relaxation: Relaxation, gap: float, max_nodes: int, seed: int) -> None:
         self._lp, self._gap, self._max_nodes, self._seed = relaxation, gap, max_nodes, seed
-        self._choices = Choices(relaxation.ring, len(relaxation.lower))
+        self._choices = Choices(relaxation.ring)
 
     def solve(self) -> Solution:
         solution = self._solve()
@@ -140,6 +140,9 @@ class Search:
         milp.passModel(model)
         milp.addVars(added, np.zeros(added), np.ones(added))
         first, second = (side[pairs] for side in choices.sides)
+        first, second = (
+            sparse.csr_array((s.data, s.indices, s.indptr), (added, count)) for s in (first, second)
+        )
         first_most, second_most = first @ upper, second @ upper
         if added:
             blocks: Any = [

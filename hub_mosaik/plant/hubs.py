@@ -49,6 +49,7 @@ class Hubs:
         ]
         self._metered = {(hub, meter.carrier) for meter in case.meters for hub in meter.hubs}
         self._billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
+        self._reactive_kvar: dict[str, float] = {}
         self._balances: dict[Node, Balance] = {}
         initial = case.initial_state()
         self.state: dict[str, Mapping[str, float]] = {
@@ -62,15 +63,19 @@ class Hubs:
 
     def load_mva(self, hub: str) -> complex:
         """P + jQ that the hub draws from the grid."""
-        tangent = math.tan(math.acos(self._case.scenario.hubs[hub].power_factor))
-        return self.exchange_kw(hub, "electricity") / 1000 * complex(1, tangent)
+        spec = self._case.scenario.hubs[hub]
+        power_kw = self.exchange_kw(hub, "electricity")
+        given_kvar = sum(self._reactive_kvar[f"{hub}.{device}"] for device in spec.max_apparent_kva)
+        return complex(power_kw, power_kw * spec.kvar_per_kw - given_kvar) / 1000
 
     def step(self, step: int, given: HubInputs) -> Record:
         case, value = self._case, self._case.inputs.at(step)
         units = self._units(step, value, given)
         meters = [OpenMeter(meter, value) for meter in case.meters]
         self._balances = {
-            (hub, carrier): self._open_balance(hub, carrier, value)
+            (hub, carrier): self._open_balance(
+                hub, carrier, value, given.setpoints_kw.get(f"{hub}.exchange.{carrier}")
+            )
             for hub, carriers in case.carriers.items()
             for carrier in carriers
         }
@@ -78,7 +83,8 @@ class Hubs:
         balancing.settle()
         record = Record()
         self._commit(units, record)
-        self._record_balances(balancing, meters, record)
+        self._record_balances(balancing, meters, given.setpoints_kw, record)
+        self._meet_grid(given.setpoints_kw, record)
         readings = [
             (opened, sum(self._balances[node].exchange_kw for node in opened.nodes))
             for opened in meters
@@ -107,13 +113,35 @@ class Hubs:
             units.append(LinkUnit(name, link, value(link.max_kw), value(link.loss), setpoint_kw))
         return units
 
-    def _open_balance(self, hub: str, carrier: str, value: Callable[[Varying], float]) -> Balance:
+    def _open_balance(
+        self, hub: str, carrier: str, value: Callable[[Varying], float], held_kw: float | None
+    ) -> Balance:
+        """`held_kw` is an exchange that the hub must not go beyond, to keep a network's limit."""
         if (hub, carrier) not in self._metered:
             return Balance()
         spec = self._case.scenario.hubs[hub]
-        return Balance(
-            value(spec.max_import_kw.get(carrier, math.inf)), value(spec.max_export_kw.get(carrier, math.inf))
+        import_kw, export_kw = (
+            value(limits.get(carrier, math.inf)) for limits in (spec.max_import_kw, spec.max_export_kw)
         )
+        if held_kw is None:
+            return Balance(import_kw, export_kw)
+        return Balance(min(import_kw, max(held_kw, 0.0)), min(export_kw, max(-held_kw, 0.0)))
+
+    def _meet_grid(self, setpoints: Mapping[str, float], record: Record) -> None:
+        """Set the reactive powers. What the grid saw is state, since measurements are held against it."""
+        for hub, spec in self._case.scenario.hubs.items():
+            seen = {hub: self.exchange_kw(hub, "electricity")}
+            for device, apparent_kva in spec.max_apparent_kva.items():
+                key = f"{hub}.{device}"
+                power_kw = abs(record.values[f"{key}.electricity_kw"])
+                if power_kw > apparent_kva + TOLERANCE:
+                    detail = f"its active power is above max_apparent_kva ({apparent_kva:g})"
+                    record.events.append(Event("apparent_power", key, power_kw - apparent_kva, "kW", detail))
+                most_kvar = math.sqrt(max(apparent_kva**2 - power_kw**2, 0.0))
+                reactive_kvar = min(max(setpoints.get(f"{key}.reactive", 0.0), -most_kvar), most_kvar) + 0.0
+                seen[key] = self._reactive_kvar[key] = record.values[f"{key}.reactive_kvar"] = reactive_kvar
+            if spec.bus is not None:
+                self.state[f"{hub}.exchange"] = seen
 
     def _commit(self, units: list[Unit], record: Record) -> None:
         self.state, self.extraction_kw = {}, dict.fromkeys(self.extraction_kw, 0.0)
@@ -127,7 +155,9 @@ class Hubs:
                 for borehole, heat_kw in outcome.ground_kw.items():
                     self.extraction_kw[borehole] += heat_kw
 
-    def _record_balances(self, balancing: Balancing, meters: list[OpenMeter], record: Record) -> None:
+    def _record_balances(
+        self, balancing: Balancing, meters: list[OpenMeter], setpoints: Mapping[str, float], record: Record
+    ) -> None:
         for node, balance in self._balances.items():
             hub, carrier = node
             record.values[f"{hub}.exchange.{carrier}_kw"] = balance.exchange_kw + 0.0
@@ -136,11 +166,17 @@ class Hubs:
             for kind, amount_kw in (("unserved", balance.unserved_kw), ("spilled", balance.spilled_kw)):
                 if amount_kw > TOLERANCE:
                     meter = next((meter for meter in meters if node in meter.nodes), None)
-                    cause = _what_binds(node, balance, balancing.units_at[node], meter)
+                    cause = _what_binds(
+                        node,
+                        balance,
+                        balancing.units_at[node],
+                        meter,
+                        f"{hub}.exchange.{carrier}" in setpoints,
+                    )
                     record.events.append(Event(kind, f"{hub}.{carrier}", amount_kw, "kW", cause))
 
 
-def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMeter | None) -> str:
+def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMeter | None, held: bool) -> str:
     """Why a balance is short, or has too much."""
     short, carrier = balance.unserved_kw > 0, node[1]
     own_key, own_kw = (
@@ -149,7 +185,9 @@ def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMete
     if meter is None:
         causes = [f"no supply of {carrier}"]
     elif abs(balance.exchange_kw) >= own_kw - TOLERANCE:
-        causes = [f"the hub's {own_key} is {own_kw:g}"]
+        causes = [
+            f"the network leaves the hub {own_kw:.4g} kW" if held else f"the hub's {own_key} is {own_kw:g}"
+        ]
     else:
         key, limit_kw = ("max_buy_kw", meter.max_buy_kw) if short else ("max_sell_kw", meter.max_sell_kw)
         causes = [f"{key} of {' and '.join(meter.meter.supplies)} is {limit_kw:g}"]

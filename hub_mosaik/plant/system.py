@@ -8,9 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from hub_mosaik.events import Record
-from hub_mosaik.networks.gas_flow import GasFlow
+from hub_mosaik.networks.gas_flow import compressor_ratios
 from hub_mosaik.plant.grounds import open_ground
 from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.standalone import Standalone, standalone_keys
 from hub_mosaik.scenario.case import Case
 
@@ -24,7 +25,8 @@ class Plant:
         self._standalones = [Standalone(case, key) for key in standalone_keys(case)]
         self._hubs = Hubs(case)
         self._grounds = {name: open_ground(case, name) for name in scenario.boreholes}
-        self._gas = GasFlow(scenario.gas) if scenario.gas.nodes else None
+        self._gas = case.networks.open_gas() if scenario.gas.has_network else None
+        self._meters = NetworkMeters(case)
         self._grid = None
         if case.net is not None:
             from hub_mosaik.networks.power_flow import PowerFlow
@@ -41,15 +43,15 @@ class Plant:
         for name, ground in self._grounds.items():
             record.merge(ground.step(hubs.extraction_kw[name]))
         if self._grid is not None:
-            load_mva = np.zeros(len(self._grid.position), dtype=complex)
+            load_mva = self._case.own_load_mva(step)
             for hub, bus in self._case.buses.items():
                 load_mva[self._grid.position[bus]] += hubs.load_mva(hub)
             self._grid.solve(load_mva)
             record.merge(self._grid.record())
         if self._gas is not None:
-            demand_kw = np.zeros(len(self._gas.nodes))
-            for hub, spec in self._case.scenario.hubs.items():
-                if spec.gas_node is not None:
-                    demand_kw[self._gas.position[spec.gas_node]] += hubs.exchange_kw(hub, "gas")
-            record.merge(self._gas.record(self._gas.solve(demand_kw)))
+            demand_kw = np.zeros(len(self._gas.position))
+            for hub, node in self._case.networks.gas_nodes.items():
+                demand_kw[self._gas.position[node]] += hubs.exchange_kw(hub, "gas")
+            record.merge(self._gas.step(demand_kw, compressor_ratios(self._case.scenario.gas, setpoints_kw)))
+        record.merge(self._meters.step(step, record.values))
         return record

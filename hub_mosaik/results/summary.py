@@ -15,7 +15,8 @@ from hub_mosaik.events import Event
 from hub_mosaik.scenario.case import Case
 
 _PACKAGES = ("hub-mosaik", "mosaik", "highspy", "pandapower", "demandlib", "numpy", "scipy", "pandas")
-_VIOLATIONS = ("voltage", "loading", "pressure", "diverged")
+_VIOLATIONS = ("voltage", "loading", "pressure", "flow", "diverged")
+_MAX_SPELLS = 1000
 
 
 class Summary:
@@ -27,6 +28,8 @@ class Summary:
         self._energy_kwh = {"unserved": 0.0, "spilled": 0.0}
         self._steps_with: Counter[str] = Counter()
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
+        self._binding: dict[tuple[str, str], dict[str, Any]] = {}
+        self._notes: dict[str, None] = {}
         self._dispatch: dict[str, float] = {}
 
     def add_events(self, step: int, events: Sequence[Event]) -> None:
@@ -34,6 +37,12 @@ class Summary:
         self._steps_with.update({event.kind.replace("gas_undelivered", "pressure") for event in events})
         time = self._case.timeline.label(step) if events else ""
         for kind, place, amount, unit, detail in events:
+            if kind == "binding":
+                self._add_binding(step, place, detail, amount)
+                continue
+            if kind == "note":
+                self._notes[f"{place}: {detail}"] = None
+                continue
             warning = self._warnings.setdefault(
                 (kind, place), {"kind": kind, "place": place, "steps": 0, "first": time, "worst": -1.0}
             )
@@ -45,11 +54,29 @@ class Summary:
 
     def events_to_json(self) -> dict[str, Any]:
         """What `add_events` has counted. All else can be rebuilt from the rows."""
-        return {"steps_with": dict(self._steps_with), "warnings": list(self._warnings.values())}
+        return {
+            "steps_with": dict(self._steps_with),
+            "warnings": list(self._warnings.values()),
+            "binding": list(self._binding.values()),
+            "notes": list(self._notes),
+        }
 
     def restore_events(self, data: dict[str, Any]) -> None:
         self._steps_with = Counter(data["steps_with"])
         self._warnings = {(warning["kind"], warning["place"]): warning for warning in data["warnings"]}
+        self._binding = {(entry["place"], entry["limit"]): entry for entry in data["binding"]}
+        self._notes = dict.fromkeys(data["notes"])
+
+    def _add_binding(self, step: int, place: str, limit: str, price: float) -> None:
+        start, end = map(self._case.timeline.label, (step, step + 1))
+        entry = self._binding.setdefault(
+            (place, limit), {"place": place, "limit": limit, "steps": 0, "max_price": 0.0, "spells": []}
+        )
+        entry.update(steps=entry["steps"] + 1, max_price=max(entry["max_price"], price))
+        if entry["spells"] and entry["spells"][-1][1] == start:
+            entry["spells"][-1][1] = end
+        elif len(entry["spells"]) < _MAX_SPELLS:
+            entry["spells"].append([start, end])
 
     def add_rows(self, rows: pd.DataFrame) -> None:
         for column, value in rows.sum().items():
@@ -91,6 +118,8 @@ class Summary:
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
             "dispatch": self._dispatch,
             "warnings": list(self._warnings.values()),
+            "binding": list(self._binding.values()),
+            "notes": list(self._notes),
             "seed": scenario.seed,
             "versions": self._versions,
         }

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from hub_mosaik.errors import InputError, Problem, ScenarioError
-from hub_mosaik.networks.grid import dead_buses, find_bus
+import numpy as np
+
+from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
 from hub_mosaik.scenario.references import Damaged, doubts, reference_mistakes
+from hub_mosaik.scenario.sited_networks import SitedNetworks
 
 
 class Case:
@@ -32,8 +33,9 @@ class Case:
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
             problems += self.inputs.problems
-        if check_grid and scenario.grid is not None:
-            problems += self._grid_problems()
+        self.networks = SitedNetworks(scenario, self.timeline)
+        if check_grid:
+            problems += self.networks.problems(with_times=not damaged(("time",)))
         if problems or damaged(()):
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
@@ -42,28 +44,27 @@ class Case:
         self._resumed_state: dict[str, Any] | None = None
         self.meters = meters_of(scenario)
 
-    @cached_property
+    @property
     def net(self) -> Net:
-        """The grid, or None. Copy it before you change it."""
-        return None if self.scenario.grid is None else self.scenario.grid.load()
+        return self.networks.net
 
-    @cached_property
+    @property
     def buses(self) -> dict[str, int]:
-        """The grid's bus index, by hub."""
-        hubs = {} if self.net is None else self.scenario.hubs
-        return {name: find_bus(self.net, hub.bus) for name, hub in hubs.items() if hub.bus is not None}
+        return self.networks.buses
 
     @cached_property
     def own_grid_kw(self) -> float:
-        """Well above what the grid's own elements could take or give."""
-        tables = ("load", "sgen", "gen", "storage", "shunt", "ward")
-        own_mw = sum(float(self.net[table].filter(regex="^p.*_mw$").abs().sum().sum()) for table in tables)
-        return 1000 * (2 * own_mw + 0.05 * float(self.net.trafo.sn_mva.sum()))
+        return self.networks.most_own_kw(
+            self.networks.own_elements.factors(self.inputs.array, slice(0, self.timeline.steps))
+        )
 
-    def column_limits(self) -> Iterator[ColumnLimit]:
-        if self.scenario.grid is not None:
-            yield from self.scenario.grid.column_limits(self.net)
-        yield from self.scenario.gas.column_limits()
+    def own_load_mva(self, step: int) -> np.ndarray:
+        """By bus, of those of the grid's own elements that vary."""
+        own = self.networks.own_elements
+        return np.asarray(own.patterns_mva @ own.factors(self.inputs.at(step), slice(step, step + 1))[0])
+
+    def column_limits(self) -> list[ColumnLimit]:
+        return [*self.networks.grid_limits(), *self.networks.gas_limits()]
 
     def resumed(self, step: int, state: dict[str, Any]) -> Case:
         """The same case, taken up at a step with the state that was measured before it."""
@@ -79,16 +80,3 @@ class Case:
         for name, field in self.scenario.boreholes.items():
             state[f"borehole.{name}"] = field.initial_state()
         return state | {meter.key: {"peak_kw": 0.0} for meter in self.meters if meter.has_peak}
-
-    def _grid_problems(self) -> Iterator[Problem]:
-        try:
-            dead = dead_buses(self.net)
-        except InputError as error:
-            yield Problem(("grid", *getattr(self.scenario.grid, "sources", ())), str(error))
-            return
-        for name, hub in self.scenario.hubs.items():
-            try:
-                if hub.bus is not None and find_bus(self.net, hub.bus) in dead:
-                    raise InputError(f"bus {hub.bus!r} is out of service, or no slack reaches it")
-            except InputError as error:
-                yield Problem(("hubs", name, "bus"), str(error))

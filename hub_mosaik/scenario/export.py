@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import datetime, timedelta
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from hub_mosaik.devices.base import Device
+from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.spec import Spec, format_duration
@@ -23,7 +25,7 @@ def to_data(case: Case) -> dict[str, Any]:
                 return case.inputs.array(part).tolist()
             case Spec():
                 given = {key: value for key, value in part if key in part.model_fields_set}
-                if isinstance(part, Grid) and not isinstance(part.net, str | None):
+                if isinstance(part, Grid | Gas) and not isinstance(part.net, str | None):
                     given["net"] = net_to_json(part.net)
                 fields = type(part).model_fields
                 data = {fields[key].alias or key: convert(value) for key, value in given.items()}
@@ -42,6 +44,5 @@ def to_data(case: Case) -> dict[str, Any]:
 
 
 def net_to_json(net: Any) -> str:
-    import pandapower
-
-    return str(pandapower.to_json(net))
+    """With the package that it is from: pandapower or pandapipes."""
+    return str(import_module(type(net).__module__.partition(".")[0]).to_json(net))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from datetime import timedelta
 from typing import Annotated, Any, Literal
@@ -51,6 +52,10 @@ class Hub(Spec):
     """By carrier."""
     max_apparent_kva: dict[Name, Positive] = Field(default_factory=dict)
     """By device. The dispatcher chooses its reactive power, within P² + Q² ≤ S²."""
+
+    @property
+    def kvar_per_kw(self) -> float:
+        return math.tan(math.acos(self.power_factor))
 
 
 class Weights(Spec):

@@ -27,7 +27,11 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         key = ("hubs", name)
         if name in _RESERVED_FOR_HUBS:
             yield key, f"'{name}' begins other result columns; give the hub another name"
-        if hub.gas_node is not None:
+        if (
+            hub.gas_node is not None
+            and not scenario.gas.sources
+            and not (damaged(("gas",)) and not scenario.gas.nodes)
+        ):
             yield from lookup(
                 (*key, "gas_node"), hub.gas_node, "gas node", ("gas", "nodes"), scenario.gas.nodes
             )
@@ -119,5 +123,5 @@ def doubts(scenario: Scenario) -> Mistakes:
         exchanged = supplied.intersection(carriers[name])
         if scenario.grid is not None and hub.bus is None and "electricity" in exchanged:
             yield ("hubs", name), "has no `bus`, so the grid does not see its electricity"
-        if scenario.gas.nodes and hub.gas_node is None and "gas" in exchanged:
+        if scenario.gas.has_network and hub.gas_node is None and "gas" in exchanged:
             yield ("hubs", name), "has no `gas_node`, so the gas network does not see its gas"

@@ -1,0 +1,251 @@
+"""Keeps a network within its limits: check the plan on the real equations, add tangents, solve again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hub_mosaik.algebra import Window
+from hub_mosaik.dispatch.chance import margins_for
+from hub_mosaik.dispatch.formulation import Formulation
+from hub_mosaik.dispatch.network_models import NetworkModel
+from hub_mosaik.dispatch.optimiser import Refiner, Solved
+from hub_mosaik.dispatch.relaxation import Relaxation
+from hub_mosaik.dispatch.tangents import Tangent, Tangents
+from hub_mosaik.events import Event, Record
+from hub_mosaik.networks.limits import violation
+from hub_mosaik.values import Array, Profile, Varying
+
+_MAX_ROUNDS = 40
+_FREE_ROUNDS = 10
+"""After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
+_METER_SHARE = 3e-4
+
+
+@dataclass
+class _Checked:
+    inputs: Array
+    outputs: Array
+    low_margin: Array | float = 0.0
+    high_margin: Array | float = 0.0
+
+
+class NetworkKeeper(Refiner):
+    def __init__(self, formulation: Formulation, network: NetworkModel) -> None:
+        self.network = network
+        self.weight = 0.0
+        """Of a kW beyond a limit, as a multiple of the highest price. `Shedding` sets it."""
+        case = formulation.case
+        self._respect = case.scenario.dispatch.network == "respect"
+        self._margins = margins_for(formulation, network) if self._respect else None
+        self._taken = formulation.network_takes.get(network.carrier)
+        self._supplies = [s for s in case.scenario.supplies.values() if s.carrier == network.carrier]
+        self._metered = len(network.limits)
+        variables = [control.variable for control in network.controls.values()]
+        self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
+        self._checked: dict[int, _Checked] = {}
+        self._alone: dict[bytes, Array] = {}
+        self._handed_on: list[Tangent] = []
+        self._end = 0
+
+    def begin(self, window: Window) -> None:
+        self._window, self._round = window, 0
+        self._given, self._bias = self.network.given(window), self.network.bias(window)
+        self.tangents.forget_before(window.start)
+        self._checked = {step: seen for step, seen in self._checked.items() if step >= window.start}
+        if len(self._alone) > 4 * window.length:
+            self._alone.clear()
+        # What bound in the last step of the last window is the best guess for the new steps.
+        for step in range(max(self._end, window.start), window.start + window.length):
+            for tangent in self._handed_on:
+                self.tangents.add(step, tangent)
+        self._end = window.start + window.length
+        if self._taken is not None:
+            self._seed_meter()
+
+    def prepare(self, lp: Relaxation) -> None:
+        def weight(step: int, output: int) -> float:
+            # What is broken anyway is worth easing, but not at the price of another limit or of demand.
+            return self.weight * (0.01 if output in self._broken_alone(step) else 1.0)
+
+        self.tangents.send(lp, self._given, self._limit, weight)
+
+    def revise(self, solved: Solved) -> bool:
+        start, self._round = solved.window.start, self._round + 1
+        values = solved.solution.point.values[
+            solved.ring.columns(self.tangents.variables, solved.numbers.slots)
+        ]
+        inputs = np.hstack([values.T, self._given])
+        stale = [
+            index
+            for index, row in enumerate(inputs)
+            if (seen := self._checked.get(start + index)) is None
+            or np.abs(row - seen.inputs).max(initial=0.0) > 1e-7
+            or (self._margins is not None and self._round == 1)
+        ]
+        for index, outputs in zip(stale, self.network.evaluate(inputs[stale]) if stale else (), strict=True):
+            seen = self._checked[start + index] = _Checked(inputs[index], outputs)
+            if self._margins is not None and not np.isnan(outputs[-1]):
+                seen.low_margin, seen.high_margin = self._margins(solved, index, inputs[index], outputs)
+        self._hand_on(solved)
+        if self._round >= _MAX_ROUNDS:
+            return False
+        taken_kw = None if self._taken is None else solved.read(self._taken)
+        revised = False
+        for index in range(len(inputs)) if taken_kw is not None or np.any(self._bias) else stale:
+            revised |= self._revise_step(start + index, None if taken_kw is None else taken_kw[index])
+        return revised or (
+            self._margins is not None and self._round <= _FREE_ROUNDS and self._margins_moved()
+        )
+
+    def _margins_moved(self) -> bool:
+        return any(
+            abs(self._limit(step, tangent) - tangent.limit) > self.network.tolerance[tangent.output]
+            for step, tangent in self.tangents
+            if tangent.output != self._metered
+        )
+
+    def _limit(self, step: int, tangent: Tangent) -> float:
+        return float(self._limits(step)[tangent.side > 0][tangent.output])
+
+    def report(self, solved: Solved, step: int) -> Record:
+        record, network, lp = Record(), self.network, solved.relaxation
+        if not self._respect:
+            return record
+        step += solved.window.start
+        for output in self._broken_alone(step):
+            value = network.to_result(output, self._outputs_alone(step)[output])
+            event = violation(network.limits[output], value)
+            record.events.append(
+                event._replace(kind="broken_without_hubs", detail=f"with no hub at all, {event.detail}")
+            )
+        prices: dict[tuple[int, int], float] = {}
+        for tangent in self.tangents.by_step.get(step, ()):
+            if tangent.row is not None and tangent.output != self._metered:
+                key = tangent.output, tangent.side
+                prices[key] = prices.get(key, 0.0) - lp.cut_dual(solved.solution.point, tangent.row)
+        for (output, side), price in prices.items():
+            if price > 1e-4 * lp.money_unit:
+                limit = network.limits[output]
+                detail = f"{'upper' if side > 0 else 'lower'} {limit.kind} limit"
+                record.events.append(
+                    Event("binding", limit.place, price / lp.ring.program.step_h, "per kWh", detail)
+                )
+        return record
+
+    def _limits(self, step: int) -> tuple[Array, Array]:
+        """For the model's outputs as they are, so with the measured bias taken off."""
+        seen = self._checked.get(step) or self._checked.get(step - 1)
+        low_margin, high_margin = (seen.low_margin, seen.high_margin) if seen else (0.0, 0.0)
+        return self.network.low + (low_margin - self._bias), self.network.high - (high_margin + self._bias)
+
+    def _inputs_alone(self, step: int) -> Array:
+        return np.append(self.network.idle, self._given[step - self._window.start])
+
+    def _outputs_alone(self, step: int) -> Array:
+        inputs = self._inputs_alone(step)
+        if (key := inputs.tobytes()) not in self._alone:
+            self._alone[key] = self.network.evaluate(inputs[None])[0]
+        return self._alone[key] + self._bias
+
+    def _broken_alone(self, step: int) -> list[int]:
+        network, outputs = self.network, self._outputs_alone(step)
+        excess = np.maximum(network.low - outputs, outputs - network.high)
+        return list(np.flatnonzero(excess > network.tolerance).tolist())
+
+    def _hand_on(self, solved: Solved) -> None:
+        self._handed_on = [
+            tangent
+            for tangent in self.tangents.by_step.get(self._end - 1, ())
+            if tangent.row is not None and solved.relaxation.cut_dual(solved.solution.point, tangent.row)
+        ]
+
+    def _seed_meter(self) -> None:
+        """Every step needs a tangent for the meter. Where buying earns money, it must hold both ways."""
+        window = self._window
+
+        def value(part: Varying) -> Array | float:
+            return window.forecast(part) if isinstance(part, Profile) else float(part)  # type: ignore[arg-type]
+
+        lowest = np.zeros(window.length) + np.inf
+        for supply in self._supplies:
+            lowest = np.minimum(lowest, supply.price_per_kwh(value))  # type: ignore[type-var]
+        for step, price in enumerate(lowest.tolist(), start=window.start):
+            side = int(self.network.convex_meter and price > 0)
+            present = [tangent for tangent in self.tangents.by_step[step] if tangent.output == self._metered]
+            if not present or (not side and any(tangent.side for tangent in present)):
+                outputs = np.nan_to_num(self._outputs_alone(step) - self._bias)
+                self._add(step, _Checked(self._inputs_alone(step), outputs), {self._metered: side})
+
+    def _revise_step(self, step: int, taken_kw: float | None) -> bool:
+        seen = self._checked[step]
+        if np.isnan(seen.outputs[-1]):
+            seen = self._back_off(step, seen)
+            taken_kw = None
+        wanted = dict(self._limits_to_renew(step, seen)) if self._respect else {}
+        if taken_kw is not None:
+            error_kw = seen.outputs[-1] - taken_kw
+            if abs(error_kw) > _METER_SHARE * np.abs(seen.inputs[: self.network.powers]).sum() + 1e-6:
+                pinned = any(t.output == self._metered and not t.side for t in self.tangents.by_step[step])
+                # A plan that overstates the losses is using them to get rid of energy.
+                side = int(error_kw > 0 and not pinned)
+                if side or self._round <= _FREE_ROUNDS:
+                    wanted[self._metered] = side
+        if wanted:
+            self._add(step, seen, wanted)
+        return bool(wanted)
+
+    def _back_off(self, step: int, seen: _Checked) -> _Checked:
+        """From a plan for which the network has no solution, to a nearby point for which it has."""
+        alone = self._inputs_alone(step)
+        best, share = _Checked(alone, self._outputs_alone(step) - self._bias), 0.5
+        for halving in range(2, 8):
+            inputs = alone + share * (seen.inputs - alone)
+            outputs = self.network.evaluate(inputs[None])[0]
+            if np.isnan(outputs[-1]):
+                share -= 0.5**halving
+            else:
+                best, share = _Checked(inputs, outputs), share + 0.5**halving
+        return best
+
+    def _limits_to_renew(self, step: int, seen: _Checked) -> Iterator[tuple[int, int]]:
+        """The outputs and sides whose tangents miss a violation, or hold the plan back for nothing."""
+        low, high = self._limits(step)
+        tolerance, outputs = self.network.tolerance / 2, seen.outputs
+        for tangent in list(self.tangents.by_step.get(step, ())):
+            output, side = tangent.output, tangent.side
+            if output == self._metered:
+                continue
+            expected, limit = tangent.at(seen.inputs), (high if side > 0 else low)
+            room = side * (limit[output] - expected)
+            if room < tolerance[output] < side * (expected - outputs[output]) and self._round <= _FREE_ROUNDS:
+                self.tangents.remove(step, tangent)
+                yield output, side
+            elif room < 0 and (
+                not tangent.scale or side * (expected - tangent.limit) > 1e-3 * tolerance[output]
+            ):
+                limit[output] = expected  # the plan knows that it breaks this one
+        missed = np.maximum(low - outputs, outputs - high)[:-1] / tolerance[:-1]
+        if len(found := np.flatnonzero(missed > 1)):
+            # The worst few usually cure their neighbours too. If they do not, take more each round.
+            for output in found[np.argsort(-missed[found])][: 2 ** min(self._round + 1, 8)].tolist():
+                yield output, 1 if outputs[output] > high[output] else -1
+
+    def _add(self, step: int, seen: _Checked, sides: dict[int, int]) -> None:
+        network = self.network
+        if sides.get(self._metered) == 0:
+            for tangent in [t for t in self.tangents.by_step[step] if t.output == self._metered]:
+                self.tangents.remove(step, tangent)
+        for (output, side), slopes in zip(
+            sides.items(), network.slopes(seen.inputs, list(sides)), strict=True
+        ):
+            by_power, by_ratio = np.split(np.abs(slopes[: len(network.controls)]), [network.powers])
+            floor = 1e-7 * network.tolerance[output]
+            scale = next(
+                (part for part in (by_power.max(initial=0), by_ratio.max(initial=0) / 1e3) if part > floor),
+                0.0,
+            )
+            offset = seen.outputs[output] - slopes @ seen.inputs
+            self.tangents.add(step, Tangent(output, side, slopes, float(offset), float(scale)))
