@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from pathlib import Path
 
-from hub_mosaik.scenario.table import Table
+from hub_mosaik.scenario.resample import Seconds
+from hub_mosaik.scenario.series.column import Column
+from hub_mosaik.scenario.series.opening import SeriesFile
 from hub_mosaik.scenario.timeline import Timeline
 from hub_mosaik.values import Array, FileColumn
 
 
 class SeriesFiles:
     def __init__(self) -> None:
-        self._tables: dict[Path, Table] = {}
+        self._files: dict[tuple[object, ...], SeriesFile] = {}
 
     def read(self, source: FileColumn, timeline: Timeline, doubt: Callable[[str], None]) -> Array:
         """One value a step, before scale and offset. `doubt` takes what the user should be told."""
-        if source.file not in self._tables:
-            self._tables[source.file] = Table(source.file)
-        table = self._tables[source.file]
-        if table.rows_without_times > timeline.steps:
-            used = f"the first {timeline.steps} of its {table.rows_without_times} rows are read, one a step"
-            doubt(f"{table.name} has no time column, so {used}")
-        return table.read(source.column, source.timezone or timeline.timezone, timeline)
+        column = self._column(source, timeline)
+        values = column.on_steps(timeline)
+        for text in column.doubts:
+            doubt(text)
+        return values
+
+    def readings(self, source: FileColumn, timeline: Timeline) -> tuple[Seconds | None, Array]:
+        """Every row's start, if the file has times, and its value or NaN, whatever the run's period."""
+        column = self._column(source, timeline)
+        if column.times is None:
+            return None, column.values
+        intervals = column.intervals(range(timeline.start.year, timeline.start.year + 1))
+        return intervals.starts_s, column.values[intervals.rows]
+
+    def _column(self, source: FileColumn, timeline: Timeline) -> Column:
+        key = source.file, source.encoding
+        if key not in self._files:
+            self._files[key] = SeriesFile(source.file, source.encoding)
+        return Column(self._files[key], source, timeline.timezone, timeline.step_s)

@@ -2,19 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from hub_mosaik.spec import FilePath, Zone
+from hub_mosaik.spec import FilePath, Number, Zone
 from hub_mosaik.values.profile import Profile
+
+_Label = Annotated[str, Field(coerce_numbers_to_str=True)]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Fill = Literal["hold", "linear", "zero"]
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
 
 
 class FileColumn(Profile):
-    """A column of a CSV file."""
+    """A column of a CSV, Excel, Parquet or EPW file."""
 
     file: FilePath
-    column: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    """Relative to the scenario."""
+    column: _Label | None = None
     """May be left out if the file has only one column of values."""
     timezone: Zone | None = None
-    """For times without an offset; by default the scenario's."""
+    """For times without an offset; by default the zone that the file names, else the scenario's."""
+    sheet: _Label | None = None
+    """Of a workbook; by default the one that has the column."""
+    time_columns: Annotated[tuple[_Label, ...], BeforeValidator(_as_list)] | None = None
+    """The columns that give the time, if they are not found. An empty list reads one row a step."""
+    date_order: DateOrder | None = None
+    """Settles dates such as 01/02/2024."""
+    decimal: Literal["point", "comma"] | None = None
+    """Settles numbers such as 1,234."""
+    labels: Literal["start", "end"] | None = None
+    """Which end of its interval a row's time names; the start, unless the file shows otherwise."""
+    typical_year: Annotated[bool, Field(strict=True)] | None = None
+    """Ignore the file's years and lay it onto the run's calendar; by default, if it is a typical year."""
+    missing: Annotated[tuple[Number, ...], BeforeValidator(_as_list)] = ()
+    """Numbers that stand for no value, such as -999."""
+    fill: Fill | None = None
+    """What to put where the file has no value. Without it, that is an error."""
+    encoding: str | None = None
+    """Of a text file in neither Unicode nor Windows-1252, such as cp1250."""
