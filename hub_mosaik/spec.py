@@ -98,14 +98,15 @@ def _check_name(name: str) -> str:
 
 
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "w": 604800}
-_DURATION_PART = re.compile(r"\s*(\d+(?:\.\d+)?)\s*(s|min|h|d|w)\s*")
+_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?) *(s|min|h|d|w) *")
+DURATION_PATTERN = f"^ *(?:{_DURATION_PART.pattern})+$"
 
 
 def _parse_duration(value: object) -> timedelta:
     if isinstance(value, timedelta):
         return value
     text = str(value).lower()
-    if not re.fullmatch(f"(?:{_DURATION_PART.pattern})+", text):
+    if not re.fullmatch(DURATION_PATTERN, text):
         raise ValueError(f"{value!r} is no duration; write a number and a unit, as in 15min, 1h or 7d")
     seconds = sum(float(count) * _SECONDS[unit] for count, unit in _DURATION_PART.findall(text))
     if seconds > 1000 * 366 * _SECONDS["d"]:
@@ -130,7 +131,10 @@ def _check_zone(name: str) -> str:
 
 def _anchor(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / path.expanduser()
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:  # ~name is no user's home, as in Excel's ~$book.xlsx
+        return folder / path
 
 
 Number = Annotated[float, Field(strict=True)]

@@ -165,3 +165,31 @@ def test_a_likely_slip_is_a_warning():
     )
     with pytest.warns(UserWarning, match="no hub uses 'electricty'; did you mean 'electricity'"):
         hub_mosaik.plan(scenario)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("x-a: " + "[" * 2000, "nested deeper than 32"),
+        ("x-0: &a0 [1]\n" + "".join(f"x-{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 40)), "nested deeper"),
+        ("#" * 20_000_001, "the limit is 20 MB"),
+        ("series: {" + "".join(f"s{n}: s{n + 1}, " for n in range(400)) + "}", "more than 100 series refer"),
+        ("dispatch: {horizon: " + "1h " * 60 + "x}", "is no duration"),
+    ],
+    ids=["brackets", "aliases", "size", "chain", "duration"],
+)
+def test_a_file_beyond_the_limits_is_refused_at_once(write, text, expected):
+    assert expected in problems(write(text))[0]
+
+
+def test_a_problem_beyond_the_limits_is_refused_before_its_series_are_made():
+    loads = {f"load{n}": demand({"daily": [1]}) for n in range(70)}
+    lines = problems(one_hub(loads, 15_000_000, step_min=1, price=1, dispatch={"horizon": "365d"}))
+    assert lines[0].startswith("time: 15,000,000 steps of 70 values that vary are more than the limit")
+    assert lines[1].startswith("dispatch.horizon: 525,600 steps of 70 devices and links are more than")
+
+
+def test_json_may_name_its_schema_and_escape_any_character(tmp_path):
+    scenario = {"$schema": "scenario.schema.json", **one_hub({"🏠": demand(1)}, 1, price=1)}
+    (tmp_path / "s.json").write_text(json.dumps(scenario))
+    assert list(hub_mosaik.load_scenario(tmp_path / "s.json").hubs["home"].devices) == ["🏠"]

@@ -12,13 +12,14 @@ import yaml
 from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError
 from hub_mosaik.textfile import read_text
 
+MAX_FILE_MB = 20
 MAX_DEPTH = 32
-MAX_VALUES = 20_000_000
+MAX_VALUES = 5_000_000
 """After aliases are expanded."""
 
 # YAML 1.2's plain scalars. Under PyYAML's 1.1, `no` is false, `010` is 8 and `1e-3` is text.
 _INTEGER = re.compile(r"[-+]?\d{1,30}")
-_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FLOAT = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _WORDS: dict[str, Any] = {
     "": None,
     "~": None,
@@ -39,6 +40,12 @@ class _Loader(yaml.SafeLoader):
             return _PLAIN_TAG
         return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
 
+    def fetch_flow_collection_start(self, token_class: Any) -> None:
+        # The scanner looks far ahead, and takes seconds for a few thousand open brackets.
+        if self.flow_level > MAX_DEPTH:
+            raise InputError(f"nested deeper than {MAX_DEPTH} levels")
+        super().fetch_flow_collection_start(token_class)
+
 
 @dataclass
 class Document:
@@ -55,7 +62,7 @@ class Document:
     def read(cls, path: Path) -> Document:
         document = cls(name=str(path), folder=path.absolute().parent)
         try:
-            text = read_text(path)
+            text = read_text(path, MAX_FILE_MB)
         except InputError as error:
             raise ScenarioError([Problem((), str(error))]) from error
         # JSON may be indented with tabs, which YAML forbids. It holds none inside its strings.
@@ -97,7 +104,7 @@ class Document:
     def _parse(self, text: str, key: KeyPath) -> Any:
         try:
             node = yaml.compose(text, _Loader)
-            if node is not None and _expanded_size(node, {}, 0) > MAX_VALUES:
+            if node is not None and _measure(node, {}, 0)[0] > MAX_VALUES:
                 raise InputError(f"its aliases expand to more than {MAX_VALUES:,} values")
         except yaml.MarkedYAMLError as error:
             message = "not valid YAML: " + ", ".join(filter(None, [error.context, error.problem]))
@@ -118,7 +125,7 @@ class Document:
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(entry, (*key, index)) for index, entry in enumerate(node.value)]
         if isinstance(node, yaml.ScalarNode):
-            return _plain_scalar(node.value) if node.tag == _PLAIN_TAG else node.value
+            return _plain_scalar(node.value) if node.tag == _PLAIN_TAG else _join_surrogates(node.value)
         mapping = {}
         for name, (key_node, value_node) in self._entries(node, key).items():
             self.lines[(*key, name)] = key_node.start_mark.line + 1
@@ -133,7 +140,7 @@ class Document:
         for key_node, value_node in node.value:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise self._refuse(key_node, key, "a key must be a name")
-            name = key_node.value
+            name = _join_surrogates(key_node.value)
             if name == "<<":
                 for source in value_node.value if isinstance(value_node, yaml.SequenceNode) else [value_node]:
                     merged = self._entries(source, key) | merged
@@ -153,12 +160,19 @@ def _plain_scalar(text: str) -> Any:
     return _WORDS.get(text.lower(), text)
 
 
-def _expanded_size(node: yaml.Node, sizes: dict[int, int], depth: int) -> int:
+def _measure(node: yaml.Node, known: dict[int, tuple[int, int]], depth: int) -> tuple[int, int]:
+    """How many values and levels a node has once its aliases are expanded."""
     if isinstance(node, yaml.ScalarNode):
-        return 1
-    if depth > MAX_DEPTH:
-        raise InputError(f"nested deeper than {MAX_DEPTH} levels, or an alias holds itself")
-    if id(node) not in sizes:
+        return 1, 0
+    if id(node) not in known and depth <= MAX_DEPTH:
         children = [value for _, value in node.value] if isinstance(node, yaml.MappingNode) else node.value
-        sizes[id(node)] = 1 + sum(_expanded_size(child, sizes, depth + 1) for child in children)
-    return sizes[id(node)]
+        measures = [(0, 0), *(_measure(child, known, depth + 1) for child in children)]
+        known[id(node)] = 1 + sum(size for size, _ in measures), 1 + max(levels for _, levels in measures)
+    if depth > MAX_DEPTH or depth + known[id(node)][1] > MAX_DEPTH:
+        raise InputError(f"nested deeper than {MAX_DEPTH} levels, or an alias holds itself")
+    return known[id(node)]
+
+
+def _join_surrogates(text: str) -> str:
+    """JSON writes a character beyond U+FFFF as two escapes, which YAML reads one by one."""
+    return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")

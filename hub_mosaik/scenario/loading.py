@@ -12,7 +12,9 @@ from hub_mosaik.errors import KeyPath, Problem, ScenarioError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.model import VERSION, Scenario
+from hub_mosaik.scenario.references import Damaged
 from hub_mosaik.scenario.shipped import find_scenario
+from hub_mosaik.scenario.size import size_problems
 
 Source: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str] | Case
 
@@ -35,7 +37,7 @@ def load_case(source: Source, assignments: Iterable[str] = (), *, check_grid: bo
     if isinstance(source, Case):
         return source
     if isinstance(source, Scenario):
-        return Case(source, check_grid=check_grid)
+        return _case(source, check_grid)
     if isinstance(source, Mapping):
         document = Document({"version": VERSION, **source})
     else:
@@ -45,8 +47,19 @@ def load_case(source: Source, assignments: Iterable[str] = (), *, check_grid: bo
     return _check(document, check_grid)
 
 
+def _is_ignored(key: str) -> bool:
+    """Top-level keys that hold anchors, and the one that tells an editor where the schema is."""
+    return key.startswith("x-") or key == "$schema"
+
+
+def _case(scenario: Scenario, check_grid: bool, damaged: Damaged = lambda _: False) -> Case:
+    if problems := list(size_problems(scenario)):
+        raise ScenarioError(problems)
+    return Case(scenario, check_grid=check_grid, damaged=damaged)
+
+
 def _check(document: Document, check_grid: bool) -> Case:
-    data = {key: value for key, value in document.data.items() if not str(key).startswith("x-")}
+    data = {key: value for key, value in document.data.items() if not _is_ignored(str(key))}
     problems = list(document.problems)
     if "version" not in data:
         problems.append(Problem(("version",), f"this key is required; write `version: {VERSION}`"))
@@ -57,7 +70,7 @@ def _check(document: Document, check_grid: bool) -> Case:
         return any(key[: len(other)] == other[: len(key)] for other in removed)
 
     try:
-        case = Case(scenario, check_grid=check_grid, damaged=damaged)
+        case = _case(scenario, check_grid, damaged)
     except ScenarioError as error:
         problems += error.problems
     if problems:
