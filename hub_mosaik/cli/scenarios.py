@@ -1,10 +1,11 @@
-"""The commands `check` and `examples`."""
+"""The commands `check`, `examples` and `schema`."""
 
 from __future__ import annotations
 
+import json
 import shutil
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -16,9 +17,6 @@ from hub_mosaik.cli.common import (
     load,
 )
 from hub_mosaik.errors import Problem, ScenarioError, hint
-
-if TYPE_CHECKING:
-    pass
 
 
 def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
@@ -51,3 +49,16 @@ def examples(
         directory.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(found[name], target)
     typer.echo(f"Copied to {target}")
+
+
+def schema(
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the reference of keys instead.")
+    ] = False,
+) -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from hub_mosaik.scenario.reference import reference
+    from hub_mosaik.scenario.schema import json_schema
+
+    text = reference(json_schema()) if markdown else json.dumps(json_schema(), indent=2) + "\n"
+    typer.echo(text.encode(), nl=False)  # as UTF-8, whatever the console's encoding
