@@ -80,6 +80,9 @@ def doubts(source, time):
         "kw\n１．５\n2\n",
         "time,kw\n0,1.5\n1,2\n",
         "kw\n1,5\n2\n",
+        "Load, house 7\nkw\n1,5\n2,0\n",
+        '"MTU","Area","kw"\n"13/01/2024 00:00 - 13/01/2024 01:00","BZN|DE","1.5"\n'
+        '"13/01/2024 01:00 - 13/01/2024 02:00","BZN|DE","2"\n',
     ],
 )
 def test_layouts_of_the_same_file(read, content):
@@ -120,6 +123,8 @@ def test_layouts_of_the_same_file(read, content):
         ("date;hour ending", "2024-01-13;1", "2024-01-13;2"),
         ("date;hour ending", "2024-01-13;01:00", "2024-01-13;02:00"),
         ("Year;Month;Day;Hour;Minute", "2024;1;13;0;0", "2024;1;13;1;0"),
+        ("station;YYYYMMDD;hour", "260;20240113;0", "260;20240113;1"),
+        ("date;hours", "13-01-2024;00\xa0-\xa001", "13-01-2024;01\xa0-\xa002"),
         ("month;day;hour", "1;13;0", "1;13;1"),
         ("interval_end", "2024-01-13 01:00", "2024-01-13 02:00"),
     ],
@@ -229,6 +234,7 @@ def test_other_columns_settle_the_decimal_mark(read):
 
 def test_a_file_without_a_header_and_one_without_a_choice(read):
     assert read(CLEAN.partition("\n")[2], column=None) == read(column=2) == [1.5, 2]
+    assert read(",time,kw\n0,2024-01-13 00:00,1.5\n1,2024-01-13 01:00,2\n", column=None) == [1.5, 2]
     assert read("time,kw,unit\n2024-01-13 00:00,1.5,kW\n2024-01-13 01:00,2,kW\n", column=None) == [1.5, 2]
 
 
@@ -239,6 +245,16 @@ def test_scale_offset_and_the_series_own_timezone(read):
 def test_ranges_of_uneven_length_hold_as_long_as_they_say(read):
     tariff = table(f"13.01.2024 {hours}" for hours in ("00:00 - 06:00", "06:00 - 22:00", "22:00 - 00:00"))
     assert read(tariff, period(24, start="2024-01-13")) == [0] * 6 + [1] * 16 + [2] * 2
+
+
+def test_a_meter_that_writes_24_00_as_00_00_of_the_same_day(read):
+    times = [f"{day}.01.2024;{hour % 24:02}:00" for day in (13, 14) for hour in range(1, 25)]
+    assert read(table(times, "date;time;kw"), period(48, start="2024-01-13")) == list(range(48))
+
+
+def test_a_logger_that_drifts_by_seconds_has_no_gaps(read):
+    times = [f"2024-01-13 {clock}" for clock in ("00:00:00", "00:30:00", "01:00:00", "01:30:36")]
+    assert read(table(times)) == pytest.approx([0.5, 2.49])
 
 
 def test_days_and_months(read):

@@ -130,8 +130,8 @@ def row_ends_s(times_s: Seconds, lone_s: int, timezone: str, direction: int = 1)
     times_s = times_s[::direction]
     spacing_s = np.abs(np.diff(times_s))
     usual_s = usual_spacing_s(times_s, lone_s)
-    # Days and months differ in length; and a long run of equal spacings is a change of resolution.
-    regular = spacing_s <= (1.13 * usual_s if usual_s >= DAY_S - 3600 else usual_s)
+    # Months differ in length and loggers drift; and a long run of equal spacings is a change of resolution.
+    regular = spacing_s <= 1.13 * usual_s
     run = np.cumsum(np.diff(spacing_s, prepend=0) != 0)
     regular |= np.bincount(run)[run] >= _STEADY_ROWS
     held_s = direction * np.where(regular, spacing_s, usual_s)

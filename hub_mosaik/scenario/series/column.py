@@ -18,12 +18,12 @@ from hub_mosaik.scenario.series.times import Times
 from hub_mosaik.scenario.timeline import Timeline
 from hub_mosaik.values import Array, FileColumn
 
-_COUNTER = re.compile(r"|hours?|h|t|time|(time ?)?step|index|period|stunde|nr\.?|no\.?|#")
+_COUNTER = re.compile(r"|hours?( of (the )?year)?|h|t|time|(time ?)?step|index|period|stunde|nr\.?|no\.?|#")
 _USUAL_MARKS_OF_NO_VALUE = (-999, -999.9, -9999, -99999)
 
 
 def value_columns(table: Table, times: Times | None) -> list[int]:
-    taken = times.columns if times else [_counter(table)]
+    taken = [_counter(table), *(times.columns if times else ())]
     return [column for column in range(table.width) if column not in taken and table.has_numbers(column)]
 
 

@@ -63,8 +63,11 @@ def _find_separator(lines: list[str]) -> str:
     if not best and 2 * scores[""] < scores[" "]:
         return " "
     # Under a header without a comma, 1,5 is one number.
-    if best == "," and "," not in tried[0] and all(is_number(line.strip()) for line in tried if "," in line):
-        return ""
+    first = next((index for index, line in enumerate(lines[:50]) if is_number(line.strip())), 0)
+    if best == "," and first and "," not in lines[first - 1]:
+        return (
+            "" if all(is_number(line.strip()) for line in sample(lines[first:], 40) if "," in line) else best
+        )
     return best
 
 

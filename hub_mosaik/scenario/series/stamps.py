@@ -27,7 +27,7 @@ _CLOCK = re.compile(
     r"(?:\[[\w/+-]+\])?",
     re.IGNORECASE,
 )
-_RANGE = re.compile(r" (?:-|to|bis) |[–—]|/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d\d?[./]|\d{4}-)")
+_RANGE = re.compile(r"\s(?:-|to|bis)\s|[–—]|/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d\d?[./]|\d{4}-)")
 _RANGE_OR_OFFSET = re.compile(r"(?<=:\d\d)-(?=\d\d?:\d\d(?::\d\d)?$)")
 _TIME_OF_DAY = re.compile(r"\d\d?[AB]?:\d\d|\d\d? ?[AP]M", re.IGNORECASE)
 
@@ -61,7 +61,14 @@ class Stamps:
 
 def is_date(cell: str) -> bool:
     """Digits alone do not count: they may as well be a value."""
-    found = None if cell.replace(".", "", 1).isdecimal() else split_date(_RANGE.split(cell, 1)[0])
+    start, *end = _RANGE.split(cell, 1)
+    if cell.replace(".", "", 1).isdecimal() or not _is_stamp(start):
+        return False
+    return not end or _is_stamp(end[0]) or _read_clock(end[0]) is not None
+
+
+def _is_stamp(text: str) -> bool:
+    found = split_date(text.strip())
     return found is not None and _read_clock(found[1]) is not None
 
 

@@ -43,7 +43,7 @@ _ZONES = {
     re.compile(r"(utc|gmt)(?![a-z]| ?[-+] ?\d)"): "UTC",
 }
 _FIXED_ZONE = re.compile(r"(?:utc|gmt) ?([-+]) ?(1[0-2]|0?\d)(?::00)?(?![\d:])")
-_HOUR_RANGE = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)")
+_HOUR_RANGE = re.compile(r"(\d\d?)\s?[-–]\s?(\d\d?)")
 _HOUR_NUMBER = re.compile(r"(?:H|HE|Hour) ?(\d+)|(\d+)(?:[.,]0+|[ABX*])?", re.IGNORECASE)
 _LIKE_TIME = re.compile(r"\d:\d\d|\d([-./ ])\w+\1\d\d|^\d{4}-?[WQM]\d")
 _PVGIS = re.compile(r"\d{8}:\d{4}")
@@ -101,6 +101,7 @@ class _Reader:
         if not stamps.clock_s.any():
             self._add_time_of_day(times)
         if times.numbered_s is None:
+            _close_days(stamps)
             self._read_labels(times)
         if _PVGIS.fullmatch(cells[0]) and len(set(stamps.clock_s % 3600)) == 1:
             # PVGIS labels each hour, in UTC, with the minute at which the satellite passed.
@@ -142,9 +143,10 @@ class _Reader:
             numbers = zip(*map(self._whole_numbers, used), strict=True)
             form = "{}-{}-{}" if len(used) == 3 else "{}-{}-1" if "year" in parts else "{1}.{0}. 0:00"
             return used, [form.format(*row) for row in numbers]
+        wanted = table.matches(self.source.column) if self.source.column else []
         for column in self.others:
             named = self.source.time_columns or self._named(column, _TIME) or column == parts.get("year")
-            compact = column == 0 and table.mostly(0, lambda cell: cell.isdecimal() and split_date(cell))
+            compact = column not in wanted and table.mostly(column, _is_compact)
             # Times in a spelling that is not known must not pass for a file without times.
             named = named or table.mostly(
                 column, lambda cell: _LIKE_TIME.search(cell) and not is_number(cell)
@@ -199,9 +201,10 @@ class _Reader:
             if read.ends_s is not None:
                 stamps.ends_s = read.ends_s + (stamps.days - read.days) * DAY_S
             times.columns.append(clocks[0])
-        elif len(np.unique(stamps.days)) < len(stamps.days):
-            column = parts.get("hour", parts.get("period", named[0] if named else None))
-            if column is not None:
+        elif (column := parts.get("hour", parts.get("period", named[0] if named else None))) is not None:
+            # Beside one row a day, a column such as "sun hours" holds values.
+            daily = len(np.unique(stamps.days)) == len(stamps.days)
+            if not daily or "hour" in self.table.labels(column):
                 self._add_numbered(times, column)
 
     def _add_numbered(self, times: Times, column: int) -> None:
@@ -250,6 +253,20 @@ class _Reader:
         if match := _FIXED_ZONE.search(names):
             return f"Etc/GMT{-int(match[1] + match[2]):+d}"  # these zones have their sign reversed
         return next((zone for pattern, zone in _ZONES.items() if pattern.search(names)), None)
+
+
+def _is_compact(cell: str) -> bool:
+    found = split_date(cell) if cell.isdecimal() and len(cell) % 2 == 0 else None
+    return found is not None and found[0].day("ymd") is not None
+
+
+def _close_days(stamps: Stamps) -> None:
+    """Some meters write a day's last time, 24:00, as 00:00 of the same day."""
+    order = slice(None, None, -1 if np.sign(np.diff(stamps.wall_s)).sum() < 0 else 1)
+    days, clock_s = stamps.days[order], stamps.clock_s[order]
+    closing = (clock_s[1:] == 0) & (days[1:] == days[:-1]) & (clock_s[:-1] >= DAY_S - 3600)
+    if closing.sum() == (clock_s == 0).sum():
+        clock_s[1:][closing] = DAY_S
 
 
 def _counts_up(cells: list[str]) -> bool:
