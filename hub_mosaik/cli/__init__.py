@@ -6,10 +6,19 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import jobs, results, scenarios
+from hub_mosaik.cli import jobs, results, scenarios, series
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (jobs.run, jobs.plan, results.report, results.export, scenarios.check, scenarios.examples):
+for _command in (
+    jobs.run,
+    jobs.plan,
+    results.report,
+    results.export,
+    scenarios.check,
+    scenarios.examples,
+    series.series,
+    scenarios.schema,
+):
     app.command()(_command)
 
 
