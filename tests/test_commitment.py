@@ -199,9 +199,10 @@ def test_scarce_gas_goes_to_the_boiler_that_can_use_it(tmp_path):
     assert [2.4] == column(run_with_inputs(scenario, tmp_path, {}), "home.small.heat_kw")
 
 
-def test_a_converter_without_fuel_trips_and_the_summary_says_so():
-    devices = {"boiler": BOILER | {"min_up_time": "3h"}, "heating": demand(5, "heat")}
-    limit = {"max_import_kw": {"gas": [9, 1, 9]}}
+@pytest.mark.parametrize("curve", [None, "huo", {"load": [0.4, 0.7, 1], "relative_efficiency": [0.8, 1, 1]}])
+def test_a_converter_without_fuel_trips_and_the_summary_says_so(curve):
+    devices = {"boiler": BOILER | {"min_up_time": "3h", "part_load": curve}, "heating": demand(5, "heat")}
+    limit = {"max_import_kw": {"gas": [9, 0.1, 9]}}
     results = hub_mosaik.run(one_hub(devices, 3, supplies=gas(1), hub=limit, dispatch={"horizon": "1h"}))
     assert [5, 0, 5] == column(results, "home.boiler.heat_kw")
     assert [warning["place"] for warning in warnings_of(results, "trip")] == ["home.boiler"]

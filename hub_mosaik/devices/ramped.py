@@ -19,6 +19,8 @@ from hub_mosaik.values import Allowed, Limit, Power, Profile, Varying
 
 _SPELL = "spell_steps"
 _LONG_AGO = 1e9
+_TRIP_WEIGHT = 10.0
+"""Times the maximum: more than the input that a trip frees, so that demand is shed first, as in the plant."""
 
 
 class Operation(NamedTuple):
@@ -154,7 +156,9 @@ class Ramped(Device):
         round_up_from = self.least_load / 2
         if self.start_cost is not None or self.min_up_time or self.min_down_time or self._has_ramps:
             switch = self._switch(program.step_h)
-            switching = switch.declare(program, hub, round_up_from=round_up_from, can_run=can_run)
+            switching = switch.declare(
+                program, hub, round_up_from=round_up_from, can_run=can_run, trip_kw=rated * _TRIP_WEIGHT
+            )
             running = switching.running
             self._declare_switched_ramps(program, hub, power, least, switching)
             if self.start_cost is not None:
@@ -162,9 +166,7 @@ class Ramped(Device):
         else:
             running = program.binary(upper=can_run, round_up_from=round_up_from)
         program.require(power <= running * top)
-        # One that must stay on can still be left without input.
-        starved = program.last_resort() if self.min_up_time else 0.0
-        program.require(power + starved >= running * least)
+        program.require(power >= running * least)
         return Operation(power, running)
 
     @property

@@ -56,8 +56,12 @@ class Switch:
         round_up_from: float,
         can_run: Quantity = 1.0,
         can_start: Quantity = 1.0,
+        trip_kw: Quantity | None = None,
     ) -> Switching:
-        """The turn-on and turn-off inequalities, which are the convex hull of the two least times."""
+        """The turn-on and turn-off inequalities, which are the convex hull of the two least times.
+
+        With `trip_kw` it may stop early as a last resort, which then weighs like that much power.
+        """
         spell = hub.state(self.counter, 0.0)
         ages = np.arange(1, max(self.up_steps, self.down_steps) + 1)
         was_running = apply(lambda steps: ages <= steps if steps >= 0 else ages > -steps, spell)
@@ -70,7 +74,11 @@ class Switch:
             owing[1:] = [
                 earlier * apply(partial(np.less, age), unbroken) for age, earlier in enumerate(owing[1:], 1)
             ]
-        program.require(total(owing) <= running)
+        if trip_kw is None or self.up_steps == 1:
+            program.require(total(owing) <= running)
+        else:
+            program.require(start <= running)
+            program.require((total(owing) - running) * trip_kw <= program.last_resort())
         recent = total(start.earlier(age) for age in range(self.down_steps))
         program.require(recent + running.earlier(self.down_steps) <= 1.0)
         return Switching(running, start)
