@@ -47,8 +47,11 @@ class Caes(Store, Cycling):
     def mistakes(self) -> Mistakes:
         yield from super().mistakes()
         yield from self.cycling_mistakes()
-        if (shares := sum(self._shares.values())) > 1 + 1e-9:
-            yield ("electricity_share",), f"the three shares sum to {shares:g}, which is above 1"
+        key, shares = ("electricity_share",), sum(self._shares.values())
+        if shares > 1 + 1e-9 and any(f"{name}_share" not in self.model_fields_set for name in self._shares):
+            yield key, f"the three shares sum to {shares:g} with their defaults; give all three"
+        elif (net := shares - 2 * self.cooling_share) > 1 + 1e-9:  # cooling is heat that the air takes up
+            yield key, f"electricity + heat − cooling is {net:g} of the discharge, which would make energy"
 
     @property
     def _shares(self) -> dict[str, float]:

@@ -126,13 +126,7 @@ class CaesComponents(Device, Cycling):
     def system_level(self) -> Caes:
         """The `caes` that behaves the same for as long as the heat store does not run out."""
         rates, _ = _derive(self)
-        outputs = rates.given + rates.exported + rates.cold
-        if outputs > rates.taken:
-            raise ValueError(
-                f"electricity, heat and cooling add up to {outputs / rates.taken:.0%} of the electricity"
-                " taken, which the system-level model cannot express; lower heat_export_share"
-            )
-        return Caes(**self._parameters(rates, outputs))
+        return Caes(**self._parameters(rates, rates.taken))
 
     def initial_state(self) -> dict[str, float]:
         rates, air_store = _derive(self)

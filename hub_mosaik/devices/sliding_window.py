@@ -31,15 +31,24 @@ class SlidingWindow(Spec):
     def modes(self, prices: Array, step_h: float) -> Array:
         """CHARGE, DISCHARGE or 0 for each step of one day. A short day gets as many cycles as fit.
 
-        In turn, each spell takes the cheapest or the dearest window that begins after the one before
-        has ended, and that leaves time for the rest. Of equal windows it takes the first.
+        Spells take turns and do not overlap. They lie where the prices of those that discharge, less the
+        prices of those that charge, add up to most; of equal choices the earliest is taken.
         """
         width, modes = whole_steps(self.length, step_h), np.zeros(len(prices))
-        spells, free = [CHARGE, DISCHARGE] * min(self.cycles, len(prices) // (2 * width)), 0
-        for done, mode in enumerate(spells, 1):
-            end = len(prices) - (len(spells) - done) * width
-            sums = sliding_window_view(prices[free:end], width).sum(axis=1)
-            first = free + int(np.argmax(mode * sums.round(9)))
+        spells = [CHARGE, DISCHARGE] * min(self.cycles, len(prices) // (2 * width))
+        if not spells:
+            return modes
+        sums = sliding_window_view(prices, width).sum(axis=1)
+        # From the last spell back: by the step in which it begins, the most that it and the rest can gain.
+        gains: list[Array] = []
+        rest = np.zeros(len(sums))
+        for mode in reversed(spells):
+            gains.append((mode * sums + rest).round(9))
+            best_from = np.maximum.accumulate(gains[-1][::-1])[::-1]
+            rest = np.append(best_from, np.full(width, -np.inf))[width:]
+        free = 0
+        for mode, gain in zip(spells, reversed(gains), strict=True):
+            first = free + int(np.argmax(gain[free:]))
             free = first + width
             modes[first:free] = mode
         return modes
