@@ -14,7 +14,7 @@ from support import assert_balanced, battery, column, demand, gas, one_hub, prob
 
 seeds = st.integers(0, 2**32 - 1)
 TABLE = {"load": [0.2, 0.5, 1], "relative_efficiency": [0.5, 1.25, 1]}
-WEAR = {"price_per_kwh": 390}
+WEAR = {"price_per_kwh": 390, "segments": 4}
 
 
 def planned(results):

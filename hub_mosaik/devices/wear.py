@@ -39,7 +39,7 @@ class Wear(Spec):
     """The printed (A5) multiplies by a − b once more, so that its wear shrinks with the step."""
     in_objective: StrictBool = True
     """If not, wear is billed but the dispatcher ignores it."""
-    segments: Annotated[Count, Field(le=50)] = 4
+    segments: Annotated[Count, Field(le=50)] = 3
     """The dispatcher's linear pieces above half charge."""
 
     def mistakes(self) -> Mistakes:
