@@ -1,8 +1,9 @@
 # Eleven houses share heat and a borehole field, beside an energy centre with compressed-air storage.
 #
 # A winter week on the CIGRE low-voltage benchmark. The houses' heaters and the field follow chapter 6 of
-# Huo's thesis, and the store's efficiencies Table I of Li et al. Demand is VDI 4655 and weather the DWD
-# reference year for Potsdam. All sizes, the tariff and the gas pipes are assumed.
+# Huo's thesis, the boilers' curve and the weighting of wear Huo et al., and the store's efficiencies Table I
+# of Li et al. Demand is VDI 4655 and weather the DWD reference year for Potsdam. All sizes, the tariff, the
+# batteries' price and life, and the gas pipes are assumed.
 version: 1
 time: {start: "2025-01-20", end: "2025-01-27", step: 1h, timezone: Europe/Berlin}
 currency: EUR
@@ -24,10 +25,10 @@ boreholes:
 x-devices:
   - &pump {type: heat_pump, borehole: field, supply_c: 55, max_heat_kw: 8.3}
   - &chp {type: chp, electric_efficiency: 0.3, heat_efficiency: 0.57, max_electric_kw: 3}
-  - &boiler {type: boiler, efficiency: 0.82, max_heat_kw: 14}
+  - &boiler {type: boiler, part_load: huo, max_heat_kw: 14}
   - &pv {type: renewable, power_kw: {series: sun, scale: 7}}
   - &battery {type: storage, carrier: electricity, capacity_kwh: 10.5, max_charge_kw: 3, max_discharge_kw: 3,
-              charge_efficiency: 0.95, discharge_efficiency: 0.95}
+              charge_efficiency: 0.95, discharge_efficiency: 0.95, wear: {price_per_kwh: 450, lifetime_cycles: 5000}}
   - &tank {type: storage, carrier: heat, capacity_kwh: 15, max_charge_kw: 6, max_discharge_kw: 6, loss_per_h: 0.01}
 
 hubs:
