@@ -22,6 +22,15 @@ from hub_mosaik.values import Array
 
 _MAX_MILP_ROUNDS = 30
 _MAX_DIVE = 40
+# Windows close within a few dozen nodes, so restarts, strong branching and most sub-MIPs cost more than
+# they save.
+_LEAN_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 @dataclass(frozen=True)
@@ -161,6 +170,8 @@ class Search:
             return None
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         milp.changeColsIntegrality(len(integers), integers, kinds)
+        for option, value in _LEAN_SEARCH.items():
+            milp.setOptionValue(option, value)
         milp.setOptionValue("mip_rel_gap", 0.0)
         milp.setOptionValue("mip_abs_gap", 0.9 * tolerance / lp.money_unit)
         milp.setOptionValue("mip_feasibility_tolerance", 1e-7)
