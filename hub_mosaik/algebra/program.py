@@ -44,10 +44,13 @@ class Program:
         """How many steps of the run follow this one."""
         self.last_step = Signal(lambda window: np.arange(window.length) == window.length - 1)
         """True in the window's last step."""
+        self._left_behind = self.last_step * Signal(lambda window: float(window.steps_after > 0))
         self.owner = ""
         """The scenario key of whatever is declaring now, for error messages."""
         self.variables: list[Variable] = []
         self.relations: list[Relation] = []
+        self.shared_variables: set[int] = set()
+        self.shared_relations: set[int] = set()
         self.exclusives: list[tuple[Expression, Expression]] = []
         self.last_resorts: list[int] = []
         self.costs: list[Expression] = []
@@ -107,12 +110,20 @@ class Program:
 
     def credit_at_end(self, money: Expression) -> None:
         """Value what a window leaves behind, unless the run ends with it."""
-        goes_on = Signal(lambda window: float(window.steps_after > 0))
-        self.credits.append(money * (goes_on * self.last_step))
+        self.credits.append(money * self._left_behind)
 
     def penalise(self, power_kw: Expression, penalty: Penalty) -> None:
         """Steer the optimiser away from something, without billing it."""
         self.penalties.append(power_kw * (penalty.value * self.step_h))
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return len(self.variables), len(self.relations)
+
+    def share_since(self, size: tuple[int, int]) -> None:
+        """Mark what was declared since then as common to many hubs, so that the rest can be split up."""
+        self.shared_variables.update(range(size[0], len(self.variables)))
+        self.shared_relations.update(range(size[1], len(self.relations)))
 
     def highest(self, expression: Expression) -> Quantity:
         """The most that an expression can be, judged by its variables' bounds alone."""

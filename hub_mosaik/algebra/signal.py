@@ -27,15 +27,17 @@ class Window:
 class Signal:
     """A number, or one number a step, worked out anew for each window."""
 
-    __slots__ = ("compute",)
+    __slots__ = ("compute", "derived")
 
     def __init__(self, compute: Callable[[Window], Any]) -> None:
         self.compute = compute
+        self.derived: dict[tuple[object, ...], Signal] = {}
+        """What has been made of it, so that equal devices share their arithmetic."""
 
     def _binary(self, function: Callable[[Any, Any], Any], left: Quantity, right: Quantity) -> Signal:
         if not isinstance(left, Signal | int | float) or not isinstance(right, Signal | int | float):
             return NotImplemented
-        return Signal(lambda window: function(evaluate(left, window), evaluate(right, window)))
+        return _derive(function, left, right)
 
     def __add__(self, other: Quantity) -> Signal:
         return self if _is(other, 0) else self._binary(operator.add, self, other)
@@ -89,4 +91,15 @@ def apply(function: Callable[..., Any], *quantities: Quantity) -> Quantity:
     """`function` of the quantities: at once if all are constant, else in each window."""
     if not any(isinstance(quantity, Signal) for quantity in quantities):
         return float(function(*quantities))
-    return Signal(lambda window: function(*[evaluate(quantity, window) for quantity in quantities]))
+    return _derive(function, *quantities)
+
+
+def _derive(function: Callable[..., Any], *quantities: Quantity) -> Signal:
+    def compute(window: Window) -> Any:
+        return function(
+            *[evaluate(part, window) if isinstance(part, Signal) else part for part in quantities]
+        )
+
+    # Kept with the first signal, so that it is freed with the program. A method's object may not hash.
+    first = next(quantity for quantity in quantities if isinstance(quantity, Signal))
+    return first.derived.setdefault((id(function), *quantities), Signal(compute))

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from hub_mosaik.algebra import Window, evaluate
+from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.formulation import Formulation
 from hub_mosaik.dispatch.ground_planner import ground_refiners
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
+from hub_mosaik.dispatch.ring import Stack
 from hub_mosaik.dispatch.shedding import network_refiners
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
@@ -50,7 +52,20 @@ class Dispatcher:
             *network_refiners(self._formulation, self._interval),
         ]
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
-        self._optimiser = Optimiser(self._formulation.program, self._horizon, case.scenario, refiners)
+        # A window that covers the run is solved in full, so that the run costs what the plan does.
+        firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon))
+        self._optimiser = Optimiser(
+            self._formulation.program,
+            self._horizon,
+            case.scenario,
+            refiners,
+            firm_steps if self._horizon < timeline.steps else None,
+        )
+        controls = self._formulation.controls.values()
+        self._read_setpoints = self._optimiser.ring.reader([control.setpoint_kw for control in controls])
+        self._releases_kw = Stack(
+            [np.inf if control.release_at_kw is None else control.release_at_kw for control in controls]
+        )
         self._schedule: Schedule | None = None
 
     def step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
@@ -69,8 +84,8 @@ class Dispatcher:
                 "dispatch.planned_cost": schedule.cost[step - schedule.start],
             }
         )
-        if step == schedule.start and solution.gap > max(2 * self._case.scenario.dispatch.gap, 1e-6):
-            detail = "the search stopped before it proved dispatch.gap; dispatch.max_nodes lets it go on"
+        if step == schedule.start and solution.gap > max(2 * solution.wanted_gap, 1e-6):
+            detail = "the search stopped before it proved dispatch.gap; see max_nodes and time_limit"
             record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
         prices = schedule.solved.prices(list(self._formulation.balances.values()), step - schedule.start)
         record.values.update(zip(self._price_columns, prices, strict=True))
@@ -84,14 +99,15 @@ class Dispatcher:
         forecast = self._forecasts.made_at(start, end, state)
         solved = self._optimiser.solve(Window(start, end - start, case.timeline.steps - end, forecast, state))
         steps = min(self._interval, end - start)
-        setpoints_kw: list[dict[str, float]] = [{} for _ in range(steps)]
-        for key, control in self._formulation.controls.items():
-            planned_kw = solved.read(control.setpoint_kw, steps)
-            release_kw = (
-                np.inf if control.release_at_kw is None else evaluate(control.release_at_kw, solved.window)
-            )
-            for step in np.flatnonzero(planned_kw < np.resize(release_kw, steps) - 1e-9).tolist():
-                setpoints_kw[step][key] = planned_kw.item(step)
+        controls = self._formulation.controls
+        planned_kw = self._read_setpoints(
+            solved.solution.point.values, solved.window, solved.numbers.slots[:steps]
+        )
+        sent = planned_kw < self._releases_kw(solved.window)[:, :steps] - 1e-9
+        setpoints_kw = [
+            dict(compress(zip(controls, values, strict=True), mask))
+            for values, mask in zip(planned_kw.T.tolist(), sent.T.tolist(), strict=True)
+        ]
         for name, squared in self._formulation.squared_ratios.items():
             for step, ratio in enumerate(np.sqrt(solved.read(squared, steps)).tolist()):
                 setpoints_kw[step][f"gas.compressor.{name}"] = ratio

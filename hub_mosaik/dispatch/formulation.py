@@ -10,7 +10,7 @@ from typing import cast
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, total
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.day_ahead import by_step, decide_each_day
 from hub_mosaik.dispatch.ground import FieldModel, model_fields
@@ -59,7 +59,7 @@ class Formulation:
         self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
-        self.worths = Signal(Worth(case))
+        self.worth = Worth(case)
         self.fields = model_fields(case, program)
         self._forecasts: dict[int, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
@@ -125,6 +125,7 @@ class Formulation:
             most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
             most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
         most_kw = add_up(most_in), add_up(most_out)
+        declared = program.size
         used = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
         if meter.with_network:
             self.network_takes[meter.carrier] = taken = program.variable(lower=-math.inf)
@@ -133,6 +134,8 @@ class Formulation:
             most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
         self.metered[meter] = declare_meter(program, meter, self.forecast, self.case.timeline, most_kw)
         program.require(used.equals(self.metered[meter]))
+        if len(meter.hubs) > 1:
+            program.share_since(declared)
 
     def _add_balance(self, node: Node) -> None:
         program = self.program
@@ -169,8 +172,7 @@ class _HubView:
         return Signal(measure)
 
     def worth(self, carrier: str) -> Quantity:
-        worths = self._formulation.worths
-        return Signal(lambda window: evaluate(worths, window)[self._hub, carrier])
+        return self._formulation.worth.of(self._hub, carrier)
 
     def new_day(self) -> Quantity:
         return by_step(self._formulation.case.timeline.period_starts("day"))

@@ -78,13 +78,13 @@ class NetworkKeeper(Refiner):
             solved.ring.columns(self.tangents.variables, solved.numbers.slots)
         ]
         inputs = np.hstack([values.T, self._given])
-        stale = [
-            index
-            for index, row in enumerate(inputs)
-            if (seen := self._checked.get(start + index)) is None
-            or np.abs(row - seen.inputs).max(initial=0.0) > 1e-7
-            or (self._margins is not None and self._round == 1)
+        unknown = np.full(inputs.shape[1], np.inf)
+        before = [
+            seen.inputs if (seen := self._checked.get(step)) else unknown for step in range(start, self._end)
         ]
+        changed = np.abs(inputs - before).max(axis=1, initial=0.0) > 1e-7
+        changed |= [step not in self._checked for step in range(start, self._end)]
+        stale = np.flatnonzero(changed | (self._margins is not None and self._round == 1)).tolist()
         for index, outputs in zip(stale, self.network.evaluate(inputs[stale]) if stale else (), strict=True):
             seen = self._checked[start + index] = _Checked(inputs[index], outputs)
             if self._margins is not None and not np.isnan(outputs[-1]):
@@ -94,11 +94,25 @@ class NetworkKeeper(Refiner):
             return False
         taken_kw = None if self._taken is None else solved.read(self._taken)
         revised = False
-        for index in range(len(inputs)) if taken_kw is not None or np.any(self._bias) else stale:
+        plain = taken_kw is None and self._margins is None and not np.any(self._bias)
+        for index in self._in_doubt(start, stale) if plain else range(len(inputs)):
             revised |= self._revise_step(start + index, None if taken_kw is None else taken_kw[index])
         return revised or (
             self._margins is not None and self._round <= _FREE_ROUNDS and self._margins_moved()
         )
+
+    def _in_doubt(self, start: int, steps: list[int]) -> list[int]:
+        """Those of the window's steps that have tangents or may need one. Mostly there are none."""
+        network = self.network
+        outputs = np.array([self._checked[start + step].outputs for step in steps]).reshape(
+            -1, len(network.low)
+        )
+        broken = ((outputs < network.low) | (outputs > network.high)).any(axis=1) | np.isnan(outputs[:, -1])
+        return [
+            step
+            for step, doubt in zip(steps, broken, strict=True)
+            if doubt or self.tangents.by_step.get(start + step)
+        ]
 
     def _margins_moved(self) -> bool:
         return any(

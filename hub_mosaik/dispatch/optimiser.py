@@ -64,8 +64,15 @@ class Refiner:
 
 class Optimiser:
     def __init__(
-        self, program: Program, horizon: int, scenario: Scenario, refiners: Sequence[Refiner] = ()
+        self,
+        program: Program,
+        horizon: int,
+        scenario: Scenario,
+        refiners: Sequence[Refiner] = (),
+        firm_steps: int | None = None,
     ) -> None:
+        """See `Search` for `firm_steps`."""
+        self._firm_steps = firm_steps
         self.ring, self.refiners = Ring(program, horizon), refiners
         self._scenario = scenario
         self._solvers: tuple[Relaxation, Search] | None = None
@@ -84,8 +91,8 @@ class Optimiser:
         numbers = self.ring.numbers(window)
         if self._solvers is None:
             settings, seed = self._scenario.dispatch, self._scenario.seed
-            relaxation = Relaxation(self.ring, numbers, seed)
-            self._solvers = relaxation, Search(relaxation, settings.gap, settings.max_nodes, seed)
+            relaxation = Relaxation(self.ring, numbers, seed, settings.gap_for(grouped=True))
+            self._solvers = relaxation, Search(relaxation, settings, self._firm_steps)
         relaxation, search = self._solvers
         relaxation.load(numbers)
         for refiner in self.refiners:

@@ -1,4 +1,4 @@
-"""The window's linear relaxation, kept in one HiGHS instance that is only ever updated."""
+"""The window's linear relaxation: its costs, bounds and cuts, in the units that the solver works in."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from hub_mosaik.dispatch.ring import Indices, Numbers, Ring
+from hub_mosaik.dispatch.grouping import SHARED, group_program
+from hub_mosaik.dispatch.partition import Partition
+from hub_mosaik.dispatch.ring import Numbers, Ring
+from hub_mosaik.dispatch.simplex import UNBOUNDED, Problem, Simplex, Status
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
-Status: Any = highspy.HighsModelStatus
 _MAX_TANGENT_ROUNDS = 100
-_UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,8 @@ class Point:
     """With the tangents that stand for them: no solution within the present bounds is cheaper."""
     money: float
     """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
-    duals: Sequence[float]
+    duals: Array
     """By row, in the solver's unit of money."""
-
-
-def new_highs(seed: int) -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("random_seed", seed)
-    return highs
 
 
 class Relaxation:
@@ -47,10 +40,9 @@ class Relaxation:
     A squared cost is a further column that tangents hold above the parabola; they are added as needed.
     """
 
-    def __init__(self, ring: Ring, first: Numbers, seed: int) -> None:
+    def __init__(self, ring: Ring, first: Numbers, seed: int, group_gap: float | None = None) -> None:
+        """With a `group_gap`, a large program is solved in groups, to within that share of its optimum."""
         self.ring, self.numbers = ring, first
-        self.highs = new_highs(seed)
-        self.iterations = 0
         self.was_boxed = False
         """Whether this window needed the ceiling to have a solution."""
         program = ring.program
@@ -58,8 +50,7 @@ class Relaxation:
         self._epigraphs = np.arange(len(self._squared), dtype=np.int32) + len(program.variables)
         count = ring.shape[1] + len(self._squared) * ring.size
         self.lower, self.upper, self._cost = np.zeros((3, count))
-        self._sent_lower, self._sent_upper = np.zeros((2, count))
-        self._row_lower, self._row_upper = np.zeros((2, ring.shape[0]))
+        self._cut_bounds = np.zeros((2, 0))
         self._factors = np.repeat(first.factors[:, -1:], ring.size, axis=1)
         self._factors[:, first.slots] = first.factors
         self._cut_steps, self._cut_ids = np.zeros((2, 0), dtype=np.int64)
@@ -75,14 +66,18 @@ class Relaxation:
         self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
 
         matrix = ring.matrix(first)
-        self.highs.addRows(ring.shape[0], self._row_lower, self._row_upper, 0, *_no_entries())
-        starts = np.pad(matrix.indptr, (0, count - ring.shape[1]), mode="edge")[:-1]
-        self.highs.addCols(
-            count, self._cost, self.lower, self.upper, matrix.nnz, starts, matrix.indices, matrix.data
-        )
+        matrix.resize((ring.shape[0], count))
+        groups = None if group_gap is None else group_program(program, seed)
+        self.engine: Simplex | Partition
+        if groups is None:
+            self.engine = Simplex(matrix, seed)
+        else:
+            of_column, of_row = (np.repeat(part, ring.size) for part in groups)
+            of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
+            self.engine = Partition(matrix, of_column, of_row, ring.size, group_gap or 0.0, seed)
 
     def load(self, numbers: Numbers) -> None:
-        """Move to another window, and send the solver only what differs."""
+        """Move to another window."""
         ring, slots = self.ring, numbers.slots
         self._drop_cuts(self._cut_steps < numbers.start)
         self.numbers, self.was_boxed = numbers, False
@@ -100,20 +95,14 @@ class Relaxation:
             linear / self.money_unit + weights * np.where(weights > 1, self.penalty_unit, 1.0), extra
         )
         cost[epigraphs] = numbers.squares * self._sizes / self.money_unit
-        self._send_cost(cost)
-
-        changed = _differing((numbers.row_lower != self._row_lower) | (numbers.row_upper != self._row_upper))
-        self._row_lower, self._row_upper = numbers.row_lower, numbers.row_upper
-        self.highs.changeRowsBounds(len(changed), changed, self._row_lower[changed], self._row_upper[changed])
+        self._cost = cost
+        self.price_slacks({})
 
         moved = numbers.factors != self._factors[:, slots]
         if moved.any():
             self._factors[:, slots] = numbers.factors
             rows, columns = ring.varying_entries(slots)
-            for entry in zip(
-                rows[moved].tolist(), columns[moved].tolist(), numbers.factors[moved].tolist(), strict=True
-            ):
-                self.highs.changeCoeff(*entry)
+            self.engine.change_entries(rows[moved], columns[moved], numbers.factors[moved])
 
     def _choose_units(self, linear: Array) -> None:
         slopes = np.append(
@@ -130,6 +119,10 @@ class Relaxation:
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
 
     @property
+    def highs(self) -> Any:
+        return self.engine.highs  # type: ignore[union-attr]
+
+    @property
     def ceiling(self) -> float:
         """Far above any flow that the window's demands and capacities could explain."""
         return 100 * self._largest(self.numbers) * np.sqrt(len(self.ring.program.variables))  # type: ignore[no-any-return]
@@ -138,21 +131,25 @@ class Relaxation:
         """Within the window's own bounds, or tighter ones. None if there is no solution."""
         lower, upper = self.lower if lower is None else lower, self.upper if upper is None else upper
         for _ in range(_MAX_TANGENT_ROUNDS):
-            status = self._run(lower, upper)
-            if status in _UNBOUNDED:
+            answer = self.engine.solve(self.problem(lower, upper))
+            if answer.status in UNBOUNDED:
                 self.was_boxed = True
-                status = self._run(*self.boxed(lower, upper))
-            if status == Status.kInfeasible:
+                answer = self.engine.solve(self.problem(*self.boxed(lower, upper)))
+            if answer.status == Status.kInfeasible:
                 return None
-            if status not in (Status.kOptimal, Status.kModelEmpty):
-                raise RunError(
-                    f"the solver stopped with the status '{self.highs.modelStatusToString(status)}'"
-                )
-            solution = self.highs.getSolution()
-            point = self.point(np.array(solution.col_value), solution.row_dual)
+            if not answer.solved:
+                raise RunError(f"the solver stopped with the status {answer.status.name.removeprefix('k')}")
+            point = self.point(answer.values, answer.duals, answer.gap)
             if not self.add_tangents(point):
                 break
         return point
+
+    def problem(self, lower: Array, upper: Array) -> Problem:
+        row_lower, row_upper = (
+            np.append(self.numbers.row_lower, self._cut_bounds[0]),
+            np.append(self.numbers.row_upper, self._cut_bounds[1]),
+        )
+        return Problem(self._cost, lower, upper, row_lower, row_upper)
 
     def boxed(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The bounds, with the ceiling in place of infinity."""
@@ -160,12 +157,18 @@ class Relaxation:
         ceiling = self.ceiling
         return np.where(np.isinf(lower), -ceiling, lower), np.where(np.isinf(upper) & own, ceiling, upper)
 
-    def point(self, values: Array, duals: Sequence[float] = ()) -> Point:
-        bound = self.to_money(float(self._cost @ values))
+    def point(self, values: Array, duals: Array | None = None, gap: float = 0.0) -> Point:
+        linear = self.to_money(float(self._cost @ values))
         missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
         money = float(self.ring.money(self.numbers, values).sum())
         credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
-        return Point(values, bound + missed, bound, max(abs(money), abs(money - credit)), duals)
+        return Point(
+            values,
+            linear + missed,
+            linear - gap * self.money_unit,
+            max(abs(money), abs(money - credit)),
+            np.zeros(0) if duals is None else duals,
+        )
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())
@@ -197,9 +200,8 @@ class Relaxation:
         """Add rows, and return their ids. Each stays for as long as its step of this window lies ahead."""
         ids = self._cuts_made + np.arange(len(steps))
         if len(steps):
-            self.highs.addRows(
-                len(steps), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-            )
+            self.engine.add_rows(matrix)
+            self._cut_bounds = np.hstack([self._cut_bounds, [lower, upper]])
             self._cut_steps = np.append(self._cut_steps, self.numbers.start + steps)
             self._cut_ids, self._cuts_made = np.append(self._cut_ids, ids), self._cuts_made + len(ids)
         return list(ids.tolist())
@@ -210,9 +212,7 @@ class Relaxation:
 
     def bound_cuts(self, ids: Sequence[int], bounds: Sequence[tuple[float, float]]) -> None:
         if ids:
-            rows = (self.ring.shape[0] + np.searchsorted(self._cut_ids, ids)).astype(np.int32)
-            order = np.argsort(rows)
-            self.highs.changeRowsBounds(len(rows), rows[order], *np.array(bounds)[order].T.copy())
+            self._cut_bounds[:, np.searchsorted(self._cut_ids, ids)] = np.transpose(bounds)
 
     def cut_dual(self, point: Point, cut: int) -> float:
         """The objective's change, in money, for each unit that the cut's bound rises."""
@@ -221,11 +221,12 @@ class Relaxation:
     def take_slack(self) -> int:
         """A column from zero up, for cuts to lean on. Columns are reused, never deleted."""
         if not self._spare_slacks:
-            count, zeros = max(16, len(self._slack_costs)), np.zeros(max(16, len(self._slack_costs)))
-            self.highs.addVars(count, zeros, zeros)
+            count = max(16, len(self._slack_costs))
+            self.engine.add_columns(count)
             self._spare_slacks = list(range(len(self.lower), len(self.lower) + count))
-            for name in ("lower", "upper", "_cost", "_sent_lower", "_sent_upper"):
-                setattr(self, name, np.append(getattr(self, name), zeros))
+            self.lower, self.upper, self._cost = (
+                np.pad(part, (0, count)) for part in (self.lower, self.upper, self._cost)
+            )
         column = self._spare_slacks.pop()
         self.upper[column], self._slack_costs[column] = np.inf, 0.0
         return column
@@ -237,44 +238,16 @@ class Relaxation:
 
     def price_slacks(self, weights: Mapping[int, float]) -> None:
         """As multiples of the highest price."""
-        if weights:
-            self._slack_costs |= weights
-            self._send_cost(self._cost.copy())
-
-    def _send_cost(self, cost: Array) -> None:
-        cost[list(self._slack_costs)] = np.array(list(self._slack_costs.values())) * self.penalty_unit
-        changed = _differing(cost != self._cost)
-        self.highs.changeColsCost(len(changed), changed, cost[changed])
-        self._cost = cost
+        self._slack_costs |= weights
+        self._cost[list(self._slack_costs)] = np.array(list(self._slack_costs.values())) * self.penalty_unit
 
     def _drop_cuts(self, dropped: np.ndarray) -> None:
-        rows = _differing(dropped) + np.int32(self.ring.shape[0])
-        if len(rows):
-            self.highs.deleteRows(len(rows), rows)
+        if dropped.any():
+            self.engine.drop_rows(np.flatnonzero(dropped) + self.ring.shape[0])
             self._cut_steps, self._cut_ids = self._cut_steps[~dropped], self._cut_ids[~dropped]
-
-    def _run(self, lower: Array, upper: Array) -> Any:
-        changed = _differing((lower != self._sent_lower) | (upper != self._sent_upper))
-        self.highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
-        self._sent_lower, self._sent_upper = lower.copy(), upper.copy()
-        self.highs.run()
-        status = self.highs.getModelStatus()
-        if status not in (Status.kOptimal, Status.kInfeasible, Status.kModelEmpty, *_UNBOUNDED):
-            self.highs.clearSolver()  # an old basis can be too ill-conditioned to start from
-            self.highs.run()
-            status = self.highs.getModelStatus()
-        self.iterations += max(self.highs.getInfo().simplex_iteration_count, 0)
-        return status
+            self._cut_bounds = self._cut_bounds[:, ~dropped]
 
     @staticmethod
     def _largest(numbers: Numbers) -> float:
         sizes = np.abs(np.concatenate([numbers.lower, numbers.upper, numbers.row_lower, numbers.row_upper]))
         return float(sizes[np.isfinite(sizes)].max(initial=1.0))
-
-
-def _differing(mask: np.ndarray) -> Indices:
-    return np.flatnonzero(mask).astype(np.int32)
-
-
-def _no_entries() -> tuple[Indices, Indices, Array]:
-    return np.zeros(0, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0)

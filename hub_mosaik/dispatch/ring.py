@@ -7,7 +7,7 @@ variables; the rows of slots outside the window are free.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -44,25 +44,35 @@ class Numbers:
     """The matrix entries that vary, by term and step."""
 
 
-class _Stack:
+class Stack:
     """Quantities that are evaluated together, into one row each."""
 
     def __init__(self, quantities: Sequence[Quantity]) -> None:
         self._fixed = np.array([0.0 if isinstance(entry, Signal) else entry for entry in quantities])
-        self._signals = [(row, entry) for row, entry in enumerate(quantities) if isinstance(entry, Signal)]
+        position: dict[Signal, int] = {}
+        varying = [
+            (row, position.setdefault(q, len(position)))
+            for row, q in enumerate(quantities)
+            if isinstance(q, Signal)
+        ]
+        self._signals = list(position)
+        self._rows, self._sources = np.array(varying, dtype=int).reshape(-1, 2).T
 
     def __call__(self, window: Window) -> Array:
         values = np.repeat(self._fixed[:, None], window.length, axis=1)
-        for row, signal in self._signals:
-            values[row] = evaluate(signal, window)
+        if self._signals:
+            found = np.empty((len(self._signals), window.length))
+            for row, signal in enumerate(self._signals):
+                found[row] = evaluate(signal, window)
+            values[self._rows] = found[self._sources]
         return values
 
 
-def _weights(summed: Expression, count: int) -> _Stack:
+def _weights(summed: Expression, count: int) -> Stack:
     """An expression as one weight for each variable and step."""
     if any(term.lag for term in summed.terms):
         raise ValueError("costs must be on variables of the same step")
-    return _Stack([summed.terms.get(Term(index, 0), 0.0) for index in range(count)])
+    return Stack([summed.terms.get(Term(index, 0), 0.0) for index in range(count)])
 
 
 class Ring:
@@ -81,15 +91,15 @@ class Ring:
         self._terms = np.array([term[:3] for term in terms], dtype=np.int32).reshape(-1, 3)
         self._varies = np.array([isinstance(term[3], Signal) for term in terms], dtype=bool)
         self._fixed_factors = np.array([0.0 if isinstance(term[3], Signal) else term[3] for term in terms])
-        self._factors = _Stack([term[3] for term in terms if isinstance(term[3], Signal)])
-        self._lower = _Stack([variable.lower for variable in variables])
-        self._upper = _Stack([variable.upper for variable in variables])
-        self._row_lower = _Stack([_shifted(entry.lower, entry.expression.constant) for entry in relations])
-        self._row_upper = _Stack([_shifted(entry.upper, entry.expression.constant) for entry in relations])
+        self._factors = Stack([term[3] for term in terms if isinstance(term[3], Signal)])
+        self._lower = Stack([variable.lower for variable in variables])
+        self._upper = Stack([variable.upper for variable in variables])
+        self._row_lower = Stack([_shifted(entry.lower, entry.expression.constant) for entry in relations])
+        self._row_upper = Stack([_shifted(entry.upper, entry.expression.constant) for entry in relations])
         sums = [total(parts) for parts in (program.costs, program.credits, program.penalties)]
         self._money, self._credit, self._penalty = (_weights(summed, len(variables)) for summed in sums)
         self._fixed_money = sums[0].constant
-        self._squares = _Stack([factor for _, factor in program.squares])
+        self._squares = Stack([factor for _, factor in program.squares])
         self._remembered = sorted({variable for _, variable, lag, _ in terms if lag})
 
     def columns(self, variables: Sequence[int] | Indices, slots: Indices) -> Indices:
@@ -125,9 +135,15 @@ class Ring:
 
         lower, upper = spread(self._lower(window)), spread(self._upper(window))
         before = (window.start - 1 - np.arange(self._depth)) % self.size
-        for index in self._remembered:
-            past = np.atleast_1d(evaluate(self.program.variables[index].past, window))[: self._depth]
-            lower[index, before[: len(past)]] = upper[index, before[: len(past)]] = past
+        pasts = np.zeros((len(self._remembered), self._depth))
+        for row, index in enumerate(self._remembered):
+            past = evaluate(self.program.variables[index].past, window)
+            if isinstance(past, np.ndarray) and past.ndim:
+                pasts[row, : len(past)] = past[: self._depth]
+            else:
+                pasts[row, 0] = past
+        remembered = np.ix_(self._remembered, before)
+        lower[remembered] = upper[remembered] = pasts
         return Numbers(
             window.start,
             slots,
@@ -148,6 +164,21 @@ class Ring:
         by_slot = (numbers.money * values[: self.shape[1]]).reshape(-1, self.size).sum(axis=0)
         powers = values[self.columns([variable for variable, _ in self.program.squares], numbers.slots)]
         return np.asarray(by_slot[numbers.slots] + numbers.fixed_money + (numbers.squares * powers**2).sum(0))
+
+    def reader(self, expressions: Sequence[Expression]) -> Callable[[Array, Window, Indices], Array]:
+        """`read` for many expressions at once, by expression and step."""
+        terms = [(row, *term) for row, expression in enumerate(expressions) for term in expression.terms]
+        rows, variables, lags = np.array(terms, dtype=int).reshape(-1, 3).T
+        factors = Stack([factor for expression in expressions for factor in expression.terms.values()])
+        constants = Stack([expression.constant for expression in expressions])
+
+        def read(values: Array, window: Window, slots: Indices) -> Array:
+            found = constants(window)[:, : len(slots)]
+            columns = variables[:, None] * self.size + (slots - lags[:, None]) % self.size
+            np.add.at(found, rows, values[columns] * factors(window)[:, : len(slots)])
+            return found
+
+        return read
 
     def read(self, expression: Expression, values: Array, window: Window, slots: Indices) -> Array:
         """An expression's value in some of the window's steps: the first ones, as many as `slots` has."""

@@ -7,6 +7,7 @@ and branch and bound with binaries only in the steps where a pair overlapped.
 from __future__ import annotations
 
 import math
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,12 @@ import numpy as np
 from scipy import sparse
 
 from hub_mosaik.dispatch.choices import Choices
-from hub_mosaik.dispatch.relaxation import Point, Relaxation, Status, new_highs
+from hub_mosaik.dispatch.partition import Partition
+from hub_mosaik.dispatch.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.ring import Indices
+from hub_mosaik.dispatch.simplex import Status
 from hub_mosaik.errors import RunError
+from hub_mosaik.scenario.model import Dispatch
 from hub_mosaik.values import Array
 
 _MAX_MILP_ROUNDS = 30
@@ -40,6 +44,7 @@ class Solution:
     """Its proven distance from the least objective, as a share."""
     binaries: int
     """How many integer variables branch and bound needed; 0 if it was not needed."""
+    wanted_gap: float = 0.0
 
 
 def _better(first: Point | None, second: Point | None) -> Point | None:
@@ -47,11 +52,19 @@ def _better(first: Point | None, second: Point | None) -> Point | None:
 
 
 class Search:
-    def __init__(self, relaxation: Relaxation, gap: float, max_nodes: int, seed: int) -> None:
-        self._lp, self._gap, self._max_nodes, self._seed = relaxation, gap, max_nodes, seed
+    def __init__(self, relaxation: Relaxation, settings: Dispatch, firm_steps: int | None = None) -> None:
+        """Choices are made for the first `firm_steps` of a window, or for all; later ones stay relaxed."""
+        self._lp, self._settings, self._firm_steps = relaxation, settings, firm_steps
+        self._grouped = isinstance(relaxation.engine, Partition)
+        self.gap = settings.gap_for(grouped=self._grouped)
+        self._last: tuple[int, Array] | None = None
+        """The step at which the last window's firm choices ended, and its solution."""
         self._choices = Choices(relaxation.ring)
 
     def solve(self) -> Solution:
+        limit = self._settings.time_limit
+        self._deadline = math.inf if limit is None else time.monotonic() + limit.total_seconds()
+        self._slots = self._lp.numbers.slots[: self._firm_steps]
         solution = self._solve()
         if solution is None:
             self._lp.allow_last_resorts()
@@ -59,6 +72,7 @@ class Search:
         if solution is None:
             raise RunError("no schedule meets the devices' constraints, even with demand unserved")
         self._refuse_unbounded(solution.point)
+        self._last = self._lp.numbers.start + len(self._slots), solution.point.values
         return solution
 
     def _solve(self) -> Solution | None:
@@ -68,14 +82,15 @@ class Search:
             return None
         bound, binaries = root.bound, 0
         best = self._round(root, lp.lower.copy(), lp.upper.copy())
-        if best is None or best.objective - bound > self._tolerance(best):
-            best = _better(best, self._dive(root))
+        for attempt in (self._follow_last_plan, self._dive):
+            if not self._is_done(best, root, bound):
+                best = _better(best, attempt(root))
         relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
         for _ in range(_MAX_MILP_ROUNDS):
-            if best is root or (best is not None and best.objective - bound <= self._tolerance(best)):
+            if self._is_done(best, root, bound):
                 break
             # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
-            overlapping = self._choices.left_open(relaxed, lp.numbers.slots).pairs % lp.ring.size
+            overlapping = self._choices.left_open(relaxed, self._slots).pairs % lp.ring.size
             if binaries and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
                 break
             slots = np.union1d(slots, overlapping).astype(np.int32)
@@ -89,15 +104,22 @@ class Search:
         if best is None:
             return None
         size = max(abs(best.money), abs(best.objective), 1e-6 * lp.money_unit)
-        return Solution(best, max(best.objective - bound, 0.0) / size, binaries)
+        return Solution(best, max(best.objective - bound, 0.0) / size, binaries, self.gap)
+
+    def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
+        if best is None:
+            return False
+        # Branching on a program that is too large for one simplex would not end.
+        hopeless = self._grouped or time.monotonic() > self._deadline
+        return best is root or hopeless or best.objective - bound <= self._tolerance(best)
 
     def _tolerance(self, point: Point) -> float:
         """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
-        return self._gap * abs(point.money) + 1e-9 * abs(point.objective) + 1e-7 * self._lp.money_unit
+        return self.gap * abs(point.money) + 1e-9 * abs(point.objective) + 1e-7 * self._lp.money_unit
 
     def _round(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
         """Make the open choices the way that the solution leans, and solve again until none is open."""
-        choices, slots = self._choices, self._lp.numbers.slots
+        choices, slots = self._choices, self._slots
         while point is not None and (left := choices.left_open(point.values, slots)):
             before = lower.copy(), upper.copy()
             choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
@@ -107,10 +129,23 @@ class Search:
             point = self._lp.solve(lower, upper)
         return point
 
+    def _follow_last_plan(self, root: Point) -> Point | None:
+        """Keep the last window's binaries where the two overlap, and round the rest."""
+        lp = self._lp
+        if self._last is None:
+            return None
+        end, values = self._last
+        integers = self._choices.integers(self._slots[: max(end - lp.numbers.start, 0)])
+        if not len(integers):
+            return None
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[integers] = upper[integers] = np.round(values[integers]).clip(lower[integers], upper[integers])
+        return self._round(lp.solve(lower, upper), lower, upper)
+
     def _dive(self, root: Point) -> Point | None:
         """Settle the binaries one by one in order of time, and try the other value where one costs."""
         lp, point = self._lp, root
-        lower, upper, slots = lp.lower.copy(), lp.upper.copy(), lp.numbers.slots
+        lower, upper, slots = lp.lower.copy(), lp.upper.copy(), self._slots
         while len(left := self._choices.left_open(point.values, slots).integers):
             if len(left) > _MAX_DIVE:
                 return None
@@ -132,7 +167,7 @@ class Search:
         """The LP's solution for the choices that branch and bound made, free of its tolerances."""
         lp, choices = self._lp, self._choices
         lower, upper = lp.lower.copy(), lp.upper.copy()
-        integers = choices.integers(lp.numbers.slots)
+        integers = choices.integers(self._slots)
         lower[integers] = upper[integers] = np.round(values[integers])
         choices.close(upper, pairs, choices.first_is_larger(values, pairs))
         return self._round(lp.solve(lower, upper), lower, upper)
@@ -143,10 +178,8 @@ class Search:
         """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
         lp, choices = self._lp, self._choices
         count, added = len(lp.lower), len(pairs)
-        milp = new_highs(self._seed)
-        model = lp.highs.getLp()
-        model.col_lower_, model.col_upper_ = lower, upper = lp.boxed(lp.lower, lp.upper)
-        milp.passModel(model)
+        lower, upper = lp.boxed(lp.lower, lp.upper)
+        milp = lp.engine.copy(lp.problem(lower, upper))
         milp.addVars(added, np.zeros(added), np.ones(added))
         first, second = (side[pairs] for side in choices.sides)
         first, second = (
@@ -163,9 +196,7 @@ class Search:
             milp.addRows(
                 2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
             )
-        integers = np.append(choices.integers(lp.numbers.slots), np.arange(count, count + added)).astype(
-            np.int32
-        )
+        integers = np.append(choices.integers(self._slots), np.arange(count, count + added)).astype(np.int32)
         if not len(integers):
             return None
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
@@ -176,7 +207,8 @@ class Search:
         milp.setOptionValue("mip_abs_gap", 0.9 * tolerance / lp.money_unit)
         milp.setOptionValue("mip_feasibility_tolerance", 1e-7)
         if start is not None:  # with no schedule to fall back on, the search must go on until it has one
-            milp.setOptionValue("mip_max_nodes", self._max_nodes)
+            milp.setOptionValue("mip_max_nodes", self._settings.max_nodes)
+            milp.setOptionValue("time_limit", max(self._deadline - time.monotonic(), 0.01))
             values = np.append(start.values.clip(lower, upper), choices.first_is_larger(start.values, pairs))
             milp.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
         milp.run()

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from operator import itemgetter
 from typing import cast
 
 import numpy as np
 
-from hub_mosaik.algebra import Window
-from hub_mosaik.devices.base import Now, Role
+from hub_mosaik.algebra import Quantity, Signal, Window, apply
+from hub_mosaik.devices.base import Device, Now, Role
 from hub_mosaik.plant.merit import MeritOrder
 from hub_mosaik.plant.metering import OpenMeter
 from hub_mosaik.plant.units import DeviceUnit, Node
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.inputs import profiles_in
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Profile, Varying
 
@@ -28,11 +30,26 @@ class Worth:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self._converters = [entry for entry in devices_of(case.scenario) if entry[2].role is Role.CONVERTER]
+        converters: dict[str, list[tuple[str, str, Device]]] = {hub: [] for hub in case.scenario.hubs}
+        for hub, name, device in devices_of(case.scenario):
+            if device.role is Role.CONVERTER:
+                converters[hub].append((hub, name, device))
+        # Hubs with equal, constant converters have equal prices, so one stands for all.
+        first_with: dict[tuple[object, ...], str] = {}
+        self._twin = {}
+        for hub, own in converters.items():
+            kinds = (id(device) if any(profiles_in(device)) else repr(device) for *_, device in own)
+            self._twin[hub] = first_with.setdefault((*kinds, *case.carriers[hub]), hub)
+        self._converters = [entry for hub in first_with.values() for entry in converters[hub]]
         self._meters = list({meter.carrier: meter for meter in case.meters}.values())
-        self._nodes = [(hub, carrier) for hub, carriers in case.carriers.items() for carrier in carriers]
+        self._nodes = [(hub, carrier) for hub in first_with.values() for carrier in case.carriers[hub]]
+        prices = Signal(self._prices)
+        self._signals = {node: apply(itemgetter(node), prices) for node in self._nodes}
 
-    def __call__(self, window: Window) -> dict[Node, float]:
+    def of(self, hub: str, carrier: str) -> Quantity:
+        return self._signals[self._twin[hub], carrier]
+
+    def _prices(self, window: Window) -> dict[Node, float]:
         def median(value: Varying) -> float:
             if not isinstance(value, Profile):
                 return cast(float, value)

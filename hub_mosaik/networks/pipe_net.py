@@ -14,6 +14,7 @@ from hub_mosaik.errors import InputError, hint
 from hub_mosaik.events import Event, Record
 from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.gas_flow import record_nodes
+from hub_mosaik.networks.vetting import vet_json
 from hub_mosaik.networks.weymouth import Weymouth
 from hub_mosaik.textfile import read_text
 from hub_mosaik.values import Array
@@ -41,6 +42,7 @@ def load_pipe_net(gas: Gas) -> Any:
         net = copy.deepcopy(gas.net)
     else:
         text, name = (gas.net, "net") if gas.file is None else (read_text(gas.file), gas.file.name)
+        vet_json(text, name, ("pandapower", "pandapipes"))
         try:
             net = pandapipes.from_json_string(text, convert=True)
         except Exception as error:  # pandapipes passes on whatever its parsers raise

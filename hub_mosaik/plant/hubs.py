@@ -120,9 +120,8 @@ class Hubs:
         if (hub, carrier) not in self._metered:
             return Balance()
         spec = self._case.scenario.hubs[hub]
-        import_kw, export_kw = (
-            value(limits.get(carrier, math.inf)) for limits in (spec.max_import_kw, spec.max_export_kw)
-        )
+        import_kw = value(spec.max_import_kw.get(carrier, math.inf))
+        export_kw = value(spec.max_export_kw.get(carrier, math.inf))
         if held_kw is None:
             return Balance(import_kw, export_kw)
         return Balance(min(import_kw, max(held_kw, 0.0)), min(export_kw, max(-held_kw, 0.0)))

@@ -90,6 +90,14 @@ class Dispatch(Spec):
     max_nodes: Count = 500
     """Branch-and-bound nodes after which a window settles for its best schedule, and reports the gap."""
 
+    integer_horizon: Duration = timedelta(hours=6)
+    """How far ahead a receding window makes its yes-or-no choices; at least the interval."""
+    time_limit: Duration | None = None
+    """For the search in each window. Results then depend on the machine."""
+
+    def gap_for(self, *, grouped: bool) -> float:
+        return 0.002 if grouped and "gap" not in self.model_fields_set else self.gap
+
     def mistakes(self) -> Mistakes:
         for key in ("horizon", "interval"):
             if getattr(self, key) == timedelta(0):

@@ -1,0 +1,275 @@
+"""Speed and memory, as ratios within one run: python benchmarks/speed.py [PART ...].
+
+It needs the `benchmark` extra. Times are wall-clock, so run it on an idle machine. Each large case
+runs in a process of its own, so that its peak memory is its own.
+"""
+
+import resource
+import sys
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+import pandapower.networks
+
+import hub_mosaik
+import mosaik_components.hub as simulators
+from hub_mosaik.dispatch import grouping
+from hub_mosaik.results.store import read_summary
+from hub_mosaik.running import run_to_folder
+from hub_mosaik.scenario.loading import load_case
+
+import peers
+import systems
+
+HUBS = 11
+LIMIT_KW_A_HUB = 2.2
+
+
+def timed(work, repeats=1):
+    """The median time in seconds, and the last result."""
+    times_s = []
+    for _ in range(repeats):
+        began_s, result = perf_counter(), work()
+        times_s.append(perf_counter() - began_s)
+    return median(times_s), result
+
+
+def closed_loop(scenario, overrides=()):
+    """Run through mosaik: the whole time, each step's time, the summary and the peak memory in MB."""
+    case, ticks_s = load_case(scenario, overrides), []
+    step = simulators.RecorderSim.step
+
+    def stamped(self, time, inputs, max_advance):
+        ticks_s.append(perf_counter())
+        return step(self, time, inputs, max_advance)
+
+    simulators.RecorderSim.step = stamped
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            whole_s, _ = timed(lambda: run_to_folder(case, Path(folder), overwrite=False))
+            summary = read_summary(Path(folder))
+    finally:
+        simulators.RecorderSim.step = step
+    return whole_s, np.diff(ticks_s), summary, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def oemof_s():
+    peers.oemof_window(HUBS)
+    return timed(lambda: peers.oemof_window(HUBS), 7)
+
+
+def against_optimisers():
+    ours = hub_mosaik.plan(systems.houses(HUBS, 24)).summary["cost"]["total"]
+    network = peers.pypsa_network(HUBS, 24)
+    peers.pypsa_window(network)
+    windows = {"oemof.solph": oemof_s(), "PyPSA": timed(lambda: peers.pypsa_window(network), 5)}
+    net = pandapower.networks.create_kerber_dorfnetz()
+    closed_loop(systems.on_grid(net, HUBS, 2))
+    step_s = closed_loop(systems.on_grid(net, HUBS, 1500))[0] / 1500
+    print(
+        f"a closed-loop step of {HUBS} hubs on {len(net.bus)} buses: {1000 * step_s:.2f} ms, set-up included"
+    )
+    for name, (window_s, cost) in windows.items():
+        if abs(cost / ours - 1) > 1e-6:
+            raise SystemExit(f"{name} solved another problem: {cost} against {ours}")
+        print(
+            f"  a {name} window, same cost ({cost:.4f}): {1000 * window_s:.0f} ms, "
+            f"{window_s / step_s:.0f} times"
+        )
+
+
+def where_the_time_goes():
+    from hub_mosaik.dispatch.shedding import Shedding
+    from hub_mosaik.dispatch.simplex import Simplex
+
+    spent_s = defaultdict(float)
+    watched = [
+        (getattr(simulators, name), "step") for name in ("DispatchSim", "HubSim", "GridSim", "RecorderSim")
+    ]
+    watched += [(Simplex, "solve"), (Shedding, "revise")]
+    originals = [(owner, name, getattr(owner, name)) for owner, name in watched]
+
+    def watch(label, method):
+        def call(*args, **kwargs):
+            took_s, result = timed(lambda: method(*args, **kwargs))
+            spent_s[label] += took_s
+            return result
+
+        return call
+
+    for owner, name, method in originals:
+        setattr(owner, name, watch(owner.__name__, method))
+    whole_s = closed_loop(systems.on_grid(pandapower.networks.create_kerber_dorfnetz(), HUBS, 1000))[0]
+    for owner, name, method in originals:
+        setattr(owner, name, method)
+    parts_s = {"the LP": spent_s.pop("Simplex"), "checking the plan on the grid": spent_s.pop("Shedding")}
+    parts_s["the rest of DispatchSim"] = spent_s.pop("DispatchSim") - sum(parts_s.values())
+    parts_s |= spent_s
+    for label, part_s in {**parts_s, "mosaik and set-up": whole_s - sum(parts_s.values())}.items():
+        print(f"  {label}: {100 * part_s / whole_s:.0f} %")
+
+
+def against_grid_simulators():
+    import simbench
+
+    from mosaik_components.pandapower import Simulator
+
+    net, rng = simbench.get_simbench_net("1-LV-rural2--0-sw"), np.random.default_rng(0)
+    net.load[net.load.filter(like="const_").columns] = 0.0
+    loads_mw = rng.uniform(-0.003, 0.006, (60, HUBS)).tolist()
+    buses = [f"Bus-{bus}" for bus in net.load.bus[:: len(net.load) // HUBS][:HUBS]]
+    wanted = {f"Bus-{bus}": ["Vm[pu]"] for bus in net.bus.index} | {
+        f"Line-{line}": ["loading[%]"] for line in net.line.index
+    }
+    found = {}
+    for name, simulator in (("GridSim", simulators.GridSim()), ("mosaik-pandapower-2", Simulator())):
+        simulator.init(name, 1.0, step_size=1)
+        simulator.create(1, "Grid", net=pandapower.from_json_string(pandapower.to_json(net)))
+        simulator.setup_done()
+
+        def step(row, simulator=simulator):
+            simulator.step(
+                0, {bus: {"P_load[MW]": {"hub": mw}} for bus, mw in zip(buses, row, strict=True)}, 0
+            )
+            return [values["Vm[pu]"] for values in simulator.get_data(wanted).values() if "Vm[pu]" in values]
+
+        times_s, voltages = zip(*(timed(lambda row=row: step(row)) for row in loads_mw), strict=True)
+        found[name] = median(times_s), np.array(voltages)
+    (ours_s, ours_pu), (theirs_s, theirs_pu) = found.values()
+    print(
+        f"GridSim on {len(net.bus)} buses: {1000 * ours_s:.2f} ms a step, "
+        f"with all voltages and line loadings read"
+    )
+    print(
+        f"  mosaik-pandapower-2: {theirs_s / ours_s:.0f} times; "
+        f"voltages within {np.abs(ours_pu - theirs_pu).max():.0e} pu"
+    )
+    print(f"  power-grid-model, the solve alone: {1000 * power_grid_model_s(net):.2f} ms")
+
+
+def power_grid_model_s(net):
+    from power_grid_model import PowerGridModel
+    from power_grid_model_io.converters import PandaPowerConverter
+
+    net.trafo["vector_group"] = "Dyn"
+    model = PowerGridModel(PandaPowerConverter().load_input_data(net)[0])
+    return timed(model.calculate_power_flow, 50)[0]
+
+
+def community():
+    window_s, _ = oemof_s()
+    closed_loop("community", ["time.end=2025-01-20 02:00"])
+    whole_s, _, summary, _ = closed_loop("community")
+    step_s, cost = whole_s / summary["time"]["steps"], summary["cost"]["total"]
+    print(
+        f"community: {1000 * step_s:.0f} ms a step; "
+        f"an oemof.solph window takes {window_s / step_s:.1f} times that"
+    )
+    exact = closed_loop("community", ["dispatch.gap=0.0001", "dispatch.integer_horizon=24h"])[2]
+    reference, gap = exact["cost"]["total"], exact["dispatch"]["max_gap"]
+    print(
+        f"  cost {cost:.2f}, "
+        f"{100 * (cost / reference - 1):+.3f} % on whole windows proven to {100 * gap:.3f} %"
+    )
+
+
+def _limited(hubs, hours):
+    return closed_loop(systems.houses(hubs, hours, max_buy_kw=LIMIT_KW_A_HUB * hubs))
+
+
+def _window_cost(hubs, whole):
+    if whole:
+        grouping.MIN_PARTS = sys.maxsize
+    return hub_mosaik.plan(systems.houses(hubs, 24, max_buy_kw=LIMIT_KW_A_HUB * hubs)).summary["cost"][
+        "total"
+    ]
+
+
+def many_hubs():
+    steps_s = {}
+    for hubs in (10, 100, 300, 1000):
+        _, times_s, summary, memory_mb = apart(_limited, hubs, 36)
+        steps_s[hubs] = times_s[:12].mean()  # later windows shorten
+        gap = f"proven gap {100 * summary['dispatch']['max_gap']:.3f} %"
+        print(f"{hubs} hubs under one limit: {steps_s[hubs]:.3f} s a step, {gap}, {memory_mb:.0f} MB")
+    print(f"  1,000 hubs take {steps_s[1000] / steps_s[100]:.1f} times what 100 do")
+    grouped, joint = (apart(_window_cost, 1000, whole) for whole in (False, True))
+    print(f"  a day of 1,000 hubs costs {100 * (grouped / joint - 1):+.4f} % on one joint LP")
+
+
+def _on_schutterwald(hours):
+    return closed_loop(systems.on_grid(pandapower.networks.lv_schutterwald(), 1000, hours, load_scale=0.3))
+
+
+def schutterwald(hours=168):
+    whole_s, _, summary, memory_mb = apart(_on_schutterwald, hours)
+    print(
+        f"{hours} h of 1,000 hubs on Schutterwald: {whole_s:.0f} s, {memory_mb:.0f} MB, {summary['status']}"
+    )
+    print(
+        f"  {summary['violations']}; {summary['unserved_kwh']:.1f} kWh unserved; "
+        f"{len(summary['binding'])} limits bound"
+    )
+    print(f"  largest proven gap {100 * summary['dispatch']['max_gap']:.2f} %")
+
+
+def _years(years):
+    return closed_loop(systems.houses(1, 8760 * years))
+
+
+def run_length():
+    (one_s, *_, one_mb), (ten_s, *_, ten_mb) = (apart(_years, years) for years in (1, 10))
+    print(f"one hub: ten years take {ten_s / one_s:.1f} times one year ({one_s:.0f} s)")
+    print(f"  and {ten_mb / one_mb:.2f} times its memory ({one_mb:.0f} MB), the input series included")
+
+
+def growth():
+    for horizon_h in (12, 24, 48, 96):
+        times_s = closed_loop(systems.houses(HUBS, 100 + horizon_h, dispatch={"horizon": f"{horizon_h}h"}))[1]
+        print(f"{HUBS} hubs, a horizon of {horizon_h} h: {1000 * times_s[:100].mean():.1f} ms a step")
+    for name in (
+        "create_kerber_landnetz_kabel_1",
+        "create_kerber_dorfnetz",
+        "create_kerber_vorstadtnetz_kabel_1",
+        "lv_schutterwald",
+    ):
+        net = getattr(pandapower.networks, name)()
+        print(
+            f"{HUBS} hubs, {len(net.bus)} buses: "
+            f"{1000 * closed_loop(systems.on_grid(net, HUBS, 84))[1][:60].mean():.1f} ms a step"
+        )
+
+
+PARTS = (
+    against_optimisers,
+    where_the_time_goes,
+    against_grid_simulators,
+    community,
+    growth,
+    many_hubs,
+    run_length,
+    schutterwald,
+)
+
+
+def main():
+    parts = {part.__name__: part for part in PARTS}
+    if unknown := set(sys.argv[1:]) - parts.keys():
+        raise SystemExit(f"unknown part {', '.join(unknown)}; choose from {', '.join(parts)}")
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

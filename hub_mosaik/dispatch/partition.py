@@ -1,0 +1,279 @@
+"""A large linear program, solved group by group at a cost that grows about linearly.
+
+This is cross decomposition (Van Roy, Mathematical Programming 25, 1983). Each group is solved with
+its share of the shared rows, so the sum is always feasible. The groups' mean price for those rows
+gives a Lagrangian bound. While the two are apart, a small Dantzig-Wolfe master moves shares between groups.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hub_mosaik.dispatch.grouping import SHARED
+from hub_mosaik.dispatch.simplex import Answer, Problem, Simplex, Status
+from hub_mosaik.values import Array
+
+_MAX_ROUNDS = 20
+_SAME_PRICE = 1e-6
+_T = TypeVar("_T")
+
+
+@dataclass(eq=False)
+class _Group:
+    """Its LP has its own columns and rows first, and then a scaled copy of the shared ones."""
+
+    index: int
+    columns: np.ndarray
+    rows: np.ndarray
+    share: float
+    simplex: Simplex
+    links: Any = None
+    """Its columns of the shared rows."""
+
+
+class _Offer(NamedTuple):
+    """A schedule of one group, as the master sees it."""
+
+    group: int
+    cost: float
+    usage: Array
+
+
+class Partition:
+    """It has the methods of `Simplex`. Rows and columns that are added later are shared."""
+
+    def __init__(
+        self,
+        matrix: sparse.csc_array,
+        of_column: np.ndarray,
+        of_row: np.ndarray,
+        period: int,
+        gap: float,
+        seed: int,
+    ) -> None:
+        """The first shared rows come in blocks of `period`, one for each relation."""
+        self._matrix, self._of_column, self._of_row = matrix.tocsr(), of_column, of_row
+        self._period, self._gap, self._seed = period, gap, seed
+        self._columns, self._rows = np.flatnonzero(of_column == SHARED), np.flatnonzero(of_row == SHARED)
+        self._fixed_rows = len(self._rows)
+        self._cuts: Any = sparse.csr_array((0, matrix.shape[1]))
+        self._local_column, self._local_row = np.zeros_like(of_column), np.zeros_like(of_row)
+        self._groups = []
+        for index in range(of_column.max() + 1):
+            columns, rows = np.flatnonzero(of_column == index), np.flatnonzero(of_row == index)
+            self._local_column[columns], self._local_row[rows] = np.arange(len(columns)), np.arange(len(rows))
+            block = self._matrix[np.append(rows, self._rows)][:, np.append(columns, self._columns)].tocsc()
+            share = len(columns) / np.count_nonzero(of_column != SHARED)
+            self._groups.append(_Group(index, columns, rows, share, Simplex(block, seed)))
+        self._shares = np.array([group.share for group in self._groups])
+        self._offsets = np.zeros((len(self._rows), len(self._groups)))
+        """By shared row and group, how far the group's use is from its share of the total."""
+        self._active = np.zeros(self._fixed_rows, dtype=bool)
+        self._values = np.zeros(matrix.shape[1])
+        self._links: Any = None
+
+    def add_columns(self, count: int) -> None:
+        self._columns = np.append(self._columns, len(self._values) + np.arange(count))
+        self._values, self._links = np.pad(self._values, (0, count)), None
+        for matrix in (self._matrix, self._cuts):
+            matrix.resize((matrix.shape[0], len(self._values)))
+        for group in self._groups:
+            group.simplex.add_columns(count)
+
+    def add_rows(self, matrix: sparse.csr_array) -> None:
+        by_column, usage = matrix.tocsc(), []
+        for group in self._groups:
+            group.simplex.add_rows(by_column[:, np.append(group.columns, self._columns)].tocsr())
+            usage.append(by_column[:, group.columns] @ self._values[group.columns])
+        self._cuts, self._links = sparse.vstack([self._cuts, matrix]).tocsr(), None
+        self._offsets = np.vstack([self._offsets, self._deviations(np.array(usage).T)])
+
+    def drop_rows(self, rows: np.ndarray) -> None:
+        cuts = rows - self._matrix.shape[0]
+        for group in self._groups:
+            group.simplex.drop_rows(len(group.rows) + self._fixed_rows + cuts)
+        self._cuts, self._links = self._cuts[np.delete(np.arange(self._cuts.shape[0]), cuts)], None
+        self._offsets = np.delete(self._offsets, self._fixed_rows + cuts, axis=0)
+
+    def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
+        self._matrix[rows, columns] = values
+        of_row, of_column = self._of_row[rows], self._of_column[columns]
+        self._links = None if (of_row == SHARED).any() else self._links
+        for group in self._groups:
+            own = np.isin(of_row, (group.index, SHARED)) & np.isin(of_column, (group.index, SHARED))
+            shared_rows = len(group.rows) + self._rows.searchsorted(rows)
+            shared_columns = len(group.columns) + self._columns.searchsorted(columns)
+            group.simplex.change_entries(
+                np.where(of_row == SHARED, shared_rows, self._local_row[rows])[own],
+                np.where(of_column == SHARED, shared_columns, self._local_column[columns])[own],
+                values[own],
+            )
+
+    def copy(self, problem: Problem) -> highspy.Highs:
+        return Simplex(sparse.vstack([self._matrix, self._cuts]).tocsc(), self._seed).copy(problem)  # type: ignore[arg-type]
+
+    def solve(self, problem: Problem) -> Answer:
+        shared = self._shared_part(problem)
+        offers: list[_Offer] = []
+        best, bound, master_prices = Answer(Status.kNotset), -np.inf, None
+        best_prices = np.zeros(len(shared.row_lower))
+        for _ in range(_MAX_ROUNDS):
+            answers = self._solve_shares(problem, shared, first=not offers)
+            if failed := [answer for answer in answers if not answer.solved]:
+                if not offers:
+                    return failed[0]
+                break
+            current = [
+                self._offer(group, problem, answer)
+                for group, answer in zip(self._groups, answers, strict=True)
+            ]
+            group_prices = np.array(
+                [answer.duals[len(g.rows) :] for g, answer in zip(self._groups, answers, strict=True)]
+            )
+            prices = self._shares @ group_prices
+            best = self._assemble(problem, shared, answers, current, prices)
+            offers += current
+            objective = float(problem.cost @ best.values)
+            # The master's own prices jump about, so they are tried halfway from the best so far.
+            for trial in [prices] if master_prices is None else [prices, (master_prices + best_prices) / 2]:
+                if objective - bound > self._gap * abs(objective):
+                    # A group that has these prices already gives its best answer to them.
+                    apart = np.abs(group_prices - trial).max(axis=1, initial=0.0) > _SAME_PRICE
+                    if (found := self._lagrangian(problem, shared, trial, current, apart, offers)) > bound:
+                        bound, best_prices = found, trial
+            best = best._replace(gap=max(objective - bound, 0.0))
+            self._offsets = self._deviations(np.array([offer.usage for offer in current]).T)
+            if (
+                best.gap <= self._gap * abs(objective) + 1e-9
+                or not (mix := self._master(shared, offers)).solved
+            ):
+                break
+            usage = np.zeros_like(self._offsets)
+            for offer, weight in zip(offers, mix.values[len(self._columns) :], strict=True):
+                usage[:, offer.group] += weight * offer.usage
+            self._offsets, master_prices = self._deviations(usage), mix.duals[: len(usage)]
+        self._values = best.values
+        return best
+
+    def _deviations(self, usage: Array) -> Array:
+        return np.asarray(usage - usage.sum(axis=1, keepdims=True) * self._shares)
+
+    def _each(self, work: Callable[[_Group], _T], groups: Sequence[_Group]) -> list[_T]:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+            return list(pool.map(work, groups))
+
+    def _shared_part(self, problem: Problem) -> Problem:
+        if self._links is None:
+            links: Any = sparse.vstack([self._matrix[self._rows], self._cuts]).tocsc()
+            self._links = links[:, self._columns]
+            for group in self._groups:
+                group.links = links[:, group.columns]
+        rows = np.append(self._rows, np.arange(self._matrix.shape[0], len(problem.row_lower)))
+        shared = Problem(
+            *(part[self._columns] for part in problem[:3]), *(part[rows] for part in problem[3:])
+        )
+        # A row that has just come into the window starts from the mean of its relation's other rows.
+        active = (np.isfinite(shared.row_lower) | np.isfinite(shared.row_upper))[: self._fixed_rows]
+        known = (active & self._active).reshape(-1, self._period, 1)
+        offsets = self._offsets[: self._fixed_rows].reshape(-1, self._period, len(self._groups))
+        means = (offsets * known).sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+        self._offsets[: self._fixed_rows] = np.where(known, offsets, means).reshape(
+            self._fixed_rows, len(self._groups)
+        )
+        self._active = active
+        return shared
+
+    def _solve_shares(self, problem: Problem, shared: Problem, *, first: bool) -> list[Answer]:
+        def solve(group: _Group) -> Answer:
+            share, offset = group.share, self._offsets[:, group.index]
+            rows = (share * part + offset for part in shared[3:])
+            return group.simplex.solve(
+                _joined(
+                    group, problem, Problem(shared.cost, share * shared.lower, share * shared.upper, *rows)
+                )
+            )
+
+        answers = self._each(solve, self._groups)
+        if first and any(answer.status == Status.kInfeasible for answer in answers):
+            self._offsets[: self._fixed_rows] = 0.0  # last window's shares need not fit this one
+            answers = self._each(solve, self._groups)
+        return answers
+
+    def _offer(self, group: _Group, problem: Problem, answer: Answer) -> _Offer:
+        values = answer.values[: len(group.columns)]
+        return _Offer(group.index, float(problem.cost[group.columns] @ values), group.links @ values)
+
+    def _assemble(
+        self, problem: Problem, shared: Problem, answers: list[Answer], current: list[_Offer], prices: Array
+    ) -> Answer:
+        values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
+        for group, answer in zip(self._groups, answers, strict=True):
+            values[group.columns], duals[group.rows] = (
+                answer.values[: len(group.columns)],
+                answer.duals[: len(group.rows)],
+            )
+            values[self._columns] += answer.values[len(group.columns) :]
+        duals[self._rows], duals[self._matrix.shape[0] :] = np.split(prices, [self._fixed_rows])
+        if (netted := self._master(shared, current)).solved:  # one group may sell what another buys
+            values[self._columns] = netted.values[: len(self._columns)]
+        return Answer(Status.kOptimal, values, duals)
+
+    def _master(self, shared: Problem, offers: list[_Offer]) -> Answer:
+        """The best mix of each group's offers, and the shared columns that go with it."""
+        count, ones = len(offers), np.ones(len(self._groups))
+        belonging = sparse.csr_array((np.ones(count), ([offer.group for offer in offers], np.arange(count))))
+        blocks: Any = [
+            [self._links, sparse.csr_array(np.array([offer.usage for offer in offers]).T)],
+            [None, belonging],
+        ]
+        own = [offer.cost for offer in offers], np.zeros(count), np.ones(count), ones, ones
+        problem = Problem(*(np.append(*parts) for parts in zip(shared, own, strict=True)))
+        return Simplex(sparse.block_array(blocks).tocsc(), self._seed).solve(problem)
+
+    def _lagrangian(
+        self,
+        problem: Problem,
+        shared: Problem,
+        prices: Array,
+        current: list[_Offer],
+        apart: np.ndarray,
+        offers: list[_Offer],
+    ) -> float:
+        """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""
+        nothing, free = np.zeros(len(self._columns)), np.full(len(prices), np.inf)
+
+        def respond(group: _Group) -> _Offer | None:
+            priced = _joined(group, problem, Problem(nothing, nothing, nothing, -free, free))
+            priced.cost[: len(group.columns)] -= group.links.T @ prices
+            basis = group.simplex.highs.getBasis()
+            answer = group.simplex.solve(priced)
+            group.simplex.highs.setBasis(basis)
+            return self._offer(group, problem, answer) if answer.solved else None
+
+        responses = self._each(respond, [group for group in self._groups if apart[group.index]])
+        offers += filter(None, responses)
+        if None in responses:
+            return -np.inf
+        best = [*filter(None, responses), *(offer for offer in current if not apart[offer.group])]
+        reduced = shared.cost - self._links.T @ prices
+        of_groups = sum(offer.cost - float(prices @ offer.usage) for offer in best)
+        return of_groups + _least(reduced, shared.lower, shared.upper) + _least(prices, *shared[3:])
+
+
+def _joined(group: _Group, problem: Problem, shared: Problem) -> Problem:
+    own = *(part[group.columns] for part in problem[:3]), *(part[group.rows] for part in problem[3:])
+    return Problem(*(np.concatenate(parts) for parts in zip(own, shared, strict=True)))
+
+
+def _least(slopes: Array, lower: Array, upper: Array) -> float:
+    """Of slopes · x within bounds. A slope within the solver's tolerance does not run off to infinity."""
+    at = np.where(slopes > 0, lower, upper)
+    return float(slopes @ np.where(np.isinf(at) & (np.abs(slopes) < _SAME_PRICE), 0.0, at))
