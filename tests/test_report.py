@@ -226,7 +226,7 @@ def dates(page):
 def test_hub_and_time_range_can_be_changed(street, show):
     page = show(street.directory)
     assert dates(page) == ("2024-01-01", "2024-02-09")
-    assert "Means of 1 d" in page.inner_text("#note")
+    assert "One point for 1 d" in page.inner_text("#note")
     assert drawn(page)["radiator"]["2024-01-31T00:00:00"] == pytest.approx(-(8 + 4 / 24))
     page.select_option("#hub", "a")
     assert drawn(page).keys() == {"power, to buy", "load", "exchange"}

@@ -12,10 +12,12 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import RefusedError, ResultsError
@@ -24,6 +26,7 @@ FORMAT = 1
 SUMMARY, SYSTEM, INPUTS, CHECKPOINT = "summary.json", "system.json", "inputs.json", "checkpoint.json"
 REPORT, BASELINE = "report.html", "baseline"
 _PARTS = "series"
+_COLUMNS_AT_ONCE = 500  # pyarrow keeps buffers for each column that it is reading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,20 +88,26 @@ def read_parts(folder: Path, steps: int, columns: Sequence[str] | None = None) -
     """The first `steps` rows, in UTC. The last part may have grown since they were counted."""
     from pyarrow import parquet
 
+    names = read_columns(folder) if columns is None and steps else columns or []
     for index in count():
         if steps <= 0:
             return
         with _reading(folder), parquet.ParquetFile(_part_path(folder, index)) as file:
-            rows = file.read(columns, use_pandas_metadata=True).to_pandas()
-        yield rows.iloc[:steps]
-        steps -= len(rows)
+            times = pd.DatetimeIndex(file.read(["time"])["time"].to_pandas(), name="time")
+            values = np.empty((len(names), len(times)))
+            for start in range(0, len(names), _COLUMNS_AT_ONCE):
+                batch = list(names[start : start + _COLUMNS_AT_ONCE])
+                table = file.read(batch, use_threads=False)
+                values[start : start + len(batch)] = [table[name].to_numpy() for name in batch]
+        yield pd.DataFrame(values.T, times, list(names)).iloc[:steps]
+        steps -= len(times)
 
 
 @contextmanager
 def _reading(folder: Path) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, KeyError) as error:
         raise ResultsError(f"the results in {folder} are damaged: {error}") from error
 
 
@@ -152,8 +161,17 @@ def _preparing(folder: Path) -> Iterator[None]:
 
 
 def write_part(folder: Path, index: int, rows: pd.DataFrame, *, durable: bool) -> None:
-    path = _part_path(folder, index)
-    write_whole(path, lambda draft: rows.to_parquet(draft, compression="zstd"), durable=durable)
+    """Straight through pyarrow: pandas takes several times as long over each column."""
+    import pyarrow
+    from pyarrow import parquet
+
+    times = pyarrow.Table.from_pandas(rows.iloc[:, :0], preserve_index=True)
+    arrays = [pyarrow.array(column) for column in np.ascontiguousarray(rows.to_numpy().T)]
+    table = pyarrow.table([*arrays, times["time"]], [*rows.columns, "time"], metadata=times.schema.metadata)
+    write = partial(
+        parquet.write_table, table, compression="zstd", use_dictionary=False, write_statistics=False
+    )
+    write_whole(_part_path(folder, index), write, durable=durable)
 
 
 def write_json(folder: Path, name: str, data: Mapping[str, Any], *, durable: bool = False) -> None:

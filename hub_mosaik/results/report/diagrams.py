@@ -39,8 +39,11 @@ def diagram(name: str, reader: Reader, digest: Digest) -> Figure | None:
     data = [*_edges(edges, places, ranges, limits), _nodes(name, nodes, places, ranges, limits)]
     rows = len({y for _, y in places.values()})
     hidden = {"visible": False}
+    left, right = (pick(x for x, _ in places.values()) for pick in (min, max))
+    room = (right - left or 1) * 0.08  # for the labels, which plotly leaves none for
+    across = {**hidden, "range": [left - room, right + 2 * room]}
     height = min(max(100 + 40 * rows, 200), 560)
-    return {"data": data, "layout": layout(height, xaxis=hidden, yaxis=hidden, hovermode="closest")}
+    return {"data": data, "layout": layout(height, xaxis=across, yaxis=hidden, hovermode="closest")}
 
 
 def _tree(nodes: Mapping[str, Any], edges: list[dict[str, Any]]) -> _Places:
@@ -140,7 +143,7 @@ def _nodes(
             "symbol": ["square" if node["source"] else "circle" for node in live.values()],
             "line": {
                 "color": [ALARM if bad else MUTED for bad in broken],
-                "width": [size / (4 if bad else 12) for bad in broken],
+                "width": [size / 4 if bad else 1 if size > 5 else 0.2 for bad in broken],
             },
             "colorbar": {"title": {"text": unit}, "thickness": 10, "outlinewidth": 0},
         },

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.text import against, extent, headline_rows, shortfall, worst_warnings
 
-_OPEN_WARNINGS = 3
+_OPEN_WARNINGS = 4
 
 
 class Run(NamedTuple):
@@ -54,20 +55,24 @@ def _folded(title: str, items: list[str]) -> str:
 
 
 def _warning_items(run: int, reader: Reader) -> Iterator[str]:
+    """The worst of each kind comes first, so that no kind is folded away behind another."""
+    kinds = []
     for kind, worst, more in worst_warnings(reader.summary):
-        for warning in worst:
-            place, when = warning["place"], warning["worst_time"]
-            target = (
-                f'data-run="{run}" data-hub="{escape(place.partition(".")[0])}" data-time="{escape(when)}"'
-            )
-            yield (
-                f"<b>{escape(kind.capitalize())}, {escape(place)}</b>: {extent(warning)}. "
-                f"At worst {warning['worst']:.4g} {escape(warning['unit'])}, on "
-                f"<button class='jump' {target}>{escape(_moment(when))}</button>"
-                f"<span class='detail'>{escape(warning['detail'])}</span>"
-            )
-        if more:
-            yield f"<b>{escape(kind.capitalize())}</b> at {more:,} more places, which summary.json lists."
+        name = escape(kind.capitalize())
+        rest = [f"<b>{name}</b> at {more:,} more places, which summary.json lists."] if more else []
+        kinds.append([*(_warning_item(run, name, warning) for warning in worst), *rest])
+    return (item for rank in zip_longest(*kinds) for item in rank if item)
+
+
+def _warning_item(run: int, kind: str, warning: Mapping[str, Any]) -> str:
+    place, when = escape(warning["place"]), escape(warning["worst_time"])
+    target = f'data-run="{run}" data-hub="{place.partition(".")[0]}" data-time="{when}"'
+    return (
+        f"<b>{kind}, {place}</b>: {extent(warning)}. "
+        f"At worst {warning['worst']:.4g} {escape(warning['unit'])}, on "
+        f"<button class='jump' {target}>{_moment(when)}</button>"
+        f"<span class='detail'>{escape(warning['detail'])}</span>"
+    )
 
 
 def _moment(label: str) -> str:

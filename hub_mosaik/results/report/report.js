@@ -191,7 +191,7 @@ function fitRange(from, to) {
   }
   const { span } = groupsOf(state.run);
   const words = span >= DAY ? `${span / DAY} d` : span >= HOUR ? `${span / HOUR} h` : `${span / 60e3} min`;
-  byId("note").textContent = span > step ? `Means of ${words}; highest and lowest values are kept` : "";
+  byId("note").textContent = span > step ? `One point for ${words}` : "";
 }
 
 function setRange(from, to) {

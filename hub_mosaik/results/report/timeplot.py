@@ -19,7 +19,13 @@ PANEL_HEIGHT = 240
 def shown(panels: Iterable[Panel], digest: Digest) -> list[Panel]:
     """Without the traces that show nothing, and the panels that this leaves empty."""
     thinned = (replace(p, traces=[trace for trace in p.traces if digest.shows(trace.series)]) for p in panels)
-    return [panel for panel in thinned if panel.traces]
+    return [panel for panel in thinned if panel.traces and not _is_a_constant(panel, digest)]
+
+
+def _is_a_constant(panel: Panel, digest: Digest) -> bool:
+    """Such as a fixed COP, which is a parameter and no result."""
+    flat = all(np.ptp(digest.points[trace.series]) < 1e-9 for trace in panel.traces)
+    return flat and panel.topic == "stores" and not panel.unit
 
 
 def look(trace: Trace) -> dict[str, Any]:
@@ -44,7 +50,7 @@ def look(trace: Trace) -> dict[str, Any]:
 def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str, Any]:
     """The layout of panels that stand above each other, on one time axis."""
     height = len(panels) * (PANEL_HEIGHT + gap_px)
-    margin = {"l": 52, "r": 8, "t": 8, "b": 40}
+    margin = {"l": 52, "r": 8, "t": 8, "b": 44}
     made = layout(height, hovermode="x unified", margin=margin, shapes=[])
     for row, panel in enumerate(panels):
         axis, top = _axis(row), 1 - row / len(panels)
@@ -64,7 +70,13 @@ def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str,
             made["shapes"].append(
                 {"type": "line", **ends, "line": {"color": ALARM, "width": 1, "dash": "dash"}}
             )
-    made["xaxis"] = {"type": "date", "gridcolor": RULE, "anchor": f"y{_axis(len(panels) - 1)}"}
+    made["xaxis"] = {
+        "type": "date",
+        "gridcolor": RULE,
+        "ticks": "outside",
+        "tickcolor": RULE,
+        "anchor": f"y{_axis(len(panels) - 1)}",
+    }
     return made
 
 
