@@ -8,7 +8,7 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
-from hub_mosaik.ground.field import Ground
+from hub_mosaik.ground.stepping import Ground
 from hub_mosaik.plant.grounds import open_ground
 
 from ._base import ScenarioSimulator, model, refuse_others, summed
@@ -20,7 +20,7 @@ class BoreholeSim(ScenarioSimulator):
     def models(self) -> dict[str, ModelDescription]:
         self._grounds: dict[str, Ground] = {}
         self._records: dict[str, Record] = {}
-        return {"Borehole": model(["extraction_kw", "wall_c", "state", "record"], ["name"])}
+        return {"Borehole": model(["extraction_kw", "wall_c", "fluid_c", "state", "record"], ["name"])}
 
     def make(self, **params: Any) -> CreateResult:
         name, fields = params.get("name", ""), self.case.scenario.boreholes
