@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, Protocol
 
-from hub_mosaik.algebra import Quantity
+from hub_mosaik.algebra import Expression, Quantity
 
 
 class GroundPort(Protocol):
     @property
     def wall_c(self) -> Quantity:
         """The wall temperature expected at the start of each step."""
+
+    def draw(self, heat_kw: Expression) -> None:
+        """Take heat from the field, or if negative put it in: what `Outcome.ground_kw` is to the plant."""
+
+    def extra_drive_kw(self, drive_kw: Expression, cop: Callable[[Any], Any]) -> Expression | float:
+        """What a drive, stated for the COP at `wall_c`, takes more as the plan moves the wall from there."""

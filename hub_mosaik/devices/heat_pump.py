@@ -3,26 +3,46 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Field
 
-from hub_mosaik.algebra import apply
-from hub_mosaik.devices.base import Now, Outcome, Surroundings
-from hub_mosaik.devices.conversion import Conversion, Q
+from hub_mosaik.algebra import Expression, Program, Quantity, total
+from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
+from hub_mosaik.devices.conversion import Q, formula
+from hub_mosaik.devices.part_load import Curved
 from hub_mosaik.devices.registry import register_device
-from hub_mosaik.spec import Mistakes, Name, Number
+from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Spec
 from hub_mosaik.values import Limit, Ratio, Varying
 
-# Huo's thesis, Table 6-1: COP = slope · wall temperature + intercept, by supply temperature.
+# Huo's thesis, Table 6-1, by supply temperature.
 _SUPPLY_C = (30.0, 35.0, 40.0, 45.0, 50.0, 55.0)
 _SLOPE_PER_K = (0.1362, 0.1265, 0.1135, 0.1002, 0.0918, 0.0850)
 _INTERCEPT = (4.8002, 4.2335, 3.7365, 3.2873, 2.8072, 2.3483)
 
 
+class CopLine(Spec):
+    """COP = slope_per_k · wall temperature + intercept."""
+
+    slope_per_k: NonNegative
+    intercept: Number
+    """The COP at 0 °C."""
+
+    def at(self, wall_c: Any) -> Any:
+        # At a COP of 1 it is an electric heater, and draws nothing from the ground.
+        return np.maximum(self.slope_per_k * wall_c + self.intercept, 1.0)
+
+
+@cache
+def _published_line(supply_c: float) -> CopLine:
+    slope, intercept = (float(np.interp(supply_c, _SUPPLY_C, row)) for row in (_SLOPE_PER_K, _INTERCEPT))
+    return CopLine(slope_per_k=slope, intercept=intercept)
+
+
 @register_device
-class HeatPump(Conversion):
+class HeatPump(Curved):
     """heat = COP · electricity, and the ground gives the difference. The set-point is the heat."""
 
     type = "heat_pump"
@@ -31,14 +51,19 @@ class HeatPump(Conversion):
     borehole: Name | None = None
     """The field that it draws from. The COP then follows the wall temperature."""
     supply_c: Annotated[Number, Field(ge=30, le=55)] = 55.0
-    """Condenser outlet temperature, for the COP on a borehole field."""
+    """Condenser outlet temperature, which chooses the published COP line."""
+    cop_line: CopLine | None = None
+    """In place of the published one."""
     max_heat_kw: Limit = math.inf
 
     def mistakes(self) -> Mistakes:
+        yield from super().mistakes()
         if (self.cop is None) == (self.borehole is None):
             yield ("cop",), "give either `cop` or `borehole`"
-        elif self.borehole is None and "supply_c" in self.model_fields_set:
-            yield ("supply_c",), "has no effect with a given `cop`"
+        elif self.cop is not None and self.cop_line is not None:
+            yield ("cop_line",), "has no effect with a given `cop`"
+        elif "supply_c" in self.model_fields_set and (self.borehole is None or self.cop_line is not None):
+            yield ("supply_c",), f"has no effect with a given `{'cop_line' if self.borehole else 'cop'}`"
 
     @property
     def carriers(self) -> tuple[str, ...]:
@@ -46,7 +71,7 @@ class HeatPump(Conversion):
 
     @property
     def readings(self) -> tuple[str, ...]:
-        return ("cop",)
+        return (*super().readings, "cop")
 
     @property
     def boreholes(self) -> dict[str, str]:
@@ -56,26 +81,48 @@ class HeatPump(Conversion):
     def bounds_kw(self) -> tuple[Varying, Varying]:
         return 0.0, self.max_heat_kw
 
+    @property
+    def _line(self) -> CopLine:
+        return self.cop_line or _published_line(self.supply_c)
+
     def _cop(self, at: Surroundings[Q]) -> Q:
         if self.cop is not None:
             return at.value(self.cop)
-        cop: Any = apply(self._ground_cop, at.wall_c(str(self.borehole)))
-        return cop  # type: ignore[no-any-return]
-
-    def _ground_cop(self, wall_c: Any) -> Any:
-        slope, intercept = (np.interp(self.supply_c, _SUPPLY_C, row) for row in (_SLOPE_PER_K, _INTERCEPT))
-        # At a COP of 1 it is an electric heater, and draws nothing from the ground.
-        return np.maximum(slope * wall_c + intercept, 1.0)
+        return formula(self._line.at, at.wall_c(str(self.borehole)))
 
     def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
         return {"electricity": -1 / self._cop(at), "heat": 1.0}
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
-        cop = self._cop(now)
-        electricity_kw = setpoint_kw / cop
-        return Outcome(
-            {"electricity": -electricity_kw, "heat": setpoint_kw},
-            self.next_state(setpoint_kw),
-            readings={"cop": cop},
-            ground_kw={self.borehole: setpoint_kw - electricity_kw} if self.borehole else {},
-        )
+        outcome = super().step(now, setpoint_kw)
+        drive_kw = -outcome.flows_kw["electricity"]
+        outcome.readings["cop"] = setpoint_kw / drive_kw if self.part_load and drive_kw else self._cop(now)
+        if self.borehole:
+            outcome.ground_kw[self.borehole] = setpoint_kw - drive_kw
+        return outcome
+
+    def constrain(self, program: Program, hub: HubModel) -> None:
+        if self.borehole is None:
+            super().constrain(program, hub)
+            return
+        held = _HeldFlows(hub)
+        super().constrain(program, cast(HubModel, held))
+        ground, heat, drive = hub.ground(self.borehole), held.flows["heat"], -held.flows["electricity"]
+        drive += ground.extra_drive_kw(drive, self._line.at)
+        hub.inject("electricity", -drive)
+        hub.inject("heat", heat)
+        ground.draw(heat - drive)
+
+
+class _HeldFlows:
+    """A hub that keeps back what is injected, so that the ground can have its say first."""
+
+    def __init__(self, hub: HubModel) -> None:
+        self._hub = hub
+        self.flows: dict[str, Expression] = {}
+
+    def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
+        self.flows[carrier] = total([self.flows.get(carrier, 0.0), power_kw])
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._hub, name)
