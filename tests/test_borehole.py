@@ -200,6 +200,18 @@ def test_the_years_plan_takes_devices_that_go_by_the_day():
     assert (hub_mosaik.run(scenario).series["borehole.field.heat_price"].iloc[:70] > 0).all()
 
 
+def test_the_years_plan_pays_for_electricity_that_is_metered_at_the_slack():
+    def first_price(meter):
+        supplies = {"power": {"carrier": "electricity", "buy_price": 0.3, "meter": meter}}
+        devices, field = {"heating": demand(4, "heat"), "pump": PUMP}, SMALL | {"foresight": "year"}
+        grid = {"network": "simple_four_bus_system"}
+        scenario = on_field(devices, 4, field, supplies=supplies, hub={"bus": 2}, grid=grid)
+        return hub_mosaik.run(scenario).series["borehole.field.heat_price"].iloc[0]
+
+    assert first_price("slack") == pytest.approx(first_price("community"))
+    assert first_price("slack") > 0
+
+
 def test_cooling_puts_its_heat_and_its_drive_into_the_ground():
     chiller = {"type": "ground_cooling", "borehole": "field", "eer": 5}
     results = hub_mosaik.run(on_field({"rooms": demand([10, 5], "cooling"), "chiller": chiller}, 2, SMALL))

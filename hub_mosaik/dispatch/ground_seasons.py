@@ -7,6 +7,7 @@ wall, for each kelvin and hour. A kW that a window leaves in a lag then costs ga
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -103,13 +104,10 @@ class YearPlan(Refiner):
 
     def _kelvin_cost(self, field: FieldModel, solved: Solved) -> Array:
         """Money for each kelvin and hour, by block."""
-        relaxation = solved.relaxation
-        duals = np.array(relaxation.highs.getSolution().row_dual)
-        rows = solved.ring.columns([field.wall_relation], solved.numbers.slots)[0]
-        money = -duals[rows] * relaxation.money_unit / self._block_h
+        money = -np.ravel([solved.prices([field.wall_relation], at) for at in range(solved.window.length)])
         # A limit that cannot be kept has a penalty for its dual, which must not outbid the demand.
         k_per_kw = field.response.drop_k_per_kw(self._steps * self._step_h)[WALL]
-        most = _MOST_PRICES * relaxation.money_unit / self._block_h / k_per_kw
+        most = _MOST_PRICES * solved.relaxation.money_unit / self._block_h / k_per_kw
         # A dual is that of a block's end, and the last one sees no pump after it.
         at_ends = np.append(money[:-1], money[-2] if solved.window.steps_after else money[-1]).clip(
             -most, most
@@ -141,12 +139,12 @@ def _means(values: Array, block: int) -> Array:
 
 def _coarsened(case: Case, block: int) -> Case:
     """For a formulation only: its scenario's `time` keeps the plant's step."""
-    coarse, timeline, scenario = copy.copy(case), case.timeline, case.scenario
+    coarse, timeline = copy.copy(case), case.timeline
     coarse.timeline = Timeline(
         timeline.start, timeline.step * block, timeline.steps // block, timeline.timezone
     )
     coarse.inputs = copy.copy(case.inputs)
     coarse.inputs.array = lambda value: _means(case.inputs.array(value), block)  # type: ignore[method-assign]
-    settings = scenario.dispatch.model_copy(update={"network": "ignore"})
-    coarse.scenario = scenario.model_copy(update={"dispatch": settings})
+    # With no network to pin it down, a network's own take would be a source of free energy.
+    coarse.meters = [replace(meter, with_network=False) for meter in case.meters]
     return coarse
