@@ -20,6 +20,7 @@ from hub_mosaik.devices.dump import Dump
 from hub_mosaik.devices.generator import Generator
 from hub_mosaik.devices.heat_pump import HeatPump
 from hub_mosaik.devices.part_load import PartLoad
+from hub_mosaik.devices.recharge import GroundCooling, Recharge
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.devices.renewable import Renewable
 from hub_mosaik.devices.sliding_window import SlidingWindow
@@ -45,6 +46,7 @@ __all__ = [
     "ElectricHeater",
     "Expression",
     "Generator",
+    "GroundCooling",
     "HeatPump",
     "HubModel",
     "IceStore",
@@ -60,6 +62,7 @@ __all__ = [
     "Pv",
     "Quantity",
     "Ratio",
+    "Recharge",
     "Renewable",
     "Role",
     "SlidingWindow",
