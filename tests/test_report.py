@@ -229,7 +229,7 @@ def test_hub_and_time_range_can_be_changed(street, show):
     assert "One point for 1 d" in page.inner_text("#note")
     assert drawn(page)["radiator"]["2024-01-31T00:00:00"] == pytest.approx(-(8 + 4 / 24))
     page.select_option("#hub", "a")
-    assert drawn(page).keys() == {"power, to buy", "load", "exchange"}
+    assert drawn(page).keys() == {"power, to buy", "marginal electricity", "load", "exchange"}
     page.fill("#from", "2024-01-10")
     page.fill("#to", "2024-01-11")
     load_kw = drawn(page)["load"]

@@ -148,7 +148,7 @@ class Panels:
                 found[quantity][self._label(owner, name, hub)].append(column)
         for quantity in sorted(found, key=lambda quantity: quantity != "energy_kwh"):
             title, unit = split_unit(quantity)
-            adds_up = unit in ("kW", "kWh", "kg")
+            adds_up = unit in ("kW", "kWh", "kvar", "kg")
             traces = [
                 Trace(
                     f"{label} ({'sum' if adds_up else 'mean'} of {len(columns)})" if columns[1:] else label,
@@ -158,7 +158,9 @@ class Panels:
                 )
                 for label, columns in found[quantity].items()
             ]
-            title = {"energy": "Stored energy", "cop": "COP"}.get(title, title.capitalize())
+            title = {"energy": "Stored energy", "reactive": "Reactive power", "cop": "COP"}.get(
+                title, title.capitalize()
+            )
             yield Panel("stores", title, unit, traces)
 
     def _by_unit(self, topic: str, title: str, columns: list[str], skip: int = 1) -> Iterator[Panel]:

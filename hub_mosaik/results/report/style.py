@@ -19,6 +19,7 @@ _CARRIERS = {"electricity": "#2b6cb0", "heat": "#dd5b3f", "gas": "#c9a227", "coo
 _UNITS = {
     "_kwh": "kWh",
     "_kw": "kW",
+    "_kvar": "kvar",
     "_bar": "bar",
     "_c": "°C",
     "_k": "K",
