@@ -32,7 +32,10 @@ def main() -> int:
     simulator = getattr(sys.modules[str(__package__)], name)()
     for method in ("create", "step", "get_data"):
         setattr(simulator, method, _loud(name, getattr(simulator, method)))
-    return mosaik_api_v3.start_simulation(simulator, f"hub-mosaik's {name}", configure_logging=False)
+    try:
+        return mosaik_api_v3.start_simulation(simulator, f"hub-mosaik's {name}", configure_logging=False)
+    except KeyboardInterrupt:  # Ctrl-C reaches every process of a run, and the main one reports it
+        return 130
 
 
 if __name__ == "__main__":
