@@ -1,0 +1,1 @@
+"""Many runs: structure choice, comparisons, sweeps and the value of information."""
