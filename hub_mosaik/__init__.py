@@ -28,6 +28,10 @@ if TYPE_CHECKING:
     from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Weights
     from hub_mosaik.scenario.supply import Supply
     from hub_mosaik.scenario.timeline import Time
+    from hub_mosaik.studies.sharing import bills
+    from hub_mosaik.studies.structure import Design, design, rank_structures
+    from hub_mosaik.studies.sweeping import sweep
+    from hub_mosaik.studies.tradeoff import emission_front
 
 # Imported on first use, so that `hub-mosaik --help` does not wait for pandas and mosaik.
 _LAZY = {
@@ -47,6 +51,10 @@ _LAZY = {
     "scenario.model": ("Dispatch", "Hub", "Scenario", "Weights"),
     "scenario.supply": ("Supply",),
     "scenario.timeline": ("Time",),
+    "studies.sharing": ("bills",),
+    "studies.structure": ("Design", "design", "rank_structures"),
+    "studies.sweeping": ("sweep",),
+    "studies.tradeoff": ("emission_front",),
 }
 
 __all__ = [
@@ -54,6 +62,7 @@ __all__ = [
     "SIM_CONFIG",
     "Borehole",
     "Compressor",
+    "Design",
     "Dispatch",
     "Gas",
     "GasLimits",
@@ -74,14 +83,19 @@ __all__ = [
     "Time",
     "Weights",
     "add_system",
+    "bills",
     "coupling_matrix",
+    "design",
     "dispatch_factors",
+    "emission_front",
     "export_results",
     "load_results",
     "load_scenario",
     "plan",
     "plot",
+    "rank_structures",
     "run",
+    "sweep",
     "write_report",
 ]
 

@@ -6,12 +6,15 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import jobs, results, scenarios, series
+from hub_mosaik.cli import jobs, results, scenarios, series, studies, sweeps
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     jobs.run,
     jobs.plan,
+    studies.design,
+    studies.bills,
+    sweeps.sweep,
     results.report,
     results.export,
     scenarios.check,

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import cast
 
@@ -65,13 +66,13 @@ class Formulation:
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
         for hub, name, device in devices_of(case.scenario):
-            program.owner = f"hubs.{hub}.devices.{name}"
-            before = len(self.flows[hub, "electricity"])
-            device.constrain(program, _HubView(self, hub, name))
-            if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
-                self._add_reactive(
-                    f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
-                )
+            with self._declaring(f"hubs.{hub}.devices.{name}"):
+                before = len(self.flows[hub, "electricity"])
+                device.constrain(program, _HubView(self, hub, name))
+                if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
+                    self._add_reactive(
+                        f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
+                    )
         for name, compressor in case.scenario.gas.compressors.items():
             program.owner = f"gas.compressors.{name}"
             self.squared_ratios[name] = program.variable(
@@ -79,8 +80,8 @@ class Formulation:
             )
             program.penalise(self.squared_ratios[name], Penalty.TIE_BREAK)
         for name, link in case.scenario.links.items():
-            program.owner = f"links.{name}"
-            link.constrain(program, _HubView(self, link.from_hub, name), _HubView(self, link.to_hub, name))
+            with self._declaring(f"links.{name}"):
+                link.constrain(program, *(_HubView(self, hub, name) for hub in (link.from_hub, link.to_hub)))
         for field in self.fields.values():
             field.finish()
         for meter in case.meters:
@@ -89,6 +90,12 @@ class Formulation:
             program.owner = f"hubs.{hub}"
             for carrier in carriers:
                 self._add_balance((hub, carrier))
+
+    @contextmanager
+    def _declaring(self, owner: str) -> Iterator[None]:
+        """Around each device and link, so that a subclass can rewrite what it declares."""
+        self.program.owner = owner
+        yield
 
     def forecast(self, value: Varying) -> Quantity:
         if not isinstance(value, Profile):

@@ -36,6 +36,8 @@ def record_outcome(record: Record, key: str, outcome: Outcome, step_h: float) ->
         record.values[f"{key}.{name}"] = float(reading)
     for part, cost_per_h in outcome.costs_per_h.items():
         record.values[f"cost.{part}"] = record.values.get(f"cost.{part}", 0.0) + cost_per_h * step_h
+    if outcome.costs_per_h:
+        record.values[f"{key}.cost"] = sum(outcome.costs_per_h.values()) * step_h
     record.events += [event._replace(place=key) for event in outcome.events]
 
 

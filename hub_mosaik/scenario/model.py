@@ -15,6 +15,7 @@ from hub_mosaik.devices.registry import AnyDevice
 from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
+from hub_mosaik.scenario.design import Choice
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.scenario.timeline import Time
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
@@ -123,6 +124,7 @@ class Scenario(Spec):
     grid: Grid | None = None
     gas: Gas = Gas()
     dispatch: Dispatch = Dispatch()
+    design: Choice | None = None
 
 
 def devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:
@@ -130,6 +132,11 @@ def devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:
     for hub_name, hub in scenario.hubs.items():
         for name, device in hub.devices.items():
             yield hub_name, name, device
+
+
+def parts_of(scenario: Scenario) -> dict[str, Spec]:
+    """Every device by `<hub>.<device>`, and every link by its name."""
+    return {**{f"{hub}.{name}": device for hub, name, device in devices_of(scenario)}, **scenario.links}
 
 
 def carriers_by_hub(scenario: Scenario) -> dict[str, list[str]]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from typing import TypeAlias
 
 from hub_mosaik.errors import KeyPath, hint
-from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
+from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of, parts_of
 from hub_mosaik.spec import Mistakes, format_duration
 
 # These begin the result columns that belong to no hub, and to no device.
@@ -61,6 +61,8 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             if hub_name in scenario.hubs and name in scenario.hubs[hub_name].devices:
                 yield ("links", name), f"hub '{hub_name}' has a device of the same name"
     yield from _supply_mistakes(scenario, damaged)
+    if scenario.design is not None:
+        yield from scenario.design.part_mistakes(parts_of(scenario), damaged)
     if not damaged(("gas",)):
         yield from ((("gas", *key), message) for key, message in scenario.gas.topology_mistakes())
     if not damaged(("time",)) and not damaged(("dispatch",)):
