@@ -51,6 +51,8 @@ class Program:
         self.relations: list[Relation] = []
         self.shared_variables: set[int] = set()
         self.shared_relations: set[int] = set()
+        self.areas: dict[int, int] = {}
+        """For some variables, the part of a network that they act on. Cuts mostly stay within one."""
         self.exclusives: list[tuple[Expression, Expression]] = []
         self.last_resorts: list[int] = []
         self.costs: list[Expression] = []

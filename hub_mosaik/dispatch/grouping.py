@@ -34,9 +34,26 @@ def group_program(program: Program, seed: int) -> tuple[NDArray[np.int64], NDArr
     count = np.count_nonzero(sizes > 2)
     if count < MIN_PARTS or sizes.max() > sizes.sum() / 4:
         return None
-    # Dealt like cards, largest first, so that each group is a fair sample with much the same prices.
-    order = np.lexsort((np.random.default_rng(seed).random(len(sizes)), -sizes))
-    group_of_part = np.empty(len(sizes), dtype=np.int64)
-    group_of_part[order] = np.arange(len(sizes)) % max(2, round(count / _PARTS_A_GROUP))
+    areas = np.full(len(sizes), -1)
+    areas[parts[list(program.areas)]] = list(program.areas.values())
+    group_of_part = _deal(sizes, areas, seed)
     of_variable = np.where(shared_variables, SHARED, group_of_part[parts])
     return of_variable, np.where(np.array(first_of) == SHARED, SHARED, of_variable[first_of])
+
+
+def _deal(sizes: NDArray[np.int64], areas: NDArray[np.int64], seed: int) -> NDArray[np.int64]:
+    """Keep each small area of the grid in one group, which then has its limits to itself.
+
+    The rest is dealt like cards, largest first, so that each group is a fair sample with like prices.
+    """
+    groups, group, filled = np.full(len(sizes), SHARED), 0, 0
+    for area, count in zip(*np.unique(areas[areas >= 0], return_counts=True), strict=True):
+        if count < MIN_PARTS:
+            if filled >= _PARTS_A_GROUP:
+                group, filled = group + 1, 0
+            groups[areas == area], filled = group, filled + count
+    order = np.lexsort((np.random.default_rng(seed).random(len(sizes)), -sizes))
+    rest = order[(groups[order] == SHARED) & (sizes[order] > 0)]
+    hands = max(1, round(np.count_nonzero(sizes[rest] > 2) / _PARTS_A_GROUP))
+    groups[rest] = group + bool(filled) + np.arange(len(rest)) % hands
+    return groups

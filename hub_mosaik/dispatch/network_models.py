@@ -86,6 +86,10 @@ class GridModel(NetworkModel):
         values, buses = (
             np.array([entry[at] for entry in entries], dtype) for at, dtype in ((0, complex), (1, int))
         )
+        areas = self._flow.areas()[buses].tolist()
+        formulation.program.areas |= dict(
+            zip((control.variable for control in controls.values()), areas, strict=True)
+        )
         own = sparse.csr_array(
             (values, (buses, np.arange(len(buses)))), (len(self._flow.position), len(buses))
         )

@@ -74,7 +74,9 @@ class Partition:
             share = len(columns) / np.count_nonzero(of_column != SHARED)
             self._groups.append(_Group(index, columns, rows, share, Simplex(block, seed)))
         self._shares = np.array([group.share for group in self._groups])
-        self._offsets = np.zeros((len(self._rows), len(self._groups)))
+        self._weights = np.tile(self._shares, (len(self._rows), 1))
+        """By shared row and group, the group's share of the row."""
+        self._offsets = np.zeros_like(self._weights)
         """By shared row and group, how far the group's use is from its share of the total."""
         self._active = np.zeros(self._fixed_rows, dtype=bool)
         self._values = np.zeros(matrix.shape[1])
@@ -89,19 +91,28 @@ class Partition:
             group.simplex.add_columns(count)
 
     def add_rows(self, matrix: sparse.csr_array) -> None:
-        by_column, usage = matrix.tocsc(), []
+        by_column, usage, reach = matrix.tocsc(), [], []
         for group in self._groups:
             group.simplex.add_rows(by_column[:, np.append(group.columns, self._columns)].tocsr())
-            usage.append(by_column[:, group.columns] @ self._values[group.columns])
+            links = by_column[:, group.columns]
+            usage.append(links @ self._values[group.columns])
+            reach.append(abs(links) @ np.ones(len(group.columns)))
+        # A limit is shared by those who act on it. A row that holds a meter's column scales with that.
+        weights, declared = np.array(reach).T, self._columns[self._columns < len(self._of_column)]
+        weights[(np.diff(by_column[:, declared].tocsr().indptr) > 0) | ~weights.any(axis=1)] = self._shares
+        weights /= weights.sum(axis=1, keepdims=True)
+        self._weights = np.vstack([self._weights, weights])
         self._cuts, self._links = sparse.vstack([self._cuts, matrix]).tocsr(), None
-        self._offsets = np.vstack([self._offsets, self._deviations(np.array(usage).T)])
+        self._offsets = np.vstack([self._offsets, _deviations(np.array(usage).T, weights)])
 
     def drop_rows(self, rows: np.ndarray) -> None:
         cuts = rows - self._matrix.shape[0]
         for group in self._groups:
             group.simplex.drop_rows(len(group.rows) + self._fixed_rows + cuts)
         self._cuts, self._links = self._cuts[np.delete(np.arange(self._cuts.shape[0]), cuts)], None
-        self._offsets = np.delete(self._offsets, self._fixed_rows + cuts, axis=0)
+        self._weights, self._offsets = (
+            np.delete(part, self._fixed_rows + cuts, axis=0) for part in (self._weights, self._offsets)
+        )
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         self._matrix[rows, columns] = values
@@ -138,7 +149,7 @@ class Partition:
             group_prices = np.array(
                 [answer.duals[len(g.rows) :] for g, answer in zip(self._groups, answers, strict=True)]
             )
-            prices = self._shares @ group_prices
+            prices = (self._weights.T * group_prices).sum(axis=0)
             best = self._assemble(problem, shared, answers, current, prices)
             offers += current
             objective = float(problem.cost @ best.values)
@@ -146,11 +157,11 @@ class Partition:
             for trial in [prices] if master_prices is None else [prices, (master_prices + best_prices) / 2]:
                 if objective - bound > self._gap * abs(objective):
                     # A group that has these prices already gives its best answer to them.
-                    apart = np.abs(group_prices - trial).max(axis=1, initial=0.0) > _SAME_PRICE
+                    apart = ((np.abs(group_prices - trial) > _SAME_PRICE) & (self._weights.T > 0)).any(axis=1)
                     if (found := self._lagrangian(problem, shared, trial, current, apart, offers)) > bound:
                         bound, best_prices = found, trial
             best = best._replace(gap=max(objective - bound, 0.0))
-            self._offsets = self._deviations(np.array([offer.usage for offer in current]).T)
+            self._offsets = _deviations(np.array([offer.usage for offer in current]).T, self._weights)
             if (
                 best.gap <= self._gap * abs(objective) + 1e-9
                 or not (mix := self._master(shared, offers)).solved
@@ -159,12 +170,9 @@ class Partition:
             usage = np.zeros_like(self._offsets)
             for offer, weight in zip(offers, mix.values[len(self._columns) :], strict=True):
                 usage[:, offer.group] += weight * offer.usage
-            self._offsets, master_prices = self._deviations(usage), mix.duals[: len(usage)]
+            self._offsets, master_prices = _deviations(usage, self._weights), mix.duals[: len(usage)]
         self._values = best.values
         return best
-
-    def _deviations(self, usage: Array) -> Array:
-        return np.asarray(usage - usage.sum(axis=1, keepdims=True) * self._shares)
 
     def _each(self, work: Callable[[_Group], _T], groups: Sequence[_Group]) -> list[_T]:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
@@ -194,7 +202,11 @@ class Partition:
     def _solve_shares(self, problem: Problem, shared: Problem, *, first: bool) -> list[Answer]:
         def solve(group: _Group) -> Answer:
             share, offset = group.share, self._offsets[:, group.index]
-            rows = (share * part + offset for part in shared[3:])
+            weight = self._weights[:, group.index]
+            rows = (
+                np.where(np.isinf(part), part, weight * np.nan_to_num(part, posinf=0, neginf=0) + offset)
+                for part in shared[3:]
+            )
             return group.simplex.solve(
                 _joined(
                     group, problem, Problem(shared.cost, share * shared.lower, share * shared.upper, *rows)
@@ -266,6 +278,10 @@ class Partition:
         reduced = shared.cost - self._links.T @ prices
         of_groups = sum(offer.cost - float(prices @ offer.usage) for offer in best)
         return of_groups + _least(reduced, shared.lower, shared.upper) + _least(prices, *shared[3:])
+
+
+def _deviations(usage: Array, weights: Array) -> Array:
+    return np.asarray(usage - usage.sum(axis=1, keepdims=True) * weights)
 
 
 def _joined(group: _Group, problem: Problem, shared: Problem) -> Problem:

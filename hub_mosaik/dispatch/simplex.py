@@ -12,7 +12,6 @@ from hub_mosaik.values import Array
 
 Status: Any = highspy.HighsModelStatus
 UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
-_DEVEX = 1
 
 
 class Problem(NamedTuple):
@@ -47,8 +46,6 @@ def new_highs(seed: int) -> highspy.Highs:
 class Simplex:
     def __init__(self, matrix: sparse.csc_array, seed: int) -> None:
         self.highs, self._seed = new_highs(seed), seed
-        # Steepest-edge weights would have to be worked out anew after each change, for a few pivots.
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         by_row, by_column = (np.zeros(count) for count in matrix.shape)
         self._sent = Problem(by_column, by_column, by_column, by_row, by_row)
         self.highs.addRows(len(by_row), by_row, by_row, 0, *np.zeros((2, 0), dtype=np.int32), np.zeros(0))

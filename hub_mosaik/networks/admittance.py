@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from hub_mosaik.networks.grid_sources import Net
@@ -53,6 +54,13 @@ class Admittance:
         # pandapower gives 0 for a branch that is switched off between live buses, and else NaN.
         unknown = (ends[sides, branches] >= count) & ~in_model[branches] | np.isnan(rated_ka)
         self._unknown = np.where(unknown[order], np.nan, 0.0)[:, None]
+
+    def areas(self) -> np.ndarray:
+        """For each bus, a number that it shares with those it can reach without passing a slack."""
+        inner = sparse.diags(1.0 * ~np.isin(np.arange(len(self.voltages)), self.slack))
+        return np.asarray(
+            connected_components((inner @ abs(self.matrix) @ inner) > 0, directed=False)[1][self.nodes]
+        )
 
     def outputs(self, voltages: np.ndarray, load_mva: np.ndarray) -> Array:
         """By output and case, from voltages by node and case, and the extra loads by bus and case."""
