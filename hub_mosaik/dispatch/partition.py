@@ -23,6 +23,7 @@ from hub_mosaik.values import Array
 
 _MAX_ROUNDS = 20
 _SAME_PRICE = 1e-6
+_PENALTY_PRICE = 100.0
 _T = TypeVar("_T")
 
 
@@ -151,6 +152,7 @@ class Partition:
             )
             prices = (self._weights.T * group_prices).sum(axis=0)
             best = self._assemble(problem, shared, answers, current, prices)
+            self._values = best.values
             offers += current
             objective = float(problem.cost @ best.values)
             # The master's own prices jump about, so they are tried halfway from the best so far.
@@ -171,7 +173,6 @@ class Partition:
             for offer, weight in zip(offers, mix.values[len(self._columns) :], strict=True):
                 usage[:, offer.group] += weight * offer.usage
             self._offsets, master_prices = _deviations(usage, self._weights), mix.duals[: len(usage)]
-        self._values = best.values
         return best
 
     def _each(self, work: Callable[[_Group], _T], groups: Sequence[_Group]) -> list[_T]:
@@ -214,8 +215,13 @@ class Partition:
             )
 
         answers = self._each(solve, self._groups)
-        if first and any(answer.status == Status.kInfeasible for answer in answers):
-            self._offsets[: self._fixed_rows] = 0.0  # last window's shares need not fit this one
+        strained = (
+            answer.status == Status.kInfeasible
+            or np.abs(answer.duals[len(group.rows) :][: self._fixed_rows]).max(initial=0) > _PENALTY_PRICE
+            for group, answer in zip(self._groups, answers, strict=True)
+        )
+        if first and self._offsets[: self._fixed_rows].any() and any(strained):
+            self._offsets[: self._fixed_rows] = 0.0  # the last solve's shares need not fit this one
             answers = self._each(solve, self._groups)
         return answers
 
@@ -246,7 +252,7 @@ class Partition:
             [self._links, sparse.csr_array(np.array([offer.usage for offer in offers]).T)],
             [None, belonging],
         ]
-        own = [offer.cost for offer in offers], np.zeros(count), np.ones(count), ones, ones
+        own = np.array([offer.cost for offer in offers]), np.zeros(count), np.ones(count), ones, ones
         problem = Problem(*(np.append(*parts) for parts in zip(shared, own, strict=True)))
         return Simplex(sparse.block_array(blocks).tocsc(), self._seed).solve(problem)
 
@@ -262,19 +268,25 @@ class Partition:
         """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""
         nothing, free = np.zeros(len(self._columns)), np.full(len(prices), np.inf)
 
-        def respond(group: _Group) -> _Offer | None:
+        def respond(group: _Group) -> tuple[_Offer | None, bool]:
             priced = _joined(group, problem, Problem(nothing, nothing, nothing, -free, free))
             priced.cost[: len(group.columns)] -= group.links.T @ prices
             basis = group.simplex.highs.getBasis()
             answer = group.simplex.solve(priced)
+            if not (bounded := answer.solved):  # it proves nothing then, but shows the master the way
+                far = 100 * np.abs(self._values).max(initial=1.0)
+                answer = group.simplex.solve(
+                    priced._replace(lower=np.maximum(priced.lower, -far), upper=np.minimum(priced.upper, far))
+                )
             group.simplex.highs.setBasis(basis)
-            return self._offer(group, problem, answer) if answer.solved else None
+            return (self._offer(group, problem, answer) if answer.solved else None), bounded
 
         responses = self._each(respond, [group for group in self._groups if apart[group.index]])
-        offers += filter(None, responses)
-        if None in responses:
+        answered = [offer for offer, _ in responses if offer is not None]
+        offers += answered
+        if not all(bounded for _, bounded in responses):
             return -np.inf
-        best = [*filter(None, responses), *(offer for offer in current if not apart[offer.group])]
+        best = [*answered, *(offer for offer in current if not apart[offer.group])]
         reduced = shared.cost - self._links.T @ prices
         of_groups = sum(offer.cost - float(prices @ offer.usage) for offer in best)
         return of_groups + _least(reduced, shared.lower, shared.upper) + _least(prices, *shared[3:])

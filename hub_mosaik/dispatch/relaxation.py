@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -66,7 +65,8 @@ class Relaxation:
         self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
 
         matrix = ring.matrix(first)
-        matrix.resize((ring.shape[0], count))
+        starts = np.pad(matrix.indptr, (0, count - ring.shape[1]), mode="edge")
+        matrix = sparse.csc_array((matrix.data, matrix.indices, starts), shape=(ring.shape[0], count))
         groups = None if group_gap is None else group_program(program, seed)
         self.engine: Simplex | Partition
         if groups is None:
@@ -117,10 +117,6 @@ class Relaxation:
 
     def allow_last_resorts(self) -> None:
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
-
-    @property
-    def highs(self) -> Any:
-        return self.engine.highs  # type: ignore[union-attr]
 
     @property
     def ceiling(self) -> float:

@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
+from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import Profile
@@ -37,15 +39,26 @@ def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
     return digests
 
 
+def _tables(net: Net) -> dict[str, pd.DataFrame]:
+    return {
+        name: table.drop(columns=["geo", "object"], errors="ignore")
+        for name, table in sorted(net.items())
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
+    }
+
+
 def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
     match part:
         case Grid():
-            tables = {
-                name: table.drop(columns=["geo", "object"], errors="ignore")
-                for name, table in sorted(case.net.items())
-                if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
-            }
-            yield from _pieces([part.limits, case.net.f_hz, case.net.sn_mva, tables], case)
+            own = case.networks.own_elements
+            varying = own.patterns_mva.tocoo(), own.factors(case.inputs.array, slice(0, case.timeline.steps))
+            yield from _pieces([part.limits, case.net.f_hz, case.net.sn_mva, _tables(case.net)], case)
+            yield from _pieces([varying[0].data, *varying[0].coords, varying[1]], case)
+        case Gas() if part.sources:
+            own_keys = {key: value for key, value in part if key not in part.sources}
+            yield from _pieces(
+                [own_keys, _tables(case.networks.pipe_net), case.networks.pipe_net.fluid.name], case
+            )
         case Spec():
             fields = dict(part)
             if isinstance(part, Profile):

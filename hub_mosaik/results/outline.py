@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hub_mosaik.networks.grid_sources import Net
+from hub_mosaik.networks.pipe_net import junction_names
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
 
@@ -48,7 +49,11 @@ def outline(case: Case) -> dict[str, Any]:
         },
         "networks": {
             **({} if case.net is None else {"grid": _grid(case)}),
-            **({"gas": _gas(case)} if scenario.gas.nodes else {}),
+            **(
+                {"gas": _pipe_net(case) if scenario.gas.sources else _gas(case)}
+                if scenario.gas.has_network
+                else {}
+            ),
         },
     }
 
@@ -114,6 +119,33 @@ def _gas(case: Case) -> dict[str, Any]:
         _edge(f"{kind} {name}", (part.from_node, part.to_node), f"gas.{kind}.{name}.flow_kw")
         for kind in ("pipe", "compressor")
         for name, part in getattr(gas, f"{kind}s", {}).items()
+    ]
+    return {"nodes": nodes, "edges": edges}
+
+
+def _pipe_net(case: Case) -> dict[str, Any]:
+    net, hubs = case.networks.pipe_net, defaultdict(list)
+    for hub, node in case.networks.gas_nodes.items():
+        hubs[node].append(hub)
+    names = dict(zip(net.junction.index, junction_names(net), strict=True))
+    places = net.junction_geodata[["x", "y"]].dropna().T.to_dict("list")
+    nodes = {
+        name: {
+            "name": name,
+            "column": f"gas.node.{name}.pressure_bar",
+            "source": index in net.ext_grid.junction.to_numpy(),
+            "hubs": hubs[name],
+            "xy": places.get(index),
+        }
+        for index, name in names.items()
+    }
+    edges = [
+        _edge(
+            f"pipe {pipe.Index}",
+            (names[pipe.from_junction], names[pipe.to_junction]),
+            f"gas.pipe.{pipe.Index}.flow_kw",
+        )
+        for pipe in (net.pipe.itertuples() if "pipe" in net else ())
     ]
     return {"nodes": nodes, "edges": edges}
 
