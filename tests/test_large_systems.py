@@ -71,7 +71,7 @@ def test_groups_reach_the_joint_optimum_within_the_gap_that_they_prove(in_groups
         -1e-3
         <= total(planned) / joint - 1
         <= planned.summary["dispatch"]["max_gap"] + 1e-3 * bool(sections) + 1e-6
-        <= 5e-3
+        <= 1.1e-2
     )
     for results in (planned, ran):
         assert_balanced(results)

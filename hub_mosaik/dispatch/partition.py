@@ -21,7 +21,7 @@ from hub_mosaik.dispatch.grouping import SHARED
 from hub_mosaik.dispatch.simplex import Answer, Problem, Simplex, Status
 from hub_mosaik.values import Array
 
-_MAX_ROUNDS = 20
+_EAGER_ROUNDS, _MAX_ROUNDS = 3, 20
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
 _T = TypeVar("_T")
@@ -61,7 +61,8 @@ class Partition:
         seed: int,
     ) -> None:
         """The first shared rows come in blocks of `period`, one for each relation."""
-        self._matrix, self._of_column, self._of_row = matrix.tocsr(), of_column, of_row
+        self._matrix: Any = matrix.tocsr()
+        self._of_column, self._of_row = of_column, of_row
         self._period, self._gap, self._seed = period, gap, seed
         self._columns, self._rows = np.flatnonzero(of_column == SHARED), np.flatnonzero(of_row == SHARED)
         self._fixed_rows = len(self._rows)
@@ -130,14 +131,14 @@ class Partition:
             )
 
     def copy(self, problem: Problem) -> highspy.Highs:
-        return Simplex(sparse.vstack([self._matrix, self._cuts]).tocsc(), self._seed).copy(problem)  # type: ignore[arg-type]
+        return Simplex(sparse.vstack([self._matrix, self._cuts]).tocsc(), self._seed).copy(problem)
 
     def solve(self, problem: Problem) -> Answer:
         shared = self._shared_part(problem)
         offers: list[_Offer] = []
         best, bound, master_prices = Answer(Status.kNotset), -np.inf, None
         best_prices = np.zeros(len(shared.row_lower))
-        for _ in range(_MAX_ROUNDS):
+        for done in range(_MAX_ROUNDS):
             answers = self._solve_shares(problem, shared, first=not offers)
             if failed := [answer for answer in answers if not answer.solved]:
                 if not offers:
@@ -262,7 +263,7 @@ class Partition:
         shared: Problem,
         prices: Array,
         current: list[_Offer],
-        apart: np.ndarray,
+        apart: Any,
         offers: list[_Offer],
     ) -> float:
         """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -117,6 +118,13 @@ class Relaxation:
 
     def allow_last_resorts(self) -> None:
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
+
+    @property
+    def highs(self) -> Any:
+        """The one solver of a program that is solved whole."""
+        if not isinstance(self.engine, Simplex):
+            raise RunError("this system is too large for one solver")
+        return self.engine.highs
 
     @property
     def ceiling(self) -> float:

@@ -142,7 +142,7 @@ class Ring:
                 pasts[row, : len(past)] = past[: self._depth]
             else:
                 pasts[row, 0] = past
-        remembered = np.ix_(self._remembered, before)
+        remembered = np.array(self._remembered, dtype=int)[:, None], before
         lower[remembered] = upper[remembered] = pasts
         return Numbers(
             window.start,

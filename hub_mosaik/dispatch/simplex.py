@@ -55,7 +55,7 @@ class Simplex:
 
     def add_columns(self, count: int) -> None:
         self.highs.addVars(count, np.zeros(count), np.zeros(count))
-        self._sent = Problem(*(np.pad(part, (0, count)) for part in self._sent[:3]), *self._sent[3:])
+        self._sent = Problem._make([*(np.pad(part, (0, count)) for part in self._sent[:3]), *self._sent[3:]])
 
     def add_rows(self, matrix: sparse.csr_array) -> None:
         free = np.full(matrix.shape[0], np.inf)

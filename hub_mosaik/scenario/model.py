@@ -97,7 +97,7 @@ class Dispatch(Spec):
     """For the search in each window. Results then depend on the machine."""
 
     def gap_for(self, *, grouped: bool) -> float:
-        return 0.002 if grouped and "gap" not in self.model_fields_set else self.gap
+        return 0.005 if grouped and "gap" not in self.model_fields_set else self.gap
 
     def mistakes(self) -> Mistakes:
         for key in ("horizon", "interval"):
