@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from typing import cast
 
@@ -9,19 +10,24 @@ import numpy as np
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, hint
 from hub_mosaik.scenario import standard
+from hub_mosaik.scenario.distributions import Group, Hours, Law
 from hub_mosaik.scenario.files import SeriesFiles
+from hub_mosaik.scenario.history import read_history
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.scenario.references import Damaged
 from hub_mosaik.scenario.resample import resample, to_seconds
 from hub_mosaik.spec import Spec
+from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
     Array,
     Daily,
+    Drawn,
     FileColumn,
     Household,
     Listed,
     Named,
     Profile,
+    SeededError,
     Timed,
     Varying,
     Weather,
@@ -35,6 +41,7 @@ class _AlreadyReportedError(Exception):
 def profiles_in(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Profile]]:
     if isinstance(part, Profile):
         yield key, part
+        yield from profiles_in(part.forecast, (*key, "forecast"))
     elif isinstance(part, Spec):
         for name, value in part:
             yield from profiles_in(value, (*key, name))
@@ -55,8 +62,22 @@ class Inputs:
         self._arrays: dict[int, Array | None] = {}
         self._files = SeriesFiles()
         self._following: list[str] = []
-        for key, profile in profiles_in(scenario):
+        self.seed = scenario.seed
+        """Of the forecasts' errors."""
+        self.foreseen = False
+        """Makes every forecast exact."""
+        self.laws: dict[int, tuple[Law, Group]] = {}
+        """By the identity of a `Drawn`."""
+        profiles = list(profiles_in(scenario))
+        self._fit([(key, profile) for key, profile in profiles if isinstance(profile, Drawn)])
+        for key, profile in profiles:
             self._resolve(key, profile)
+        for key, profile in profiles:
+            self._check_forecast(key, profile)
+        if not self.laws and not any(isinstance(profile.forecast, SeededError) for _, profile in profiles):
+            for name in (name for name in ("confidence", "two_stage") if getattr(scenario.dispatch, name)):
+                message = "has no effect, since no value has a `distribution` or a forecast with an `error`"
+                self.doubts.append(Problem(("dispatch", name), message))
         del self._files  # their text is far larger than their numbers
         self._check_order()
 
@@ -74,15 +95,95 @@ class Inputs:
 
         return value_at
 
+    def replaced(self, arrays: Mapping[int, Array], seed: int | None = None) -> Inputs:
+        """A copy with other actual values for some profiles, by identity, and for what derives from them."""
+        other = copy.copy(self)
+        derived = [entry for entry in profiles_in(self._scenario) if isinstance(entry[1], Named)]
+        stale = {id(profile) for _, profile in derived}
+        other._arrays = {key: array for key, array in self._arrays.items() if key not in stale} | dict(arrays)
+        other.seed = self.seed if seed is None else seed
+        for _, profile in derived:
+            other._derive(profile)
+        return other
+
+    def _derive(self, value: Varying) -> Array:
+        if isinstance(value, Named) and id(value) not in self._arrays:
+            source = self._derive(self._scenario.series[value.series])
+            self._arrays[id(value)] = value.allowed.clip(value.finish(source))
+        return self.array(value)
+
+    def _fit(self, found: list[tuple[KeyPath, Drawn]]) -> None:
+        if not found:
+            return
+        hours = Hours(self._timeline)
+        for key, drawn in sorted(found, key=lambda entry: entry[1].correlated_with is not None):
+            if id(drawn) in self.laws or id(drawn) in self._arrays:
+                continue
+            try:
+                self._fit_one(key, drawn, hours)
+            except (InputError, _AlreadyReportedError) as error:
+                self._arrays[id(drawn)] = None
+                self.problems += [Problem(key, str(error))] if isinstance(error, InputError) else []
+
+    def _fit_one(self, key: KeyPath, drawn: Drawn, hours: Hours) -> None:
+        def doubt(text: str) -> None:
+            self.doubts.append(Problem((*key, "history"), text))
+
+        history = None if drawn.history is None else read_history(drawn, self._timeline, doubt)
+        law = Law(key, drawn, history, hours)
+        if drawn.correlated_with is None:
+            group = Group(law)
+        else:
+            group = self._group_of(drawn.correlated_with)
+            group.add(law)
+        # Judged by all that could be drawn, so that no seed passes where another fails.
+        if (bad := law.by_row[drawn.allowed.outside(law.by_row)]).size:
+            raise InputError(f"of what it can draw, {drawn.allowed.complaint(bad[0])}")
+        self.laws[id(drawn)] = law, group
+
+    def _group_of(self, name: str) -> Group:
+        value = self._named(name)
+        leader = value if isinstance(value, Drawn) else getattr(value, "forecast", None)
+        if not isinstance(leader, Drawn):
+            raise InputError(f"`correlated_with` names '{name}', which has no distribution of its own")
+        if leader.correlated_with is not None:
+            raise InputError(f"'{name}' is correlated with another series itself; let all name the same one")
+        if id(leader) not in self.laws:
+            raise _AlreadyReportedError
+        return self.laws[id(leader)][1]
+
+    def _draw(self, drawn: Drawn) -> Array:
+        timeline = self._timeline
+
+        def scores(law: Law) -> Array:
+            rng = noise.generator(self._scenario.seed, "actual", *law.key)
+            return noise.persistent(rng, timeline.steps, 1, timeline.step, law.drawn.correlation_time)
+
+        law, group = self.laws[id(drawn)]
+        return group.draw(law, slice(None), scores)[:, 0]
+
+    def _check_forecast(self, key: KeyPath, profile: Profile) -> None:
+        """A second series does not share the first one's scale, which is easily forgotten."""
+        second = profile.forecast
+        if not isinstance(second, Profile) or abs(profile.scale) == 1 or "scale" in second.model_fields_set:
+            return
+        actual, foreseen = self._arrays[id(profile)], self._arrays[id(second)]
+        if actual is not None and foreseen is not None:
+            size, other = float(np.abs(actual).mean()), float(np.abs(foreseen).mean())
+            if abs(other * abs(profile.scale) - size) < abs(other - size) / 2:
+                sizes = f"its mean size is {other:.4g}, and the value's is {size:.4g}"
+                self.doubts.append(Problem((*key, "forecast"), f"{sizes}; it may need its own `scale`"))
+
     def _resolve(self, key: KeyPath, profile: Profile) -> Array | None:
         if id(profile) in self._arrays:
             return self._arrays[id(profile)]
         values = None
         try:
-            values = self._read(key, profile)
-            if (profile.scale, profile.offset) != (1, 0):
-                with np.errstate(invalid="ignore", over="ignore"):
-                    values = values * profile.scale + profile.offset
+            values = (
+                self._draw(profile)
+                if isinstance(profile, Drawn)
+                else profile.finish(self._read(key, profile))
+            )
             if (bad := np.flatnonzero(profile.allowed.outside(values))).size:
                 complaint = profile.allowed.complaint(values[bad[0]])
                 raise InputError(f"at {self._timeline.label(int(bad[0]))}, {complaint}")
@@ -121,15 +222,18 @@ class Inputs:
                 return standard.household(profile, timeline)
         raise InputError(f"a {type(profile).__name__} names no source")
 
-    def _follow(self, name: str) -> Array:
+    def _named(self, name: str) -> Varying:
         series = self._scenario.series
         if self._damaged(("series", name)):
             raise _AlreadyReportedError
         if name not in series:
             raise InputError(f"there is no series '{name}'{hint(name, series)}")
+        return series[name]
+
+    def _follow(self, name: str) -> Array:
+        value = self._named(name)
         if name in self._following:
             raise InputError(f"the series {' -> '.join([*self._following, name])} refer to each other")
-        value = series[name]
         if not isinstance(value, Profile):
             return self.array(value)
         self._following.append(name)

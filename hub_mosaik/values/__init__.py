@@ -1,6 +1,8 @@
 """Values that may vary in time."""
 
+from hub_mosaik.values.drawn import Drawn, Readings
 from hub_mosaik.values.file import FileColumn
+from hub_mosaik.values.forecast import Persistence, SeededError
 from hub_mosaik.values.parsing import Allowed, Efficiency, Limit, Loss, Power, Price, Ratio, Varying
 from hub_mosaik.values.profile import Array, Profile
 from hub_mosaik.values.sources import Daily, Household, Listed, Named, Timed, Weather
@@ -9,6 +11,7 @@ __all__ = [
     "Allowed",
     "Array",
     "Daily",
+    "Drawn",
     "Efficiency",
     "FileColumn",
     "Household",
@@ -16,10 +19,13 @@ __all__ = [
     "Listed",
     "Loss",
     "Named",
+    "Persistence",
     "Power",
     "Price",
     "Profile",
     "Ratio",
+    "Readings",
+    "SeededError",
     "Timed",
     "Varying",
     "Weather",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from numbers import Real
 from typing import Annotated, Any, TypeAlias
 
@@ -12,7 +13,9 @@ from pydantic import ValidationInfo
 from pydantic_core import core_schema
 
 from hub_mosaik.errors import hint
+from hub_mosaik.values.drawn import Drawn
 from hub_mosaik.values.file import FileColumn
+from hub_mosaik.values.forecast import Persistence, SeededError
 from hub_mosaik.values.profile import Profile, Range
 from hub_mosaik.values.sources import Daily, Household, Listed, Named, Timed, Weather
 
@@ -29,11 +32,15 @@ class Allowed(Range):
                 raise ValueError(self.complaint(float(value)))
             return float(value)
         profile = _parse_profile(value, info)
+        if isinstance(profile.forecast, Profile):
+            profile = profile.model_copy(update={"forecast": profile.forecast.model_copy()})
+            profile.forecast._allowed = self
         profile._allowed = self
         return profile
 
 
 _SOURCES: dict[str, type[Profile]] = {
+    "distribution": Drawn,
     "series": Named,
     "file": FileColumn,
     "values": Listed,
@@ -43,7 +50,7 @@ _SOURCES: dict[str, type[Profile]] = {
 }
 
 
-def _parse_profile(value: object, info: ValidationInfo) -> Profile:
+def _parse_profile(value: object, info: ValidationInfo, others: Sequence[str] = ()) -> Profile:
     if isinstance(value, Profile):
         return value.model_copy()
     if isinstance(value, str):
@@ -61,11 +68,33 @@ def _parse_profile(value: object, info: ValidationInfo) -> Profile:
     if not isinstance(value, Mapping):
         given = "empty" if value is None else repr(value)
         raise ValueError(f"must be a number, a list, a series' name or a mapping, but is {given}")
+    if isinstance(value.get("values"), pd.Series | np.ndarray):
+        inner = _parse_profile(value["values"], info)
+        source = {key: getattr(inner, key) for key in inner.model_fields_set}
+        rest = {key: entry for key, entry in value.items() if key != "values"}
+        return type(inner).model_validate(rest | source, context=info.context)
     for key, kind in _SOURCES.items():
         if key in value:
             return kind.model_validate(value, context=info.context)
-    strange = next((str(key) for key in value if key not in ("scale", "offset", "column")), "")
-    raise ValueError(f"needs a key that names its source{hint(strange, _SOURCES)}")
+    strange = next((str(key) for key in value if key not in (*Profile.model_fields, "column")), "")
+    raise ValueError(f"needs a key that names its source{hint(strange, [*_SOURCES, *others])}")
+
+
+def parse_forecast(value: object, info: ValidationInfo) -> object:
+    if value is None or isinstance(value, Persistence | SeededError):
+        return value
+    if isinstance(value, str) and value in ("exact", "persistence"):
+        return value if value == "exact" else Persistence(persistence=timedelta(0))
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Daily(daily=(float(value),))
+    if isinstance(value, Mapping) and not value.keys() & _SOURCES.keys():
+        for kind in (Persistence, SeededError):
+            if value.keys() & kind.model_fields.keys():
+                return kind.model_validate(value)
+    second = _parse_profile(value, info, ["persistence", "error", "absolute_error"])
+    if second.forecast is not None:
+        raise ValueError("a forecast has no forecast of its own")
+    return second
 
 
 # What a caller may write. Validation leaves a float or a Profile.

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PrivateAttr
+from pydantic import PlainValidator, PrivateAttr, ValidationInfo
 
 from hub_mosaik.spec import Number, Spec
+from hub_mosaik.values.turbine import Turbine
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -32,6 +33,10 @@ class Range:
         below = array < self.most if self.open_most else array <= self.most
         return np.asarray(~(above & below & (np.isfinite(array) | self.unlimited)))
 
+    def clip(self, values: Array) -> Array:
+        """The nearest values that are allowed."""
+        return np.clip(values, self.least + 1e-6 * self.open_least, self.most - 1e-6 * self.open_most)
+
     def complaint(self, value: float) -> str:
         if not math.isfinite(value):
             return f"{value} is not a finite number"
@@ -40,13 +45,32 @@ class Range:
         return f"{value:g} must be {'below' if self.open_most else 'at most'} {self.most:g}"
 
 
+def _parse_forecast(value: object, info: ValidationInfo) -> object:
+    from hub_mosaik.values.parsing import parse_forecast  # a forecast may be a profile in its turn
+
+    return parse_forecast(value, info)
+
+
 class Profile(Spec):
     """A value for each step, before it is read: source × scale + offset."""
 
     scale: Number = 1.0
     offset: Number = 0.0
+    turbine: Turbine | None = None
+    """Turns a wind speed into a share of the rated power, before scale and offset."""
+    forecast: Annotated[Any, PlainValidator(_parse_forecast)] = None
+    """What the dispatcher expects: "exact", `Persistence`, `SeededError` or a second `Profile`."""
     _allowed: Range = PrivateAttr(default=Range())
 
     @property
     def allowed(self) -> Range:
         return self._allowed
+
+    def finish(self, source: Array) -> Array:
+        """The values that the source's own numbers stand for."""
+        if self.turbine is not None:
+            source = self.turbine.share(source)
+        if (self.scale, self.offset) == (1, 0):
+            return source
+        with np.errstate(invalid="ignore", over="ignore"):
+            return source * self.scale + self.offset

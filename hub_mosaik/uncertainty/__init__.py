@@ -1,0 +1,1 @@
+"""Distributions, their fits, draws and quantiles: plain statistics on arrays."""
