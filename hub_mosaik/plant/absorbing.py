@@ -1,0 +1,40 @@
+"""Devices that take a stated share of their hub's deviation from the plan, before the hub balances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
+
+from hub_mosaik.devices.base import TOLERANCE
+from hub_mosaik.plant.units import DeviceUnit, Node, Unit
+
+Shares: TypeAlias = Mapping[str, Mapping[str, float]]
+"""By carrier and `<hub>.<device>`."""
+
+
+def by_node(shares: Shares) -> Iterator[tuple[Node, dict[str, float]]]:
+    """Each balance with its devices' shares, in the order stated: a later one absorbs by-products too."""
+    for carrier, devices in shares.items():
+        names = {tuple(key.split(".")): share for key, share in devices.items()}
+        for hub in dict.fromkeys(hub for hub, _ in names):
+            yield (hub, carrier), {name: share for (at, name), share in names.items() if at == hub}
+
+
+def plan_key(node: Node) -> str:
+    """Among the set-points: what the plan expects the hub's devices and links to lack."""
+    return f"{node[0]}.exchange.{node[1]}.expected"
+
+
+def absorb(shares: Shares, units: Sequence[Unit], setpoints_kw: Mapping[str, float]) -> None:
+    for node, by_name in by_node(shares):
+        if (planned_kw := setpoints_kw.get(plan_key(node))) is None:
+            continue
+        members = [unit for unit in units if node in unit.flows_kw]
+        deviation_kw = -sum(unit.flows_kw[node] for unit in members) - planned_kw
+        if abs(deviation_kw) <= TOLERANCE:
+            continue
+        for unit in members:
+            if isinstance(unit, DeviceUnit) and unit.name in by_name:
+                low_kw, high_kw = unit.limits.low_kw, unit.limits.high_kw
+                unit.setpoint_kw = unit.setpoint_for(node, by_name[unit.name] * deviation_kw, low_kw, high_kw)
+                unit.flows_kw = unit.flows_at(unit.setpoint_kw)
