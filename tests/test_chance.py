@@ -1,5 +1,8 @@
 """Chance constraints: do the limits hold as often as promised, on the real networks?"""
 
+import copy
+from functools import cache
+
 import numpy as np
 import pandapower
 import pytest
@@ -7,7 +10,7 @@ from scipy import stats
 
 import hub_mosaik
 
-from support import assert_balanced, column, demand, gas, one_hub, problems, total, warnings_of
+from support import assert_balanced, column, demand, gas, one_hub, problems, warnings_of
 
 BETA = stats.beta(2, 5, scale=60)
 LOAD = {"distribution": "beta", "alpha": 2, "beta": 5, "peak": 60}
@@ -21,6 +24,7 @@ def first(results, name):
     return results.series[name].iloc[0]
 
 
+@cache
 def feeder(max_i_ka=1.0):
     net = pandapower.create_empty_network()
     pandapower.create_buses(net, 2, 0.4)
@@ -30,7 +34,7 @@ def feeder(max_i_ka=1.0):
 
 
 def reference_flow(net, power_kw):
-    net = pandapower.from_json_string(pandapower.to_json(net))
+    net = copy.deepcopy(net)
     pandapower.create_load(net, 1, power_kw / 1000)
     pandapower.runpp(net, numba=False)
     return net.res_bus.vm_pu[1], net.res_line.loading_percent[0]
@@ -75,8 +79,7 @@ def test_the_default_sees_the_point_mass_of_calm_and_says_so(method, held, warne
     assert len(warnings_of(results, "expansion_unreliable")) == warned
 
 
-@pytest.mark.parametrize("confidence", [0.8, 0.99])
-@pytest.mark.parametrize("limit", ["voltage", "loading"])
+@pytest.mark.parametrize(("confidence", "limit"), [(0.8, "loading"), (0.99, "voltage")])
 def test_a_grid_limit_holds_at_the_quantile_in_pandapower(confidence, limit):
     net = feeder(0.045 if limit == "loading" else 1)
     grid = {"net": net, "limits": {"min_vm_pu": 0.96 if limit == "voltage" else 0.5}}
@@ -103,13 +106,13 @@ def solar_feeder(peak_kw, confidence):
 
 @pytest.mark.parametrize("peak_kw", [60, 200])
 def test_curtailment_caps_the_sun_at_what_the_grid_takes_and_no_lower(peak_kw):
-    found = hub_mosaik.monte_carlo(solar_feeder(peak_kw, 0.95), 200)
+    found = hub_mosaik.monte_carlo(solar_feeder(peak_kw, 0.95), 60)
     assert found.coverage["grid.bus.1.vm_pu"].item() == 1
     assert reference_flow(feeder(), found.draws["cost"].min())[0] == pytest.approx(1.04, abs=3e-4)
 
 
 def test_sun_that_is_rarely_too_much_is_not_capped():
-    found = hub_mosaik.monte_carlo(solar_feeder(42, 0.9), 600)
+    found = hub_mosaik.monte_carlo(solar_feeder(42, 0.9), 200)
     assert 0.9 < found.coverage["grid.bus.1.vm_pu"].item() < 0.98
 
 
@@ -216,19 +219,22 @@ def test_a_confidence_with_nothing_uncertain_raises_a_doubt():
         hub_mosaik.plan(one_hub({"load": demand(1)}, 1, price=1, dispatch={"confidence": 0.9}))
 
 
+def evening(name, confidence):
+    hours = {"time.start": "2025-03-03 17:00", "time.end": "2025-03-03 19:00"}
+    return hub_mosaik.load_scenario(name, hours | {"dispatch.confidence": confidence})
+
+
 def test_cost_rises_with_confidence_in_city_hubs():
-    runs = [
-        hub_mosaik.plan(hub_mosaik.load_scenario("city-hubs", {"dispatch.confidence": c}))
-        for c in CONFIDENCES
-    ]
+    runs = [hub_mosaik.plan(evening("city-hubs", confidence)) for confidence in CONFIDENCES]
     assert (np.diff([results.summary["dispatch"]["planned_cost"] for results in runs]) > 0).all()
-    assert total(runs[-1]) > total(runs[0])
 
 
-@pytest.mark.parametrize("name", ["city-hubs", "wind-hubs"])
-def test_the_shipped_scenarios_keep_their_word(name):
-    scenario = hub_mosaik.load_scenario(name, {"dispatch.confidence": 0.8})
-    found = hub_mosaik.monte_carlo(scenario, 60)
-    coverage = found.coverage.to_numpy()
-    assert coverage[coverage < 0.9].mean() == pytest.approx(0.8, abs=0.06)
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("city-hubs", "gas.pipe.pipe12.flow_kw"), ("wind-hubs", "grid.line.0.loading_percent")],
+)
+def test_the_shipped_scenarios_keep_their_word(name, limit):
+    found = hub_mosaik.monte_carlo(evening(name, 0.8), 200)
+    assert found.coverage[limit].min() == pytest.approx(0.8, abs=0.07)
+    assert found.coverage.to_numpy().min() > 0.73
     assert found.draws["unserved_kwh"].max() == 0

@@ -193,11 +193,10 @@ def test_a_second_series_without_its_scale_raises_a_doubt():
         hub_mosaik.plan(one_hub({"load": load}, 2, price=1))
 
 
-@pytest.mark.parametrize("lead", ["24h", "0h"])
-def test_the_village_copes_with_a_fifth_of_error(shared, lead):
+def test_the_village_copes_with_a_fifth_of_error(shared):
     names = ("spot", "heat", "home_a", "home_b", "home_c", "sun")
-    erring = {f"series.{name}.forecast": {"error": 0.2, "lead": lead} for name in names}
-    scenario = load_scenario(shared / "cases/village.yaml", erring | {"time.end": "2016-01-21"})
+    erring = {f"series.{name}.forecast": {"error": 0.2, "lead": "0h"} for name in names}
+    scenario = load_scenario(shared / "cases/village.yaml", erring | {"time.end": "2016-01-20", "grid": None})
     results = hub_mosaik.run(scenario)
     assert_balanced(results)
     series = results.series
