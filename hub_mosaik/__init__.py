@@ -26,8 +26,11 @@ if TYPE_CHECKING:
     from hub_mosaik.running import run
     from hub_mosaik.scenario.loading import load_scenario
     from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Weights
+    from hub_mosaik.scenario.risk import TwoStage
     from hub_mosaik.scenario.supply import Supply
     from hub_mosaik.scenario.timeline import Time
+    from hub_mosaik.studies.cost_spread import monte_carlo, two_point_estimate
+    from hub_mosaik.studies.information import value_of_information
     from hub_mosaik.studies.sharing import bills
     from hub_mosaik.studies.structure import Design, design, rank_structures
     from hub_mosaik.studies.sweeping import sweep
@@ -49,12 +52,15 @@ _LAZY = {
     "running": ("run",),
     "scenario.loading": ("load_scenario",),
     "scenario.model": ("Dispatch", "Hub", "Scenario", "Weights"),
+    "scenario.risk": ("TwoStage",),
     "scenario.supply": ("Supply",),
     "scenario.timeline": ("Time",),
     "studies.sharing": ("bills",),
     "studies.structure": ("Design", "design", "rank_structures"),
     "studies.sweeping": ("sweep",),
     "studies.tradeoff": ("emission_front",),
+    "studies.cost_spread": ("monte_carlo", "two_point_estimate"),
+    "studies.information": ("value_of_information",),
 }
 
 __all__ = [
@@ -81,6 +87,7 @@ __all__ = [
     "Supply",
     "System",
     "Time",
+    "TwoStage",
     "Weights",
     "add_system",
     "bills",
@@ -91,11 +98,14 @@ __all__ = [
     "export_results",
     "load_results",
     "load_scenario",
+    "monte_carlo",
     "plan",
     "plot",
     "rank_structures",
     "run",
     "sweep",
+    "two_point_estimate",
+    "value_of_information",
     "write_report",
 ]
 

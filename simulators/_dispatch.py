@@ -9,6 +9,7 @@ from typing import Any
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.errors import RunError
+from hub_mosaik.scenario.fed import FED, with_fed
 
 from ._base import ScenarioSimulator, merged, model, refuse_others
 
@@ -31,6 +32,7 @@ class DispatchSim(ScenarioSimulator):
         from hub_mosaik.dispatch.dispatcher import Dispatcher
 
         self._dispatcher = Dispatcher(self.case)
+        self._fed: set[str] = set()
         self._initial = self.case.initial_state()
         return {"eid": _EID, "type": _EID}
 
@@ -41,6 +43,8 @@ class DispatchSim(ScenarioSimulator):
         missing = [key for key, known in self._initial.items() if known and key not in state]
         if missing and step > self.case.first_step:
             raise RunError(f"the dispatcher got no measured `state` of {', '.join(missing)}")
+        if (fed := set((self._initial | state).get(FED, ()))) != self._fed:
+            self._fed, self._dispatcher = fed, type(self._dispatcher)(with_fed(self.case, sorted(fed)))
         setpoints_kw, record = self._dispatcher.step(
             step, self._initial | state | self._measured(step, given)
         )

@@ -63,6 +63,7 @@ def test_it_accepts_the_reference_cases(errors, shared):
         ({"type": "boiler", "max_heat_kw": 5}, {}),
         ({"type": "boiler", "max_heat_kw": 5, "part_load": "hou"}, {}),
         (demand(-1), {}),
+        (demand({"daily": [1], "forecast": {"eror": 0.1}}), {}),
         (demand({"flie": "a.csv"}), {}),
         (demand({"file": "a.csv", "colum": "kw"}), {}),
         (demand({"weather": "temperature_c", "region": 16}), {}),

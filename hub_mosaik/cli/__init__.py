@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import jobs, results, scenarios, series, studies, sweeps
+from hub_mosaik.cli import jobs, results, scenarios, series, studies, sweeps, uncertainty
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -19,6 +19,8 @@ for _command in (
     results.export,
     scenarios.check,
     scenarios.examples,
+    uncertainty.risk,
+    uncertainty.information,
     series.series,
     scenarios.schema,
 ):

@@ -17,12 +17,14 @@ from hub_mosaik.devices.chp import Chp
 from hub_mosaik.devices.converter import Converter
 from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.dump import Dump
+from hub_mosaik.devices.elastic_demand import ElasticDemand
 from hub_mosaik.devices.generator import Generator
 from hub_mosaik.devices.heat_pump import HeatPump
 from hub_mosaik.devices.part_load import PartLoad
 from hub_mosaik.devices.recharge import GroundCooling, Recharge
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.devices.renewable import Renewable
+from hub_mosaik.devices.shiftable_demand import ShiftableDemand
 from hub_mosaik.devices.sliding_window import SlidingWindow
 from hub_mosaik.devices.solar import Pv, SolarHeat
 from hub_mosaik.devices.storage import IceStore, Storage
@@ -42,6 +44,7 @@ __all__ = [
     "Device",
     "Dump",
     "Efficiency",
+    "ElasticDemand",
     "ElectricChiller",
     "ElectricHeater",
     "Expression",
@@ -65,6 +68,7 @@ __all__ = [
     "Recharge",
     "Renewable",
     "Role",
+    "ShiftableDemand",
     "SlidingWindow",
     "SolarHeat",
     "Stage",

@@ -1,15 +1,17 @@
-"""Rules that lay out each day from its prices, which are taken as published before the day begins."""
+"""Rules that lay out each day from its prices, as they are forecast when the day begins."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hub_mosaik.algebra import Signal
+from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.values import Array
+from hub_mosaik.values import Array, Profile, Varying
 
 
 def by_step(values: np.ndarray) -> Signal:
@@ -19,11 +21,20 @@ def by_step(values: np.ndarray) -> Signal:
 
 def decide_each_day(case: Case, decide: Callable[[Array], Array]) -> Signal:
     """`decide` gets a day's buying prices for a kWh: the lowest of electricity plus the lowest of gas."""
-    read: Callable[..., Any] = case.inputs.array
-    prices = np.zeros(case.timeline.steps)
-    for carrier in ("electricity", "gas"):
-        supplies = [supply for supply in case.scenario.supplies.values() if supply.carrier == carrier]
-        if supplies:
-            prices += np.min([supply.price_per_kwh(read) for supply in supplies], axis=0)
-    days = np.split(prices, np.flatnonzero(case.timeline.period_starts("day"))[1:])
-    return by_step(np.concatenate([decide(day) for day in days]))
+    forecasts, timeline = Forecasts(case), case.timeline
+
+    def prices(start: int, end: int) -> Array:
+        forecast = forecasts.made_at(start, end, {})
+
+        def read(value: Varying) -> Any:
+            return forecast(value) if isinstance(value, Profile) else np.full(end - start, value)
+
+        found = np.zeros(end - start)
+        for carrier in ("electricity", "gas"):
+            supplies = [supply for supply in case.scenario.supplies.values() if supply.carrier == carrier]
+            if supplies:
+                found += np.min([supply.price_per_kwh(read) for supply in supplies], axis=0)
+        return found
+
+    edges = [0, *np.flatnonzero(timeline.period_starts("day"))[1:].tolist(), timeline.steps]
+    return by_step(np.concatenate([decide(prices(*day)) for day in pairwise(edges)]))

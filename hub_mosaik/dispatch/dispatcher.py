@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
@@ -10,11 +11,9 @@ import numpy as np
 
 from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.forecasts import Forecasts
-from hub_mosaik.dispatch.formulation import Formulation
-from hub_mosaik.dispatch.ground_planner import ground_refiners
+from hub_mosaik.dispatch.hedging import build_model
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.ring import Stack
-from hub_mosaik.dispatch.shedding import network_refiners
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.case import Case
@@ -45,12 +44,10 @@ class Dispatcher:
         self._interval = (
             timeline.steps if whole_run else timeline.steps_in(settings.interval or timeline.step)
         )
-        self._formulation = Formulation(case)
         self._forecasts = Forecasts(case)
-        refiners = [
-            *ground_refiners(self._formulation, whole_run=whole_run),
-            *network_refiners(self._formulation, self._interval),
-        ]
+        self._copies, refiners = build_model(case, self._forecasts, self._interval, whole_run=whole_run)
+        self._formulation = self._copies[0]
+        self._balances = [row for copy in self._copies for row in copy.balances.values()]
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         # A window that covers the run is solved in full, so that the run costs what the plan does.
         firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon))
@@ -87,7 +84,9 @@ class Dispatcher:
         if step == schedule.start and solution.gap > max(2 * solution.wanted_gap, 1e-6):
             detail = "the search stopped before it proved dispatch.gap; see max_nodes and time_limit"
             record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
-        prices = schedule.solved.prices(list(self._formulation.balances.values()), step - schedule.start)
+        prices = schedule.solved.prices(self._balances, step - schedule.start)
+        if len(self._copies) > 1:
+            prices = np.reshape(prices, (len(self._copies), -1)).mean(axis=0).tolist()
         record.values.update(zip(self._price_columns, prices, strict=True))
         for refiner in self._optimiser.refiners:
             record.merge(refiner.report(schedule.solved, step - schedule.start))
@@ -114,4 +113,6 @@ class Dispatcher:
         for refiner in self._optimiser.refiners:
             for step, key, value in refiner.setpoints(solved, steps):
                 setpoints_kw[step][key] = value
-        return Schedule(start, setpoints_kw, solved.money[:steps].tolist(), solved)
+                if math.isnan(value):
+                    del setpoints_kw[step][key]
+        return Schedule(start, setpoints_kw, (solved.money[:steps] / len(self._copies)).tolist(), solved)

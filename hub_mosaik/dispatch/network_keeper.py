@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from hub_mosaik.algebra import Window
-from hub_mosaik.dispatch.chance import margins_for
 from hub_mosaik.dispatch.formulation import Formulation
 from hub_mosaik.dispatch.network_models import NetworkModel
 from hub_mosaik.dispatch.optimiser import Refiner, Solved
@@ -24,6 +24,11 @@ _FREE_ROUNDS = 10
 _METER_SHARE = 3e-4
 
 
+class Margins(Protocol):
+    def __call__(self, solved: Solved, step: int, inputs: Array, outputs: Array) -> tuple[Array, Array]:
+        """For a step of the window as it is planned: by how much each lower and upper limit moves inwards."""
+
+
 @dataclass
 class _Checked:
     inputs: Array
@@ -33,13 +38,15 @@ class _Checked:
 
 
 class NetworkKeeper(Refiner):
-    def __init__(self, formulation: Formulation, network: NetworkModel) -> None:
+    def __init__(
+        self, formulation: Formulation, network: NetworkModel, margins: Margins | None = None
+    ) -> None:
         self.network = network
         self.weight = 0.0
         """Of a kW beyond a limit, as a multiple of the highest price. `Shedding` sets it."""
         case = formulation.case
         self._respect = case.scenario.dispatch.network == "respect"
-        self._margins = margins_for(formulation, network) if self._respect else None
+        self._margins = margins  # of the chance constraints
         self._taken = formulation.network_takes.get(network.carrier)
         self._supplies = [s for s in case.scenario.supplies.values() if s.carrier == network.carrier]
         self._metered = len(network.limits)
@@ -234,7 +241,12 @@ class NetworkKeeper(Refiner):
                 continue
             expected, limit = tangent.at(seen.inputs), (high if side > 0 else low)
             room = side * (limit[output] - expected)
-            if room < tolerance[output] < side * (expected - outputs[output]) and self._round <= _FREE_ROUNDS:
+            overstated = side * (expected - outputs[output])
+            if room < tolerance[output] < -overstated:
+                # Taken far out, it can bar the way to no flow at all, and the plan stays beyond that point.
+                alone = (self._outputs_alone(step) - self._bias)[output]
+                overstated = side * (tangent.at(self._inputs_alone(step)) - alone)
+            if room < tolerance[output] < overstated and self._round <= _FREE_ROUNDS:
                 self.tangents.remove(step, tangent)
                 yield output, side
             elif room < 0 and (

@@ -58,7 +58,7 @@ class Refiner:
         return Record()
 
     def setpoints(self, solved: Solved, steps: int) -> Iterable[tuple[int, str, float]]:
-        """Further set-points for the window's first steps: the step, the key and the value."""
+        """Further set-points for the window's first steps: step, key and value. NaN withdraws one."""
         return ()
 
 

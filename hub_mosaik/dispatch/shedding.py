@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hub_mosaik.algebra import Window, total
 from hub_mosaik.dispatch.formulation import Formulation
-from hub_mosaik.dispatch.network_keeper import NetworkKeeper
+from hub_mosaik.dispatch.network_keeper import Margins, NetworkKeeper
 from hub_mosaik.dispatch.network_models import GasModel, GridModel, NetworkModel
 from hub_mosaik.dispatch.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.relaxation import Relaxation
@@ -29,7 +29,9 @@ class _Stage(Enum):
     CAPPED = auto()
 
 
-def network_refiners(formulation: Formulation, followed_steps: int) -> list[Refiner]:
+def network_refiners(
+    formulation: Formulation, followed_steps: int, margins: Callable[[NetworkModel], Margins] | None = None
+) -> list[Refiner]:
     scenario = formulation.case.scenario
     respect = scenario.dispatch.network == "respect"
     networks: list[NetworkModel] = []
@@ -37,11 +39,11 @@ def network_refiners(formulation: Formulation, followed_steps: int) -> list[Refi
         networks.append(GridModel(formulation))
     if scenario.gas.has_network and (respect or "gas" in formulation.network_takes):
         networks.append(GasModel(formulation, followed_steps))
-    return (
-        [Shedding(formulation, [NetworkKeeper(formulation, network) for network in networks])]
-        if networks
-        else []
-    )
+    keepers = [
+        NetworkKeeper(formulation, network, margins(network) if margins and respect else None)
+        for network in networks
+    ]
+    return [Shedding(formulation, keepers)] if keepers else []
 
 
 class Shedding(Refiner):

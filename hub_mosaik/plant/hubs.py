@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 
 from hub_mosaik.devices.base import TOLERANCE, Device, Now, Outcome, Role
 from hub_mosaik.events import Event, Record
+from hub_mosaik.plant.absorbing import absorb
 from hub_mosaik.plant.balancing import Balance, Balancing
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.metering import OpenMeter
 from hub_mosaik.plant.units import DeviceUnit, ExternalUnit, LinkUnit, Node, Unit
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.fed import FED, remember
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Varying
 
@@ -57,6 +59,7 @@ class Hubs:
         self.state: dict[str, Mapping[str, float]] = {
             key: initial[key] for *_, key, device in self._devices if device.role is not Role.EXTERNAL
         }
+        self._fed = initial.get(FED, {})
         self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
 
     def exchange_kw(self, hub: str, carrier: str) -> float:
@@ -73,6 +76,7 @@ class Hubs:
     def step(self, step: int, given: HubInputs) -> Record:
         case, value = self._case, self._case.inputs.at(step)
         units = self._units(step, value, given)
+        absorb(case.scenario.dispatch.absorb, units, given.setpoints_kw)
         meters = [OpenMeter(meter, value) for meter in case.meters]
         self._balances = {
             (hub, carrier): self._open_balance(
@@ -94,6 +98,8 @@ class Hubs:
         ]
         record.merge(self._billing.step(step, readings))
         self.state |= self._billing.state
+        if given.replaced:
+            self.state[FED] = self._fed = remember(case, self._fed, given.replaced)
         return record
 
     def _units(self, step: int, value: Callable[[Varying], float], given: HubInputs) -> list[Unit]:

@@ -20,18 +20,21 @@ class Plant:
     """The same parts that the simulators wrap, stepped in the same order."""
 
     def __init__(self, case: Case) -> None:
-        self._case = case
-        scenario = case.scenario
-        self._standalones = [Standalone(case, key) for key in standalone_keys(case)]
-        self._hubs = Hubs(case)
-        self._grounds = {name: open_ground(case, name) for name in scenario.boreholes}
-        self._gas = case.networks.open_gas() if scenario.gas.has_network else None
-        self._meters = NetworkMeters(case)
+        self.restart(case)
+        self._gas = case.networks.open_gas() if case.scenario.gas.has_network else None
         self._grid = None
         if case.net is not None:
             from hub_mosaik.networks.power_flow import PowerFlow
 
             self._grid = PowerFlow(copy.deepcopy(case.net))
+
+    def restart(self, case: Case) -> None:
+        """Go back to the start, perhaps with other inputs. The networks, which are slow to open, stay."""
+        self._case = case
+        self._standalones = [Standalone(case, key) for key in standalone_keys(case)]
+        self._hubs = Hubs(case)
+        self._grounds = {name: open_ground(case, name) for name in case.scenario.boreholes}
+        self._meters = NetworkMeters(case)
 
     def step(self, step: int, setpoints_kw: Mapping[str, float]) -> Record:
         hubs, record = self._hubs, Record()

@@ -31,6 +31,7 @@ class Summary:
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
         self._notes: dict[str, None] = {}
         self._dispatch: dict[str, float] = {}
+        self._off_plan_kwh: dict[str, float] = {}
 
     def add_events(self, step: int, events: Sequence[Event]) -> None:
         """Events of one kind at one place become one warning, so that a year's list stays short."""
@@ -87,6 +88,11 @@ class Summary:
                     self._emissions[name] = self._emissions.get(name, 0.0) + value
                 case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
                     self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
+        for carrier in dict.fromkeys(meter.carrier for meter in self._case.meters):
+            if (planned := f"dispatch.planned_{carrier}_kw") in rows:
+                taken = rows.filter([f"{hub}.exchange.{carrier}_kw" for hub in self._case.scenario.hubs])
+                off_kwh = (taken.sum(axis=1) - rows[planned]).abs().sum() * self._case.timeline.step_h
+                self._off_plan_kwh[carrier] = self._off_plan_kwh.get(carrier, 0.0) + float(off_kwh)
         if "dispatch.gap" in rows:
             before = self._dispatch
             self._dispatch = {
@@ -97,6 +103,8 @@ class Summary:
 
     def to_json(self, steps_recorded: int) -> dict[str, Any]:
         scenario, timeline = self._case.scenario, self._case.timeline
+        off_plan = sum(self._cost.values()) - self._dispatch.get("planned_cost", 0.0)
+        deviation = {"cost": float(off_plan), "exchange_kwh": self._off_plan_kwh}
         return {
             "status": "complete" if steps_recorded == timeline.steps else "incomplete",
             "mode": self._mode,
@@ -116,7 +124,7 @@ class Summary:
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
             },
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
-            "dispatch": self._dispatch,
+            "dispatch": self._dispatch and {**self._dispatch, "deviation": deviation},
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),
             "notes": list(self._notes),

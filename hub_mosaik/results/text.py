@@ -27,6 +27,12 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
                 _steps(steps),
             )
     if summary["dispatch"]:
+        deviation = summary["dispatch"].get("deviation", {"cost": 0.0, "exchange_kwh": {}})
+        if abs(deviation["cost"]) >= 0.005 + 1e-3 * abs(summary["cost"]["total"]):
+            yield "Cost beyond the plan", f"{deviation['cost']:,.2f} {currency}"
+        for carrier, energy_kwh in deviation["exchange_kwh"].items():
+            if energy_kwh >= 0.005:
+                yield f"Off the plan, {carrier}", f"{energy_kwh:,.2f} kWh"
         yield "Largest proven gap", f"{100 * summary['dispatch']['max_gap']:.3f} %"
 
 

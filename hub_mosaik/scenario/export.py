@@ -22,7 +22,12 @@ def to_data(case: Case) -> dict[str, Any]:
     def convert(part: object) -> Any:
         match part:
             case Timed():
-                return case.inputs.array(part).tolist()
+                values = case.inputs.array(part).tolist()
+                return (
+                    values
+                    if part.forecast is None
+                    else {"values": values, "forecast": convert(part.forecast)}
+                )
             case Spec():
                 given = {key: value for key, value in part if key in part.model_fields_set}
                 if isinstance(part, Grid | Gas) and not isinstance(part.net, str | None):

@@ -16,6 +16,7 @@ from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
 from hub_mosaik.scenario.design import Choice
+from hub_mosaik.scenario.risk import Confidence, TwoStage
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.scenario.timeline import Time
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
@@ -86,6 +87,13 @@ class Dispatch(Spec):
     shed: StrictBool = False
     """Whether demand may go unserved, or a surplus be spilled, to keep a network limit."""
     weights: Weights = Weights()
+    confidence: Confidence | None = None
+    """The probability with which each limit must hold although the forecasts err."""
+    quantiles: Literal["auto", "cornish-fisher", "sampled"] = "auto"
+    """`auto` takes the expansion where draws confirm it, and sampled quantiles elsewhere."""
+    absorb: dict[Name, dict[str, Fraction]] = Field(default_factory=dict)
+    """By carrier and `<hub>.<device>`: its share of its hub's deviation from the plan."""
+    two_stage: TwoStage | None = None
     gap: Fraction = 1e-4
     """A window is solved when its cost is proven to be within this share of the least."""
     max_nodes: Count = 500

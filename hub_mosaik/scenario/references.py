@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of, parts_of
+from hub_mosaik.scenario.risk import risk_mistakes
 from hub_mosaik.spec import Mistakes, format_duration
 
 # These begin the result columns that belong to no hub, and to no device.
@@ -65,6 +66,7 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         yield from scenario.design.part_mistakes(parts_of(scenario), damaged)
     if not damaged(("gas",)):
         yield from ((("gas", *key), message) for key, message in scenario.gas.topology_mistakes())
+    yield from risk_mistakes(scenario, damaged)
     if not damaged(("time",)) and not damaged(("dispatch",)):
         yield from _interval_mistakes(scenario)
 

@@ -22,6 +22,7 @@ from hub_mosaik.devices.part_load import Curved, PartLoad
 from hub_mosaik.devices.registry import DEVICE_TYPES, register_device
 from hub_mosaik.scenario.model import VERSION, Scenario
 from hub_mosaik.spec import DURATION_PATTERN, Spec, format_duration
+from hub_mosaik.values import Persistence, Readings, SeededError
 from hub_mosaik.values.parsing import _SOURCES
 from hub_mosaik.values.profile import Profile, Range
 
@@ -81,6 +82,10 @@ class _Builder:
         if issubclass(kind, Device) and DEVICE_TYPES.get(getattr(kind, "type", "")) is kind:
             schema["properties"] = {"type": {"const": kind.type}, **schema["properties"]}
             schema["title"] = kind.type
+        if issubclass(kind, Profile):
+            words = {"enum": ["exact", "persistence"]}
+            models = [self._defined(Persistence), self._defined(SeededError)]
+            schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
         if issubclass(kind, Curved):
             self._add_curves(kind, schema)
         return schema
@@ -124,6 +129,9 @@ class _Builder:
             return {"type": "object", "additionalProperties": self._value(arguments[1])}
         if origin in (tuple, list, Sequence):
             return self._list(origin, arguments, marks)
+        if kind is Readings:  # a bare list stands for its values
+            values = self._value(kind.model_fields["values"].annotation)
+            return {"anyOf": [values, self._defined(kind)]}
         if kind is Device:
             return self._device()
         if isinstance(kind, type) and issubclass(kind, Spec):

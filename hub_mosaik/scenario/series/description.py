@@ -36,7 +36,7 @@ class Description:
         rows = np.arange(len(column.values))
         years = range(_SHOWN_YEAR, _SHOWN_YEAR + 1)
         self._intervals = column.intervals(years) if column.times else Intervals(rows, rows + 1, rows)
-        self._values = column.values[self._intervals.rows] * source.scale + source.offset
+        self._values = source.finish(column.values[self._intervals.rows])
         if np.isnan(self._values).all():
             raise InputError(f"{table.name} has no number in '{table.names[column.index]}'")
         self._clock = Timeline(datetime.now(UTC), timedelta(hours=1), 1, column.timezone)
