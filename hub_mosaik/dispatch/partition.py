@@ -165,10 +165,9 @@ class Partition:
                         bound, best_prices = found, trial
             best = best._replace(gap=max(objective - bound, 0.0))
             self._offsets = _deviations(np.array([offer.usage for offer in current]).T, self._weights)
-            if (
-                best.gap <= self._gap * abs(objective) + 1e-9
-                or not (mix := self._master(shared, offers)).solved
-            ):
+            # The last rounds gain least, so twice the gap will do after a few.
+            wanted = self._gap * (1 if done < _EAGER_ROUNDS else 2) * abs(objective)
+            if best.gap <= wanted + 1e-9 or not (mix := self._master(shared, offers)).solved:
                 break
             usage = np.zeros_like(self._offsets)
             for offer, weight in zip(offers, mix.values[len(self._columns) :], strict=True):

@@ -86,6 +86,10 @@ class _Builder:
             words = {"enum": ["exact", "persistence"]}
             models = [self._defined(Persistence), self._defined(SeededError)]
             schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
+        if issubclass(kind, Profile):
+            words = {"enum": ["exact", "persistence"]}
+            models = [self._defined(Persistence), self._defined(SeededError)]
+            schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
         if issubclass(kind, Curved):
             self._add_curves(kind, schema)
         return schema
@@ -129,6 +133,9 @@ class _Builder:
             return {"type": "object", "additionalProperties": self._value(arguments[1])}
         if origin in (tuple, list, Sequence):
             return self._list(origin, arguments, marks)
+        if kind is Readings:  # a bare list stands for its values
+            values = self._value(kind.model_fields["values"].annotation)
+            return {"anyOf": [values, self._defined(kind)]}
         if kind is Readings:  # a bare list stands for its values
             values = self._value(kind.model_fields["values"].annotation)
             return {"anyOf": [values, self._defined(kind)]}
