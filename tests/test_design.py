@@ -261,6 +261,18 @@ def test_structures_that_leave_demand_unserved_rank_last():
     assert (chosen.built, chosen.warnings) == ({"b": 1}, ("the best design leaves 2 kWh of demand unserved",))
 
 
+def test_many_options_are_chosen_at_once_but_not_enumerated():
+    """Engine n costs n cents a kWh, so the three cheapest serve the 3 kW."""
+    engines = {f"e{n}": {"type": "generator", "max_kw": 1, "cost": n / 100} for n in range(1, 41)}
+    design = {"options": {name: option(name, investment=1) for name in engines}}
+    scenario = one_hub({"load": demand(3), **engines}, 1, design=design)
+    assert list(hub_mosaik.design(scenario).built) == ["e1", "e2", "e3"]
+    with pytest.raises(hub_mosaik.ScenarioError, match="over 10,000 structures"):
+        hub_mosaik.rank_structures(scenario)
+    design |= {"at_least_one": [["e39"], ["e40"]], "at_most_one": [["e39", "e40"]]}
+    assert "no structure keeps all" in problems(scenario)
+
+
 def test_a_device_that_does_not_scale_is_told():
     """The printed form of wear falls with the capacity, which the choice cannot see."""
     store = battery(1, initial_kwh=0, wear={"price_per_kwh": 20, "form": "printed"})

@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import os
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from typer.testing import CliRunner
 import hub_mosaik
 from hub_mosaik.cli import app
 from hub_mosaik.studies import pool
-from hub_mosaik.studies.parcel import Packer
+from hub_mosaik.studies.parcel import Job, Packer
 from hub_mosaik.studies.sweeping import grid, opened
 from hub_mosaik.studies.worker import work
 
@@ -161,6 +162,19 @@ def swept_with_a_kill(kill, count, workers=None, scheduler=None):
 def test_local_processes_outlive_a_killed_one():
     swept_with_a_kill(lambda: multiprocessing.active_children()[0].kill(), 12, workers=2)
     assert not multiprocessing.active_children()
+
+
+def test_a_run_that_always_kills_its_process_becomes_a_row():
+    class Fatal(dict):
+        def __reduce__(self):
+            return os._exit, (9,)
+
+    workers = pool.Pool(Packer(HOME, "plan").parcel, 1)
+    try:
+        ((_, row),) = workers.rows([Job(Fatal(), {})])
+    finally:
+        workers.close()
+    assert row == {"status": "failed", "error": "its process died in each of 2 tries, last with exit code 9"}
 
 
 def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed(tmp_path):

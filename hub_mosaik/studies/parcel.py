@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -68,16 +68,16 @@ def with_settings(data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str
 class Packer:
     """Checks the scenario, and makes a job of each set of settings. `parcel` gathers their files."""
 
-    def __init__(self, source: Source, mode: Mode, assignments: Iterable[str] = ()) -> None:
+    def __init__(self, source: Source, mode: Mode, assignments: Sequence[str] | None = None) -> None:
+        """A command gives its `assignments`, and tells the case's doubts itself."""
         if mode not in ("run", "plan"):
             raise ValueError(f"`mode` is 'run' or 'plan', not {mode!r}")
-        assignments = list(assignments)
-        self.case = runnable_case(load_case(source, assignments))
+        self.case = runnable_case(source if assignments is None else load_case(source, assignments))
         if isinstance(source, Scenario | Mapping | Case):
             document = Document(to_data(self.case))
         else:  # as it is written, so that keys mean what they do to --set
             document = Document.read(find_scenario(source))
-            for assignment in assignments:
+            for assignment in assignments or ():
                 document.override(assignment)
         data = {key: value for key, value in document.data.items() if key in Scenario.model_fields}
         self.parcel = Parcel(data, mode, version("hub-mosaik"))

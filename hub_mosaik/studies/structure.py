@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -104,22 +105,26 @@ class Study:
         self._excerpts = [(excerpt(case, first, steps), weight) for first, steps, weight in self.stretches]
         self._years = years(self._days({}))
 
-    def structures(self, built: tuple[str, ...] = (), decided: int = 0) -> Iterator[tuple[str, ...]]:
-        """Depth first, and no further where the options still open cannot mend a rule."""
-        choice, names = self.choice, list(self.choice.options)
-        possible = {*built, *names[decided:]}
-        certain = {*built, *(name for name in names if choice.options[name].required)}
-        if (
-            not certain <= possible
-            or any(possible.isdisjoint(group) for group in choice.at_least_one)
-            or any(len(certain.intersection(group)) > 1 for group in choice.at_most_one)
-        ):
-            return
-        if decided == len(names):
-            yield built
-        else:
-            yield from self.structures(built, decided + 1)
-            yield from self.structures((*built, names[decided]), decided + 1)
+    def structures(self) -> Iterator[tuple[str, ...]]:
+        """Depth first, with the options that rules name first, so that a dead end shows early."""
+        choice = self.choice
+        ruled = {name for group in (*choice.at_least_one, *choice.at_most_one) for name in group}
+        required = tuple(name for name, option in choice.options.items() if option.required)
+        names = sorted(
+            (name for name in choice.options if name not in required), key=lambda n: n not in ruled
+        )
+        stack = [(required, 0)]
+        while stack:
+            built, decided = stack.pop()
+            certain, possible = set(built), {*built, *names[decided:]}
+            if any(possible.isdisjoint(group) for group in choice.at_least_one) or any(
+                len(certain.intersection(group)) > 1 for group in choice.at_most_one
+            ):
+                continue
+            if decided == len(names):
+                yield built
+            else:
+                stack += [((*built, names[decided]), decided + 1), (built, decided + 1)]
 
     def scales(self, sizes: Mapping[str, float]) -> dict[str, float]:
         """By part."""
@@ -155,7 +160,7 @@ class Study:
         return {"total": sum(parts.values()), **parts, "emissions": judged.emissions}
 
     def rank(self, progress: Callable[[int, int], None] = lambda *_: None) -> pd.DataFrame:
-        structures = [found for found, _ in zip(self.structures(), range(MAX_STRUCTURES + 1), strict=False)]
+        structures = list(islice(self.structures(), MAX_STRUCTURES + 1))
         if len(structures) > MAX_STRUCTURES:
             message = f"they allow over {MAX_STRUCTURES:,} structures, which is too many to try one by one"
             raise ScenarioError([Problem(("design", "options"), message)])
