@@ -11,7 +11,7 @@ pandapipes = pytest.importorskip("pandapipes", reason="needs the pandapipes extr
 networks = pytest.importorskip("pandapipes.networks")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-NAMES = [name for name in dir(networks) if name.startswith("gas_")]
+NAMES = [name for name in dir(networks) if name.startswith("gas_") and callable(getattr(networks, name))]
 
 
 def their_pressures_bar(net, draws_kw):

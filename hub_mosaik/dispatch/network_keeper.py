@@ -15,12 +15,14 @@ from hub_mosaik.dispatch.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.relaxation import Relaxation
 from hub_mosaik.dispatch.tangents import Tangent, Tangents
 from hub_mosaik.events import Event, Record
-from hub_mosaik.networks.limits import violation
+from hub_mosaik.networks.limits import TOLERANCES, violation
 from hub_mosaik.values import Array, Profile, Varying
 
 _MAX_ROUNDS = 40
 _FREE_ROUNDS = 10
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
+_ROUGH = 10
+"""Tolerances by which a step that will be planned again may miss a limit."""
 _METER_SHARE = 3e-4
 
 
@@ -39,9 +41,15 @@ class _Checked:
 
 class NetworkKeeper(Refiner):
     def __init__(
-        self, formulation: Formulation, network: NetworkModel, margins: Margins | None = None
+        self,
+        formulation: Formulation,
+        network: NetworkModel,
+        followed_steps: int,
+        margins: Margins | None = None,
     ) -> None:
         self.network = network
+        self.followed_steps = followed_steps
+        """How many of a window's steps are carried out. The later ones will be planned again."""
         self.weight = 0.0
         """Of a kW beyond a limit, as a multiple of the highest price. `Shedding` sets it."""
         case = formulation.case
@@ -52,6 +60,8 @@ class NetworkKeeper(Refiner):
         self._metered = len(network.limits)
         variables = [control.variable for control in network.controls.values()]
         self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
+        kinds = [list(TOLERANCES).index(limit.kind) for limit in network.limits]
+        self._families = network.areas * len(TOLERANCES) + np.array(kinds, dtype=int)
         self._checked: dict[int, _Checked] = {}
         self._alone: dict[bytes, Array] = {}
         self._handed_on: list[Tangent] = []
@@ -102,7 +112,10 @@ class NetworkKeeper(Refiner):
         taken_kw = None if self._taken is None else solved.read(self._taken)
         revised = False
         plain = taken_kw is None and self._margins is None and not np.any(self._bias)
-        for index in self._in_doubt(start, stale) if plain else range(len(inputs)):
+        # A step that was only checked roughly is due again once it will be followed.
+        exact = self.followed_steps if solved.window.steps_after else len(inputs)
+        due = sorted({*stale, *range(min(exact, len(inputs)) if self._round == 1 else 0)})
+        for index in self._in_doubt(start, due) if plain else range(len(inputs)):
             revised |= self._revise_step(start + index, None if taken_kw is None else taken_kw[index])
         return revised or (
             self._margins is not None and self._round <= _FREE_ROUNDS and self._margins_moved()
@@ -234,7 +247,8 @@ class NetworkKeeper(Refiner):
     def _limits_to_renew(self, step: int, seen: _Checked) -> Iterator[tuple[int, int]]:
         """The outputs and sides whose tangents miss a violation, or hold the plan back for nothing."""
         low, high = self._limits(step)
-        tolerance, outputs = self.network.tolerance / 2, seen.outputs
+        rough = self._window.steps_after and step >= self._window.start + self.followed_steps
+        tolerance, outputs = self.network.tolerance * (_ROUGH if rough else 0.5), seen.outputs
         for tangent in list(self.tangents.by_step.get(step, ())):
             output, side = tangent.output, tangent.side
             if output == self._metered:
@@ -255,8 +269,11 @@ class NetworkKeeper(Refiner):
                 limit[output] = expected  # the plan knows that it breaks this one
         missed = np.maximum(low - outputs, outputs - high)[:-1] / tolerance[:-1]
         if len(found := np.flatnonzero(missed > 1)):
-            # The worst few usually cure their neighbours too. If they do not, take more each round.
-            for output in found[np.argsort(-missed[found])][: 2 ** min(self._round + 1, 8)].tolist():
+            # The worst few of an area and kind usually cure the others too. If not, take more each round.
+            family = self._families[found]
+            order = np.lexsort((-missed[found], family))
+            rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])
+            for output in found[order][rank < 2 ** (self._round // 3)].tolist():
                 yield output, 1 if outputs[output] > high[output] else -1
 
     def _add(self, step: int, seen: _Checked, sides: dict[int, int]) -> None:

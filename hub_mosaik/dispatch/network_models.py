@@ -40,6 +40,8 @@ class NetworkModel(ABC):
         """How many of the controls, the first ones, are in kW or kvar."""
         self.idle = np.zeros(len(controls))
         """The controls with no hub at all."""
+        self.areas = np.zeros(len(limits), dtype=int)
+        """By limit: a number that it shares with those that the same hubs act on."""
         self.low = np.array([*(limit.low for limit in limits), -math.inf])
         self.high = np.array([*(limit.high for limit in limits), math.inf])
         self.tolerance = np.array([*(TOLERANCES[limit.kind][1] for limit in limits), math.inf])
@@ -86,7 +88,8 @@ class GridModel(NetworkModel):
         values, buses = (
             np.array([entry[at] for entry in entries], dtype) for at, dtype in ((0, complex), (1, int))
         )
-        areas = self._flow.areas()[buses].tolist()
+        self.areas = self._flow.areas(feeders=True)
+        areas = self._flow.areas(feeders=False)[buses].tolist()
         formulation.program.areas |= dict(
             zip((control.variable for control in controls.values()), areas, strict=True)
         )

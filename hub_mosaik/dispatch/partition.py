@@ -22,6 +22,7 @@ from hub_mosaik.dispatch.simplex import Answer, Problem, Simplex, Status
 from hub_mosaik.values import Array
 
 _EAGER_ROUNDS, _MAX_ROUNDS = 3, 20
+_DEVEX = 1
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
 _T = TypeVar("_T")
@@ -75,6 +76,8 @@ class Partition:
             block = self._matrix[np.append(rows, self._rows)][:, np.append(columns, self._columns)].tocsc()
             share = len(columns) / np.count_nonzero(of_column != SHARED)
             self._groups.append(_Group(index, columns, rows, share, Simplex(block, seed)))
+            # Steepest-edge weights would be worked out anew after each new row and each bound.
+            self._groups[-1].simplex.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._shares = np.array([group.share for group in self._groups])
         self._weights = np.tile(self._shares, (len(self._rows), 1))
         """By shared row and group, the group's share of the row."""
@@ -95,7 +98,6 @@ class Partition:
     def add_rows(self, matrix: sparse.csr_array) -> None:
         by_column, usage, reach = matrix.tocsc(), [], []
         for group in self._groups:
-            group.simplex.add_rows(by_column[:, np.append(group.columns, self._columns)].tocsr())
             links = by_column[:, group.columns]
             usage.append(links @ self._values[group.columns])
             reach.append(abs(links) @ np.ones(len(group.columns)))
@@ -103,6 +105,9 @@ class Partition:
         weights, declared = np.array(reach).T, self._columns[self._columns < len(self._of_column)]
         weights[(np.diff(by_column[:, declared].tocsr().indptr) > 0) | ~weights.any(axis=1)] = self._shares
         weights /= weights.sum(axis=1, keepdims=True)
+        for group in self._groups:
+            own = by_column[:, np.append(group.columns, self._columns)].tocsr()
+            group.simplex.add_rows(own[weights[:, group.index] > 0])
         self._weights = np.vstack([self._weights, weights])
         self._cuts, self._links = sparse.vstack([self._cuts, matrix]).tocsr(), None
         self._offsets = np.vstack([self._offsets, _deviations(np.array(usage).T, weights)])
@@ -110,7 +115,8 @@ class Partition:
     def drop_rows(self, rows: np.ndarray) -> None:
         cuts = rows - self._matrix.shape[0]
         for group in self._groups:
-            group.simplex.drop_rows(len(group.rows) + self._fixed_rows + cuts)
+            held = self._held(group)
+            group.simplex.drop_rows(len(group.rows) + np.flatnonzero(np.isin(held, self._fixed_rows + cuts)))
         self._cuts, self._links = self._cuts[np.delete(np.arange(self._cuts.shape[0]), cuts)], None
         self._weights, self._offsets = (
             np.delete(part, self._fixed_rows + cuts, axis=0) for part in (self._weights, self._offsets)
@@ -148,9 +154,9 @@ class Partition:
                 self._offer(group, problem, answer)
                 for group, answer in zip(self._groups, answers, strict=True)
             ]
-            group_prices = np.array(
-                [answer.duals[len(g.rows) :] for g, answer in zip(self._groups, answers, strict=True)]
-            )
+            group_prices = np.zeros(self._weights.T.shape)
+            for group, answer in zip(self._groups, answers, strict=True):
+                group_prices[group.index, self._held(group)] = answer.duals[len(group.rows) :]
             prices = (self._weights.T * group_prices).sum(axis=0)
             best = self._assemble(problem, shared, answers, current, prices)
             self._values = best.values
@@ -174,6 +180,10 @@ class Partition:
                 usage[:, offer.group] += weight * offer.usage
             self._offsets, master_prices = _deviations(usage, self._weights), mix.duals[: len(usage)]
         return best
+
+    def _held(self, group: _Group) -> np.ndarray:
+        """The shared rows that are in a group's LP: those that it has a share of."""
+        return np.flatnonzero(self._weights[:, group.index])
 
     def _each(self, work: Callable[[_Group], _T], groups: Sequence[_Group]) -> list[_T]:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
@@ -202,12 +212,9 @@ class Partition:
 
     def _solve_shares(self, problem: Problem, shared: Problem, *, first: bool) -> list[Answer]:
         def solve(group: _Group) -> Answer:
-            share, offset = group.share, self._offsets[:, group.index]
-            weight = self._weights[:, group.index]
-            rows = (
-                np.where(np.isinf(part), part, weight * np.nan_to_num(part, posinf=0, neginf=0) + offset)
-                for part in shared[3:]
-            )
+            share, held = group.share, self._held(group)
+            weight, offset = self._weights[held, group.index], self._offsets[held, group.index]
+            rows = (weight * part[held] + offset for part in shared[3:])
             return group.simplex.solve(
                 _joined(
                     group, problem, Problem(shared.cost, share * shared.lower, share * shared.upper, *rows)
@@ -266,9 +273,10 @@ class Partition:
         offers: list[_Offer],
     ) -> float:
         """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""
-        nothing, free = np.zeros(len(self._columns)), np.full(len(prices), np.inf)
+        nothing = np.zeros(len(self._columns))
 
         def respond(group: _Group) -> tuple[_Offer | None, bool]:
+            free = np.full(len(self._held(group)), np.inf)
             priced = _joined(group, problem, Problem(nothing, nothing, nothing, -free, free))
             priced.cost[: len(group.columns)] -= group.links.T @ prices
             basis = group.simplex.highs.getBasis()

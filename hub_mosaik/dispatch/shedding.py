@@ -40,7 +40,7 @@ def network_refiners(
     if scenario.gas.has_network and (respect or "gas" in formulation.network_takes):
         networks.append(GasModel(formulation, followed_steps))
     keepers = [
-        NetworkKeeper(formulation, network, margins(network) if margins and respect else None)
+        NetworkKeeper(formulation, network, followed_steps, margins(network) if margins and respect else None)
         for network in networks
     ]
     return [Shedding(formulation, keepers)] if keepers else []

@@ -55,12 +55,17 @@ class Admittance:
         unknown = (ends[sides, branches] >= count) & ~in_model[branches] | np.isnan(rated_ka)
         self._unknown = np.where(unknown[order], np.nan, 0.0)[:, None]
 
-    def areas(self) -> np.ndarray:
-        """For each bus, a number that it shares with those it can reach without passing a slack."""
-        inner = sparse.diags(1.0 * ~np.isin(np.arange(len(self.voltages)), self.slack))
-        return np.asarray(
-            connected_components((inner @ abs(self.matrix) @ inner) > 0, directed=False)[1][self.nodes]
-        )
+    def areas(self, *, feeders: bool) -> np.ndarray:
+        """For each bus and branch, a number that it shares with all it can reach without passing a slack.
+
+        With `feeders`, the busbars next to a slack divide the grid as well.
+        """
+        borders = self.matrix[self.slack].indices if feeders else self.slack
+        inner = sparse.diags(1.0 * ~np.isin(np.arange(len(self.voltages)), borders))
+        _, of_node = connected_components((inner @ abs(self.matrix) @ inner) > 0, directed=False)
+        of_node[self.slack] = 0
+        of_end = ((self._loading != 0) @ sparse.diags(of_node * 1.0)).max(axis=1).toarray().ravel()
+        return np.append(of_node[self.nodes], of_end[self._first_end]).astype(int)
 
     def outputs(self, voltages: np.ndarray, load_mva: np.ndarray) -> Array:
         """By output and case, from voltages by node and case, and the extra loads by bus and case."""

@@ -78,9 +78,10 @@ class PowerFlow:
         grid = Admittance(self.net)
         return grid.sensitivities(grid.voltages, outputs)
 
-    def areas(self) -> np.ndarray:
+    def areas(self, *, feeders: bool) -> np.ndarray:
         """See `Admittance.areas`. One for all if the fast method does not cover the grid."""
-        return fast[0].areas() if (fast := self._fast_method()) else np.zeros(len(self.position), dtype=int)
+        fast = self._fast_method()
+        return fast[0].areas(feeders=feeders) if fast else np.zeros(len(self.columns) - 1, dtype=int)
 
     def solve(self, load_mva: np.ndarray) -> None:
         """One step, whose results `converged`, `result` and `record` then give."""
