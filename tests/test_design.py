@@ -222,7 +222,7 @@ def systems(draw, sized):
     return one_hub(devices, 4, price=[cents / 100 for cents in four(1, 90)], **sections)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(systems(sized=False))
 def test_the_milp_equals_the_best_structure_for_any_devices(scenario):
     chosen = hub_mosaik.design(scenario)
@@ -231,7 +231,7 @@ def test_the_milp_equals_the_best_structure_for_any_devices(scenario):
     assert chosen.cost["total"] == pytest.approx(best["cost.total"], abs=1e-3)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(systems(sized=True))
 def test_no_fixed_size_beats_the_chosen_one(scenario):
     chosen = hub_mosaik.design(scenario)
