@@ -86,6 +86,7 @@ class Partition:
         self._active = np.zeros(self._fixed_rows, dtype=bool)
         self._values = np.zeros(matrix.shape[1])
         self._links: Any = None
+        self._proven: tuple[Problem, float] | None = None
 
     def add_columns(self, count: int) -> None:
         self._columns = np.append(self._columns, len(self._values) + np.arange(count))
@@ -113,7 +114,7 @@ class Partition:
         self._offsets = np.vstack([self._offsets, _deviations(np.array(usage).T, weights)])
 
     def drop_rows(self, rows: np.ndarray) -> None:
-        cuts = rows - self._matrix.shape[0]
+        cuts, self._proven = rows - self._matrix.shape[0], None
         for group in self._groups:
             held = self._held(group)
             group.simplex.drop_rows(len(group.rows) + np.flatnonzero(np.isin(held, self._fixed_rows + cuts)))
@@ -123,7 +124,7 @@ class Partition:
         )
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
-        self._matrix[rows, columns] = values
+        self._matrix[rows, columns], self._proven = values, None
         of_row, of_column = self._of_row[rows], self._of_column[columns]
         self._links = None if (of_row == SHARED).any() else self._links
         for group in self._groups:
@@ -142,7 +143,7 @@ class Partition:
     def solve(self, problem: Problem) -> Answer:
         shared = self._shared_part(problem)
         offers: list[_Offer] = []
-        best, bound, master_prices = Answer(Status.kNotset), -np.inf, None
+        best, bound, master_prices = Answer(Status.kNotset), self._known_bound(problem), None
         best_prices = np.zeros(len(shared.row_lower))
         for done in range(_MAX_ROUNDS):
             answers = self._solve_shares(problem, shared, first=not offers)
@@ -179,7 +180,24 @@ class Partition:
             for offer, weight in zip(offers, mix.values[len(self._columns) :], strict=True):
                 usage[:, offer.group] += weight * offer.usage
             self._offsets, master_prices = _deviations(usage, self._weights), mix.duals[: len(usage)]
+        self._proven = Problem._make(part.copy() for part in problem), bound
         return best
+
+    def _known_bound(self, problem: Problem) -> float:
+        """The last bound still holds if the problem has only gained rows, or tighter bounds."""
+        if self._proven is None:
+            return -np.inf
+        old, bound = self._proven
+        own, columns, rows = len(self._of_column), len(old.cost), len(old.row_lower)
+        tighter = (
+            np.array_equal(problem.cost[:own], old.cost[:own])
+            and (problem.cost[own:columns] >= old.cost[own:]).all()  # slacks, which are never negative
+            and (problem.lower[:own] >= old.lower[:own]).all()
+            and (problem.upper[:own] <= old.upper[:own]).all()
+            and (problem.row_lower[:rows] >= old.row_lower).all()
+            and (problem.row_upper[:rows] <= old.row_upper).all()
+        )
+        return bound if tighter else -np.inf
 
     def _held(self, group: _Group) -> np.ndarray:
         """The shared rows that are in a group's LP: those that it has a share of."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
+from functools import cache
 
 from pydantic import Field
 
@@ -33,11 +35,19 @@ class GridLine(Spec):
     max_ka: Positive = math.inf
 
 
+@cache
+def _empty_net() -> Net:
+    """Making one takes longer than a short run, and a sweep makes hundreds."""
+    import pandapower
+
+    return pandapower.create_empty_network(f_hz=_FREQUENCY_HZ)
+
+
 def build_inline(buses: Mapping[str, GridBus], lines: Mapping[str, GridLine]) -> Net:
     """Buses and lines get their indices in the order given, from 0."""
     import pandapower
 
-    net = pandapower.create_empty_network(f_hz=_FREQUENCY_HZ)
+    net = copy.deepcopy(_empty_net())
     index = {name: pandapower.create_bus(net, bus.vn_kv, name=name) for name, bus in buses.items()}
     for name, bus in buses.items():
         if bus.vm_pu is not None:
