@@ -1,0 +1,90 @@
+"""The solvers that a scenario can name, their settings, and the scenarios that a search method suits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, Field, StrictBool
+
+from hub_mosaik.devices.base import Device, Role
+from hub_mosaik.errors import hint
+from hub_mosaik.spec import Count, Mistakes, Spec
+
+if TYPE_CHECKING:
+    from hub_mosaik.scenario.model import Scenario
+
+EXACT = "exact"
+BUILT_IN = (EXACT, "decomposed-pso", "pso", "hss", "de-hss", "wpso", "ica", "ga")
+OWN_METHODS: dict[str, Callable[[Any], object]] = {}
+_ENTRY_POINTS = "hub_mosaik.solvers"
+_M = TypeVar("_M", bound=Callable[[Any], object])
+
+
+def register_solver(name: str) -> Callable[[_M], _M]:
+    """Decorator: let `dispatch.solver` name a function that takes a `SearchProblem` and explores it."""
+    if not isinstance(name, str):
+        raise TypeError('register_solver needs a name, as in @register_solver("my-method")')
+    if name in BUILT_IN:
+        raise ValueError(f"the solver '{name}' is built in; choose another name")
+
+    def register(method: _M) -> _M:
+        OWN_METHODS[name] = method
+        return method
+
+    return register
+
+
+def _check_name(name: str) -> str:
+    if name in BUILT_IN or name in OWN_METHODS:
+        return name
+    for plugin in entry_points(group=_ENTRY_POINTS, name=name):
+        register_solver(name)(plugin.load())
+        return name
+    raise ValueError(f"unknown solver '{name}'{hint(name, [*BUILT_IN, *OWN_METHODS])}")
+
+
+SolverName = Annotated[str, AfterValidator(_check_name)]
+
+
+class Search(Spec):
+    """How a search method runs. The exact solver ignores it."""
+
+    population: Annotated[Count, Field(ge=4, le=10_000)] = 50
+    iterations: Count = 200
+    """A window's budget is population × iterations evaluations."""
+    decomposed: StrictBool | None = None
+    """If not, a particle holds every converter too. By default true for all but `pso`."""
+    inner: Literal["simplex", "interior-point"] = "simplex"
+    """What solves the rest of the system for each particle."""
+
+
+def is_decomposed(scenario: Scenario) -> bool:
+    chosen = scenario.dispatch.search.decomposed
+    return scenario.dispatch.solver != "pso" if chosen is None else chosen
+
+
+def stores_energy(device: Device) -> bool:
+    return device.role in (Role.STORE, Role.EXTERNAL) and "energy_kwh" in device.initial_state()
+
+
+def solver_mistakes(scenario: Scenario) -> Mistakes:
+    """Why the scenario's search method does not suit it."""
+    dispatch = scenario.dispatch
+    if dispatch.solver == EXACT:
+        return
+    key, name = ("dispatch", "solver"), dispatch.solver
+    devices = [device for hub in scenario.hubs.values() for device in hub.devices.values()]
+    if not any(stores_energy(device) or device.boreholes for device in devices):
+        if not any(device.role is Role.CONVERTER for device in devices):
+            yield key, f"{name} has nothing to search: no hub has a store or a converter; use {EXACT}"
+        elif is_decomposed(scenario):
+            yield key, f"{name} searches the schedules of stores and boreholes, and there are none; use pso"
+    for option in ("confidence", "two_stage"):
+        if getattr(dispatch, option) is not None:
+            yield key, f"{name} plans for one forecast, so it cannot go with dispatch.{option}; use {EXACT}"
+    if scenario.gas.compressors or any(supply.meter == "slack" for supply in scenario.supplies.values()):
+        yield key, f"{name} cannot price a network's losses or compressor fuel; use {EXACT}"
+    elif dispatch.network == "respect" and (scenario.grid is not None or scenario.gas.has_network):
+        yield key, f"{name} cannot keep network limits; use {EXACT}, or set dispatch.network to ignore"
