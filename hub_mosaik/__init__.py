@@ -14,6 +14,7 @@ from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
 if TYPE_CHECKING:
     from hub_mosaik.cosim import System, add_system
     from hub_mosaik.devices.link import Link
+    from hub_mosaik.dispatch.heuristics.problem import SearchProblem
     from hub_mosaik.ground.field import Borehole
     from hub_mosaik.networks.gas import Compressor, Gas, GasLimits, GasNode, GasPipe
     from hub_mosaik.networks.grid import Grid, GridLimits
@@ -27,8 +28,10 @@ if TYPE_CHECKING:
     from hub_mosaik.scenario.loading import load_scenario
     from hub_mosaik.scenario.model import Dispatch, Hub, Scenario, Weights
     from hub_mosaik.scenario.risk import TwoStage
+    from hub_mosaik.scenario.solvers import Search, register_solver
     from hub_mosaik.scenario.supply import Supply
     from hub_mosaik.scenario.timeline import Time
+    from hub_mosaik.studies.comparison import compare
     from hub_mosaik.studies.cost_spread import monte_carlo, two_point_estimate
     from hub_mosaik.studies.information import value_of_information
     from hub_mosaik.studies.sharing import bills
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "cosim": ("System", "add_system"),
     "devices.link": ("Link",),
+    "dispatch.heuristics.problem": ("SearchProblem",),
     "ground.field": ("Borehole",),
     "networks.gas": ("Compressor", "Gas", "GasLimits", "GasNode", "GasPipe"),
     "networks.grid": ("Grid", "GridLimits"),
@@ -53,8 +57,10 @@ _LAZY = {
     "scenario.loading": ("load_scenario",),
     "scenario.model": ("Dispatch", "Hub", "Scenario", "Weights"),
     "scenario.risk": ("TwoStage",),
+    "scenario.solvers": ("Search", "register_solver"),
     "scenario.supply": ("Supply",),
     "scenario.timeline": ("Time",),
+    "studies.comparison": ("compare",),
     "studies.sharing": ("bills",),
     "studies.structure": ("Design", "design", "rank_structures"),
     "studies.sweeping": ("sweep",),
@@ -84,6 +90,8 @@ __all__ = [
     "RunError",
     "Scenario",
     "ScenarioError",
+    "Search",
+    "SearchProblem",
     "Supply",
     "System",
     "Time",
@@ -91,6 +99,7 @@ __all__ = [
     "Weights",
     "add_system",
     "bills",
+    "compare",
     "coupling_matrix",
     "design",
     "dispatch_factors",
@@ -102,6 +111,7 @@ __all__ = [
     "plan",
     "plot",
     "rank_structures",
+    "register_solver",
     "run",
     "sweep",
     "two_point_estimate",

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import jobs, results, scenarios, series, studies, sweeps, uncertainty
+from hub_mosaik.cli import comparing, jobs, results, scenarios, series, studies, sweeps, uncertainty
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -15,6 +15,7 @@ for _command in (
     studies.design,
     studies.bills,
     sweeps.sweep,
+    comparing.compare,
     results.report,
     results.export,
     scenarios.check,

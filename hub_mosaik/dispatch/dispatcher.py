@@ -12,6 +12,7 @@ import numpy as np
 from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.hedging import build_model
+from hub_mosaik.dispatch.heuristics.searcher import search_refiners
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.ring import Stack
 from hub_mosaik.errors import RunError
@@ -48,6 +49,7 @@ class Dispatcher:
         self._copies, refiners = build_model(case, self._forecasts, self._interval, whole_run=whole_run)
         self._formulation = self._copies[0]
         self._balances = [row for copy in self._copies for row in copy.balances.values()]
+        refiners += search_refiners(self._formulation, self._horizon, whole_run=whole_run)
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         # A window that covers the run is solved in full, so that the run costs what the plan does.
         firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon))

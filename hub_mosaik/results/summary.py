@@ -31,6 +31,7 @@ class Summary:
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
         self._notes: dict[str, None] = {}
         self._dispatch: dict[str, float] = {}
+        self._convergence: list[dict[str, float]] = []
         self._off_plan_kwh: dict[str, float] = {}
 
     def add_events(self, step: int, events: Sequence[Event]) -> None:
@@ -40,6 +41,9 @@ class Summary:
         for kind, place, amount, unit, detail in events:
             if kind == "binding":
                 self._add_binding(step, place, detail, amount)
+                continue
+            if kind == "convergence":
+                self._convergence.append({"evaluations": int(place), "objective": amount})
                 continue
             if kind == "note":
                 self._notes[f"{place}: {detail}"] = None
@@ -60,6 +64,7 @@ class Summary:
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),
             "notes": list(self._notes),
+            "convergence": list(self._convergence),
         }
 
     def restore_events(self, data: dict[str, Any]) -> None:
@@ -67,6 +72,7 @@ class Summary:
         self._warnings = {(warning["kind"], warning["place"]): warning for warning in data["warnings"]}
         self._binding = {(entry["place"], entry["limit"]): entry for entry in data["binding"]}
         self._notes = dict.fromkeys(data["notes"])
+        self._convergence = list(data["convergence"])
 
     def _add_binding(self, step: int, place: str, limit: str, price: float) -> None:
         start, end = map(self._case.timeline.label, (step, step + 1))
@@ -128,6 +134,8 @@ class Summary:
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),
             "notes": list(self._notes),
+            "solver": scenario.dispatch.solver,
+            "convergence": list(self._convergence),
             "seed": scenario.seed,
             "versions": self._versions,
         }

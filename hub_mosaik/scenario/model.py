@@ -17,6 +17,7 @@ from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
 from hub_mosaik.scenario.design import Choice
 from hub_mosaik.scenario.risk import Confidence, TwoStage
+from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.scenario.timeline import Time
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
@@ -87,6 +88,9 @@ class Dispatch(Spec):
     shed: StrictBool = False
     """Whether demand may go unserved, or a surplus be spilled, to keep a network limit."""
     weights: Weights = Weights()
+    solver: SolverName = EXACT
+    """Or a search method: decomposed-pso, pso, hss, de-hss, wpso, ica, ga, or one of your own."""
+    search: Search = Search()
     confidence: Confidence | None = None
     """The probability with which each limit must hold although the forecasts err."""
     quantiles: Literal["auto", "cornish-fisher", "sampled"] = "auto"

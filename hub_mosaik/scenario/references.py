@@ -8,6 +8,7 @@ from typing import TypeAlias
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of, parts_of
 from hub_mosaik.scenario.risk import risk_mistakes
+from hub_mosaik.scenario.solvers import solver_mistakes
 from hub_mosaik.spec import Mistakes, format_duration
 
 # These begin the result columns that belong to no hub, and to no device.
@@ -69,6 +70,8 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
     yield from risk_mistakes(scenario, damaged)
     if not damaged(("time",)) and not damaged(("dispatch",)):
         yield from _interval_mistakes(scenario)
+        if not damaged(("hubs",)):
+            yield from solver_mistakes(scenario)
 
 
 def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
