@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from hashlib import sha256
-from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from hub_mosaik.devices.base import Device
 from hub_mosaik.networks.gas import Gas
 from hub_mosaik.networks.grid import Grid
 from hub_mosaik.networks.grid_sources import Net
@@ -21,11 +21,8 @@ from hub_mosaik.values import Profile
 
 def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
     """Files count by the values that they give, so they may move, and change outside the period."""
-    parts: dict[str, object] = {
-        "hub-mosaik's version": version("hub-mosaik"),
-        "use of the dispatcher": dispatch,
-    }
-    for key, value in case.scenario:
+    parts: dict[str, object] = {"use of the dispatcher": dispatch}
+    for key, value in _given(case.scenario).items():
         if isinstance(value, Mapping):
             parts |= {key: list(value), **{f"{key}.{name}": entry for name, entry in value.items()}}
         else:
@@ -37,6 +34,11 @@ def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
             digest.update(piece if isinstance(piece, bytes) else f"{piece}\0".encode())
         digests[key] = digest.hexdigest()[:20]
     return digests
+
+
+def _given(spec: Spec) -> dict[str, object]:
+    """Only the keys that were set, so that a release with more keys can resume an earlier one's run."""
+    return {key: getattr(spec, key) for key in sorted(spec.model_fields_set)}
 
 
 def _tables(net: Net) -> dict[str, pd.DataFrame]:
@@ -55,17 +57,19 @@ def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
             yield from _pieces([part.limits, case.net.f_hz, case.net.sn_mva, _tables(case.net)], case)
             yield from _pieces([varying[0].data, *varying[0].coords, varying[1]], case)
         case Gas() if part.sources:
-            own_keys = {key: value for key, value in part if key not in part.sources}
+            own_keys = {key: value for key, value in _given(part).items() if key not in part.sources}
             yield from _pieces(
                 [own_keys, _tables(case.networks.pipe_net), case.networks.pipe_net.fluid.name], case
             )
         case Spec():
-            fields = dict(part)
+            fields = _given(part)
             if isinstance(part, Profile):
                 with suppress(KeyError):  # it is not laid onto the steps, so its source must stand for it
                     yield case.inputs.array(part).tobytes()
-                    fields = {key: value for key, value in part if not isinstance(value, Path | pd.Series)}
-            yield type(part).__name__
+                    fields = {
+                        key: value for key, value in fields.items() if not isinstance(value, Path | pd.Series)
+                    }
+            yield part.type if isinstance(part, Device) else ""
             yield from _pieces(fields, case)
         case Mapping():
             yield from _pieces(list(part.items()), case)

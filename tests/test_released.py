@@ -1,0 +1,49 @@
+"""What earlier releases stored and named must go on working."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import hub_mosaik
+import hub_mosaik.devices
+import mosaik_components.hub
+from hub_mosaik.cli import app
+from hub_mosaik.spec import Spec
+
+from support import column, total
+
+RELEASED = Path(__file__).parent / "released"
+
+
+def public_names():
+    """Functions with their arguments, classes with their keys, and commands with their options."""
+    for module in (hub_mosaik, hub_mosaik.devices, mosaik_components.hub):
+        for name in module.__all__:
+            member, parts = getattr(module, name), []
+            if inspect.isfunction(member):
+                parts = inspect.signature(member).parameters
+            elif inspect.isclass(member) and issubclass(member, Spec):
+                parts = member.model_fields
+            yield from (f"{module.__name__}.{name} {part}".strip() for part in ("", *parts))
+    for name, command in typer.main.get_command(app).commands.items():
+        options = [option for parameter in command.params for option in parameter.opts if option[0] == "-"]
+        yield from (f"hub-mosaik {name} {option}".strip() for option in ("", *options))
+
+
+def test_no_public_name_is_gone():
+    lines = [line.split() for line in (RELEASED / "names.txt").read_text().splitlines()]
+    heads = [(2 if words[0] == "hub-mosaik" else 1, words) for words in lines]
+    promised = {" ".join([*words[:n], part]).strip() for n, words in heads for part in ("", *words[n:])}
+    assert promised - set(public_names()) == set()
+
+
+def test_format_1_opens_and_resumes(tmp_path):
+    folder = shutil.copytree(RELEASED / "format-1/results", tmp_path / "results")
+    with pytest.warns(UserWarning, match="3 of 6"):
+        assert [2, 0, 2] == column(hub_mosaik.load_results(folder), "home.battery.energy_kwh")
+    resumed = hub_mosaik.run(RELEASED / "format-1/scenario.yaml", folder, resume=True)
+    assert total(resumed) == pytest.approx(4 * (0.1 + 0.1 + 0.2) + 6 * 3 / 0.9 * 0.05)
+    assert len(resumed.series) == 6
