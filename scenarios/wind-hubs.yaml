@@ -10,7 +10,7 @@ currency: GBP
 
 series:
   tariff: {daily: [0.06, 0.06, 0.06, 0.10, 0.10, 0.09, 0.09, 0.10, 0.16, 0.16, 0.14, 0.12]}
-  power: {vdi4655: electricity, house: multi_family, size: 40, annual_kwh: 1500000}
+  power: {vdi4655: electricity, house: multi_family, size: 40, annual_kwh: 1200000}
   heat: {vdi4655: heat, house: multi_family, size: 40, annual_kwh: 700000}
   wind1: &wind  # kW from a farm of 300 kW
     distribution: weibull
@@ -69,4 +69,4 @@ gas:
   pipes:
     pipe12: {from: outlet12, to: node2, k_kw_per_bar: 450, max_kw: 180}
 
-dispatch: {horizon: 24h, interval: 6h, gap: 0.001, confidence: 0.8}
+dispatch: {horizon: 24h, interval: 6h, gap: 0.001, confidence: 0.9}

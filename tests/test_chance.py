@@ -219,22 +219,33 @@ def test_a_confidence_with_nothing_uncertain_raises_a_doubt():
         hub_mosaik.plan(one_hub({"load": demand(1)}, 1, price=1, dispatch={"confidence": 0.9}))
 
 
-def evening(name, confidence):
-    hours = {"time.start": "2025-03-03 17:00", "time.end": "2025-03-03 19:00"}
+def afternoon(name, confidence):
+    start = 17 if name == "city-hubs" else 15
+    hours = {"time.start": f"2025-03-03 {start}:00", "time.end": f"2025-03-03 {start + 2}:00"}
     return hub_mosaik.load_scenario(name, hours | {"dispatch.confidence": confidence})
 
 
 def test_cost_rises_with_confidence_in_city_hubs():
-    runs = [hub_mosaik.plan(evening("city-hubs", confidence)) for confidence in CONFIDENCES]
+    runs = [hub_mosaik.plan(afternoon("city-hubs", confidence)) for confidence in CONFIDENCES]
     assert (np.diff([results.summary["dispatch"]["planned_cost"] for results in runs]) > 0).all()
 
 
 @pytest.mark.parametrize(
-    ("name", "limit"),
-    [("city-hubs", "gas.pipe.pipe12.flow_kw"), ("wind-hubs", "grid.line.0.loading_percent")],
+    ("name", "limit", "confidence"),
+    [("city-hubs", "gas.pipe.pipe12.flow_kw", 0.8), ("wind-hubs", "grid.line.0.loading_percent", 0.9)],
 )
-def test_the_shipped_scenarios_keep_their_word(name, limit):
-    found = hub_mosaik.monte_carlo(evening(name, 0.8), 200)
-    assert found.coverage[limit].min() == pytest.approx(0.8, abs=0.07)
-    assert found.coverage.to_numpy().min() > 0.73
+def test_the_shipped_scenarios_keep_their_word(name, limit, confidence):
+    found = hub_mosaik.monte_carlo(afternoon(name, confidence), 200)
+    noise = 2.5 * np.sqrt(confidence * (1 - confidence) / 200)
+    assert found.coverage[limit].min() == pytest.approx(confidence, abs=noise)
+    assert found.coverage.to_numpy().min() > confidence - noise
     assert found.draws["unserved_kwh"].max() == 0
+
+
+def test_two_stage_dispatch_keeps_a_grid_limit_in_every_scenario():
+    load = {"values": [45], "forecast": {"distribution": "empirical", "history": [10, 20, 45]}}
+    grid = {"net": feeder(), "limits": {"min_vm_pu": float(reference_flow(feeder(), 25)[0])}}
+    supplies = {"power": {"carrier": "electricity", "buy_price": 1, "sell_price": 0.5}}
+    scenario = one_hub({"load": demand(load), "unit": UNIT}, 1, hub={"bus": 1}, grid=grid, supplies=supplies)
+    results = hub_mosaik.run(scenario | {"dispatch": {"two_stage": {"scenarios": 3}}})
+    assert first(results, "home.exchange.electricity_kw") == pytest.approx(25, abs=0.05)

@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import hub_mosaik
+from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.dispatch.forecasts import Forecasts
+from hub_mosaik.plant.hubs import HubInputs, Hubs
 from hub_mosaik.scenario.export import to_data
+from hub_mosaik.scenario.fed import FED, with_fed
 from hub_mosaik.scenario.loading import load_case, load_scenario
 
 from support import assert_balanced, battery, column, demand, one_hub, period, problems, run_with_inputs
@@ -215,3 +218,37 @@ def test_the_village_copes_with_a_fifth_of_error(shared):
         results.summary["cost"]["total"] - series["dispatch.planned_cost"].sum()
     )
     assert deviation["exchange_kwh"]["electricity"] > 1
+
+
+def hedging_home():
+    devices = {
+        "load": demand({"daily": [3, 5, 4], "forecast": {"error": 0.3, "lead": "3h"}}),
+        "laundry": {"type": "shiftable_demand", "power_kw": GAMBLE, "max_delay": "2h"},
+        "unit": {"type": "generator", "cost": 2, "max_kw": 20},
+    }
+    dispatch = {"horizon": "4h", "confidence": 0.9, "absorb": {"electricity": {"home.unit": 0.5}}}
+    prices = [1 + step * 0.618034 % 1 for step in range(8)]
+    return one_hub(devices, 8, price=prices, hub={"max_import_kw": {"electricity": 9}}, dispatch=dispatch)
+
+
+def test_separate_processes_draw_the_same():
+    here, there = (hub_mosaik.run(hedging_home(), processes=apart).series for apart in (False, True))
+    pd.testing.assert_frame_equal(here, there, check_like=True)
+
+
+def test_the_state_holds_all_that_a_resumed_run_needs():
+    scenario = hedging_home()
+    scenario["hubs"]["home"]["devices"]["fridge"] = demand({"daily": [1], "forecast": {"persistence": "3h"}})
+    case, fed = load_case(scenario), [{"home.fridge": {"power_kw": step % 4 / 2}} for step in range(8)]
+
+    def follow(case):
+        hubs, state, seen = Hubs(case), case.initial_state(), []
+        for step in range(case.first_step, 8):
+            setpoints_kw, _ = Dispatcher(with_fed(case, state.get(FED, ()))).step(step, state)
+            hubs.step(step, HubInputs(setpoints_kw, replaced=fed[step]))
+            seen.append((setpoints_kw, state := json.loads(json.dumps(hubs.state))))
+        return seen
+
+    whole = follow(case)
+    assert whole[4][1][FED] == {"home.fridge.power_kw": [1, 1.5, 0]}
+    assert follow(load_case(scenario).resumed(5, whole[4][1])) == whole[5:]
