@@ -19,7 +19,7 @@ from hub_mosaik.networks.limits import TOLERANCES, violation
 from hub_mosaik.values import Array, Profile, Varying
 
 _MAX_ROUNDS = 40
-_FREE_ROUNDS = 10
+_FREE_ROUNDS = 25
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
 _ROUGH = 10
 """Tolerances by which a step that will be planned again may miss a limit."""
