@@ -111,9 +111,14 @@ def test_curtailment_caps_the_sun_at_what_the_grid_takes_and_no_lower(peak_kw):
     assert reference_flow(feeder(), found.draws["cost"].min())[0] == pytest.approx(1.04, abs=3e-4)
 
 
-def test_sun_that_is_rarely_too_much_is_not_capped():
-    found = hub_mosaik.monte_carlo(solar_feeder(42, 0.9), 200)
-    assert 0.9 < found.coverage["grid.bus.1.vm_pu"].item() < 0.98
+@pytest.mark.parametrize(("confidence", "capped"), [(0.9, False), (0.95, True)])
+def test_sun_is_capped_only_if_it_is_too_much_too_often(confidence, capped):
+    low_pu, high_pu = (reference_flow(feeder(), -0.7 * BETA.ppf(level))[0] for level in (0.9, 0.95))
+    assert low_pu < 1.04 < high_pu
+    scenario = solar_feeder(42, confidence)
+    sun = scenario["hubs"]["home"]["devices"]["pv"]
+    sun["power_kw"] = {"values": [40], "forecast": sun["power_kw"]}
+    assert (first(hub_mosaik.plan(scenario), "home.pv.electricity_kw") < 40) == capped
 
 
 def chp_hub(absorb, confidence=0.9, actual_kw=None):
