@@ -25,7 +25,7 @@ SMALL_COST = 4 * 0.1 + 5 * 0.2 + 1 * 0.5
 
 @pytest.fixture(scope="module")
 def community():
-    scenario = hub_mosaik.load_scenario("community", {"time.end": "2025-01-21"})
+    scenario = hub_mosaik.load_scenario("community", {"time.end": "2025-01-21", "dispatch.horizon": "18h"})
     return scenario, hub_mosaik.run(scenario)
 
 

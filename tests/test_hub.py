@@ -88,7 +88,8 @@ def test_the_plant_meets_actual_values_while_the_dispatcher_plans_on_forecasts(t
     send = {"home/pv.power_kw": [0, 1.5], "home/load.power_kw": [2, 4]}
     results = run_with_inputs(one_hub(devices, 2, price=1), tmp_path, send, dispatch=True)
     assert [2, 2.5] == column(results, "home.exchange.electricity_kw")
-    assert [1, 1] == column(results, "dispatch.planned_cost")
+    # It expects the scenario's values at first, and then those that it has last seen.
+    assert [1, 2] == column(results, "dispatch.planned_cost")
     assert_balanced(results)
 
 
