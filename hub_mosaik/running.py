@@ -114,6 +114,7 @@ def _world(case: Case, loop: asyncio.AbstractEventLoop, *, processes: bool) -> I
         CMD_SIM_CONFIG if processes else SIM_CONFIG,
         mosaik_config={"addr": ("127.0.0.1", None), "start_timeout": 120},
         time_resolution=case.timeline.step_s,
+        cache=False,  # every value is read once, so keeping it only costs
         skip_greetings=True,
         configure_logging=False,
         asyncio_loop=loop,

@@ -219,3 +219,13 @@ def test_the_model_is_built_once_and_needs_no_integers_at_ordinary_prices(monkey
     results = hub_mosaik.run(one_hub(devices, 72, price={"daily": [0.1, 0.4, 0.2]}))
     assert len(built) == 1
     assert results.summary["dispatch"]["milp_steps"] == 0
+
+
+def test_a_final_target_that_comes_into_view_late_is_met_beside_squared_costs():
+    devices = {
+        "plant": {"type": "generator", "quadratic_cost": 1},
+        "store": battery(9, initial_kwh=0, final_kwh=6, max_charge_kw=6),
+    }
+    results = hub_mosaik.run(one_hub(devices, 8, dispatch={"horizon": "3h"}))
+    assert results.series["home.store.energy_kwh"].iloc[-1] == pytest.approx(6)
+    assert total(results) == pytest.approx(results.summary["dispatch"]["planned_cost"])

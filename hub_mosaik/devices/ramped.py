@@ -102,7 +102,7 @@ class Ramped(Device):
 
     def _within_ramps(self, now: Now, low_kw: float, high_kw: float) -> Limits:
         bounds = Limits(low_kw, high_kw, low_kw)
-        if (last_kw := now.state.get("last_kw")) is None:
+        if not self._has_ramps or (last_kw := now.state.get("last_kw")) is None:
             return bounds
         # Where a bound moves faster than the ramp, the bound wins.
         up, down = self._ramps_kw_per_h
@@ -171,7 +171,7 @@ class Ramped(Device):
 
     @property
     def _has_ramps(self) -> bool:
-        return any(ramp != math.inf for ramp in self._ramps_kw_per_h)
+        return self._ramps_kw_per_h != (math.inf, math.inf)
 
     def _declare_ramps(self, program: Program, hub: HubModel, power: Expression) -> None:
         if self._has_ramps:

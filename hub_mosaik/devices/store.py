@@ -126,7 +126,7 @@ class Store(Device):
             fastest_kwh = (max_charge * charging - standby) * step_h - (1 - kept) * self.target_kwh
             needed = apply(_needed_kwh, self.target_kwh, fastest_kwh, program.steps_left)
             short = program.variable()
-            program.require(energy + short >= needed, where=program.last_step)
+            program.require(energy + short >= needed, where=apply(np.logical_and, program.last_step, needed))
             program.penalise(short / step_h, Penalty.STORE_LEVEL)
         program.credit_at_end(energy * (discharging * worth))
         return StoreVariables(charge, discharge, energy)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hub_mosaik.dispatch.dormant import DormantSimplex
 from hub_mosaik.dispatch.grouping import SHARED, group_program
 from hub_mosaik.dispatch.partition import Partition
 from hub_mosaik.dispatch.ring import Numbers, Ring
@@ -71,7 +72,7 @@ class Relaxation:
         groups = None if group_gap is None else group_program(program, seed)
         self.engine: Simplex | Partition
         if groups is None:
-            self.engine = Simplex(matrix, seed)
+            self.engine = DormantSimplex(matrix, ring.unused_rows(first), seed)
         else:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)

@@ -117,6 +117,13 @@ class Ring:
         row, variable, lag = terms.T[:, :, None]
         return row * self.size + slots, variable * self.size + (slots - lag) % self.size
 
+    def unused_rows(self, numbers: Numbers) -> NDArray[np.bool_]:
+        """Those of the relations that have constant entries, and no bound anywhere in this window."""
+        bounded = np.isfinite(numbers.row_lower) | np.isfinite(numbers.row_upper)
+        unused = ~bounded.reshape(-1, self.size).any(axis=1)
+        unused[self._terms[self._varies, 0]] = False
+        return np.repeat(unused, self.size)
+
     def matrix(self, numbers: Numbers) -> sparse.csc_array:
         values = np.repeat(self._fixed_factors[:, None], self.size, axis=1)
         # Slots outside the window get their true entries when they come into it.

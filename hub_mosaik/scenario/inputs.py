@@ -33,6 +33,8 @@ from hub_mosaik.values import (
     Weather,
 )
 
+_NUMBERS = (float, int)
+
 
 class _AlreadyReportedError(Exception):
     """A value depends on one whose problem is listed already."""
@@ -91,7 +93,7 @@ class Inputs:
         arrays = cast(dict[int, Array], self._arrays)
 
         def value_at(value: Varying) -> float:
-            return value if isinstance(value, float | int) else arrays[id(value)].item(step)
+            return value if isinstance(value, _NUMBERS) else arrays[id(value)].item(step)
 
         return value_at
 
