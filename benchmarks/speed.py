@@ -69,24 +69,29 @@ def oemof_s():
     return timed(lambda: peers.oemof_window(HUBS), 7)
 
 
+def _step_s(steps):
+    net = pandapower.networks.create_kerber_dorfnetz()
+    closed_loop(systems.on_grid(net, HUBS, 2))
+    return closed_loop(systems.on_grid(net, HUBS, steps))[0] / steps
+
+
 def against_optimisers():
+    """In three turns, since a machine's speed drifts."""
     ours = hub_mosaik.plan(systems.houses(HUBS, 24)).summary["cost"]["total"]
     network = peers.pypsa_network(HUBS, 24)
     peers.pypsa_window(network)
-    windows = {"oemof.solph": oemof_s(), "PyPSA": timed(lambda: peers.pypsa_window(network), 5)}
-    net = pandapower.networks.create_kerber_dorfnetz()
-    closed_loop(systems.on_grid(net, HUBS, 2))
-    step_s = closed_loop(systems.on_grid(net, HUBS, 1500))[0] / 1500
-    print(
-        f"a closed-loop step of {HUBS} hubs on {len(net.bus)} buses: {1000 * step_s:.2f} ms, set-up included"
-    )
-    for name, (window_s, cost) in windows.items():
+    steps_s, windows = [], defaultdict(list)
+    for _ in range(3):
+        steps_s.append(apart(_step_s, 1000))
+        windows["oemof.solph"].append(oemof_s())
+        windows["PyPSA"].append(timed(lambda: peers.pypsa_window(network), 3))
+    step_s = median(steps_s)
+    print(f"a closed-loop step of {HUBS} hubs on 116 buses: {1000 * step_s:.2f} ms, set-up included")
+    for name, turns in windows.items():
+        window_s, cost = sorted(turns)[1]
         if abs(cost / ours - 1) > 1e-6:
             raise SystemExit(f"{name} solved another problem: {cost} against {ours}")
-        print(
-            f"  a {name} window, same cost ({cost:.4f}): {1000 * window_s:.0f} ms, "
-            f"{window_s / step_s:.0f} times"
-        )
+        print(f"  a {name} window of the same cost: {1000 * window_s:.0f} ms, {window_s / step_s:.0f} times")
 
 
 def where_the_time_goes():
