@@ -4,7 +4,6 @@ It needs the `benchmark` extra. Times are wall-clock, so run it on an idle machi
 runs in a process of its own, so that its peak memory is its own.
 """
 
-import resource
 import sys
 import tempfile
 from collections import defaultdict
@@ -40,6 +39,11 @@ def timed(work, repeats=1):
     return median(times_s), result
 
 
+def peak_memory_mb():
+    """On Linux. `getrusage` would give the parent's peak, if that is higher."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def closed_loop(scenario, overrides=()):
     """Run through mosaik: the whole time, each step's time, the summary and the peak memory in MB."""
     case, ticks_s = load_case(scenario, overrides), []
@@ -56,7 +60,7 @@ def closed_loop(scenario, overrides=()):
             summary = read_summary(Path(folder))
     finally:
         simulators.RecorderSim.step = step
-    return whole_s, np.diff(ticks_s), summary, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return whole_s, np.diff(ticks_s), summary, peak_memory_mb()
 
 
 def apart(function, *arguments):
