@@ -120,7 +120,7 @@ class Ring:
     def unused_rows(self, numbers: Numbers) -> NDArray[np.bool_]:
         """Those of the relations that have constant entries, and no bound anywhere in this window."""
         bounded = np.isfinite(numbers.row_lower) | np.isfinite(numbers.row_upper)
-        unused = ~bounded.reshape(-1, self.size).any(axis=1)
+        unused = np.array(~bounded.reshape(-1, self.size).any(axis=1))
         unused[self._terms[self._varies, 0]] = False
         return np.repeat(unused, self.size)
 
