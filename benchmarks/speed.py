@@ -218,7 +218,8 @@ def many_hubs():
 
 
 def _on_schutterwald(hours):
-    return closed_loop(systems.on_grid(pandapower.networks.lv_schutterwald(), 1000, hours, load_scale=0.3))
+    net = pandapower.networks.lv_schutterwald()
+    return closed_loop(systems.on_grid(net, 1000, hours, load_scale=0.3, dispatch={"interval": "12h"}))
 
 
 def schutterwald(hours=168):
