@@ -3,6 +3,7 @@
 from hub_mosaik.algebra.expression import Expression, Relation, total
 from hub_mosaik.algebra.program import Penalty, Program
 from hub_mosaik.algebra.signal import Quantity, Signal, Window, apply, evaluate
+from hub_mosaik.algebra.stack import Stack
 
 __all__ = [
     "Expression",
@@ -11,6 +12,7 @@ __all__ = [
     "Quantity",
     "Relation",
     "Signal",
+    "Stack",
     "Window",
     "apply",
     "evaluate",

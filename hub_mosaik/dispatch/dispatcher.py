@@ -9,12 +9,11 @@ from itertools import compress
 
 import numpy as np
 
-from hub_mosaik.algebra import Window
+from hub_mosaik.algebra import Stack, Window
 from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.hedging import build_model
 from hub_mosaik.dispatch.heuristics.searcher import search_refiners
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
-from hub_mosaik.dispatch.ring import Stack
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.case import Case

@@ -91,7 +91,9 @@ class Optimiser:
         numbers = self.ring.numbers(window)
         if self._solvers is None:
             settings, seed = self._scenario.dispatch, self._scenario.seed
-            relaxation = Relaxation(self.ring, numbers, seed, settings.gap_for(grouped=True))
+            relaxation = Relaxation(
+                self.ring, numbers, seed, settings.gap_for(grouped=True), recedes=window.steps_after > 0
+            )
             self._solvers = relaxation, Search(relaxation, settings, self._firm_steps)
         relaxation, search = self._solvers
         relaxation.load(numbers)

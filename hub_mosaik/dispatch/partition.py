@@ -13,7 +13,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-import highspy
 import numpy as np
 from scipy import sparse
 
@@ -137,9 +136,6 @@ class Partition:
                 values[own],
             )
 
-    def copy(self, problem: Problem) -> highspy.Highs:
-        return Simplex(sparse.vstack([self._matrix, self._cuts]).tocsc(), self._seed).copy(problem)
-
     def solve(self, problem: Problem) -> Answer:
         shared = self._shared_part(problem)
         offers: list[_Offer] = []
@@ -218,14 +214,17 @@ class Partition:
             *(part[self._columns] for part in problem[:3]), *(part[rows] for part in problem[3:])
         )
         # A row that has just come into the window starts from the mean of its relation's other rows.
-        active = (np.isfinite(shared.row_lower) | np.isfinite(shared.row_upper))[: self._fixed_rows]
+        own = slice(len(self._of_column))
+        in_window = (problem.lower[own] < problem.upper[own]).reshape(-1, self._period).any(axis=0)
+        active = np.isfinite(shared.row_lower) | np.isfinite(shared.row_upper)
+        active = active[: self._fixed_rows] & np.resize(in_window, self._fixed_rows)
         known = (active & self._active).reshape(-1, self._period, 1)
         offsets = self._offsets[: self._fixed_rows].reshape(-1, self._period, len(self._groups))
         means = (offsets * known).sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
         self._offsets[: self._fixed_rows] = np.where(known, offsets, means).reshape(
             self._fixed_rows, len(self._groups)
         )
-        self._active = active
+        self._offsets[: self._fixed_rows][~active], self._active = 0.0, active
         return shared
 
     def _solve_shares(self, problem: Problem, shared: Problem, *, first: bool) -> list[Answer]:

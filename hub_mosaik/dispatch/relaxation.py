@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from hub_mosaik.dispatch.dormant import DormantSimplex
+from hub_mosaik.dispatch.condensed import Condensed, new_simplex
 from hub_mosaik.dispatch.grouping import SHARED, group_program
 from hub_mosaik.dispatch.partition import Partition
 from hub_mosaik.dispatch.ring import Numbers, Ring
@@ -41,9 +42,14 @@ class Relaxation:
     A squared cost is a further column that tangents hold above the parabola; they are added as needed.
     """
 
-    def __init__(self, ring: Ring, first: Numbers, seed: int, group_gap: float | None = None) -> None:
-        """With a `group_gap`, a large program is solved in groups, to within that share of its optimum."""
-        self.ring, self.numbers = ring, first
+    def __init__(
+        self, ring: Ring, first: Numbers, seed: int, group_gap: float | None = None, *, recedes: bool = False
+    ) -> None:
+        """With a `group_gap`, a large program is solved in groups, to within that share of its optimum.
+
+        One that `recedes` is condensed. A single window gains more from the solver's own presolve.
+        """
+        self.ring, self.numbers, self._seed = ring, first, seed
         self.was_boxed = False
         """Whether this window needed the ceiling to have a solution."""
         program = ring.program
@@ -55,6 +61,7 @@ class Relaxation:
         self._factors = np.repeat(first.factors[:, -1:], ring.size, axis=1)
         self._factors[:, first.slots] = first.factors
         self._cut_steps, self._cut_ids = np.zeros((2, 0), dtype=np.int64)
+        self._cut_entries: list[tuple[np.ndarray, Array]] = []
         self._cuts_made = 0
         self._slack_costs: dict[int, float] = {}
         self._spare_slacks: list[int] = []
@@ -66,13 +73,11 @@ class Relaxation:
         reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
         self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
 
-        matrix = ring.matrix(first)
-        starts = np.pad(matrix.indptr, (0, count - ring.shape[1]), mode="edge")
-        matrix = sparse.csc_array((matrix.data, matrix.indices, starts), shape=(ring.shape[0], count))
+        matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
         groups = None if group_gap is None else group_program(program, seed)
-        self.engine: Simplex | Partition
+        self.engine: Simplex | Condensed | Partition
         if groups is None:
-            self.engine = DormantSimplex(matrix, ring.unused_rows(first), seed)
+            self.engine = new_simplex(matrix, structure, seed)
         else:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
@@ -122,9 +127,9 @@ class Relaxation:
 
     @property
     def highs(self) -> Any:
-        """The one solver of a program that is solved whole."""
+        """The one solver of a program that is neither condensed nor grouped."""
         if not isinstance(self.engine, Simplex):
-            raise RunError("this system is too large for one solver")
+            raise RunError("this program is not held by one solver")
         return self.engine.highs
 
     @property
@@ -148,6 +153,24 @@ class Relaxation:
             if not self.add_tangents(point):
                 break
         return point
+
+    def whole(self, lower: Array, upper: Array) -> Any:
+        """The program in a new solver, with nothing left out, to make a MILP of."""
+        matrix = self._matrix()
+        if self._cut_entries:
+            columns, values = (np.concatenate(parts) for parts in zip(*self._cut_entries, strict=True))
+            starts = np.cumsum([0, *(len(part) for part, _ in self._cut_entries)])
+            cuts = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, len(lower)))
+            matrix = sparse.csc_array(sparse.vstack([matrix, cuts]))
+        simplex = Simplex(matrix, self._seed)
+        simplex.send(self.problem(lower, upper))
+        return simplex.highs
+
+    def _matrix(self) -> sparse.csc_array:
+        """The ring's, with an empty column for each further one."""
+        matrix, count = self.ring.matrix(self.numbers), len(self.lower)
+        starts = np.pad(matrix.indptr, (0, count - matrix.shape[1]), mode="edge")
+        return sparse.csc_array((matrix.data, matrix.indices, starts), shape=(matrix.shape[0], count))
 
     def problem(self, lower: Array, upper: Array) -> Problem:
         row_lower, row_upper = (
@@ -206,6 +229,10 @@ class Relaxation:
         ids = self._cuts_made + np.arange(len(steps))
         if len(steps):
             self.engine.add_rows(matrix)
+            borders = matrix.indptr[1:-1]
+            self._cut_entries += zip(
+                *(np.split(a, borders) for a in (matrix.indices, matrix.data)), strict=True
+            )
             self._cut_bounds = np.hstack([self._cut_bounds, [lower, upper]])
             self._cut_steps = np.append(self._cut_steps, self.numbers.start + steps)
             self._cut_ids, self._cuts_made = np.append(self._cut_ids, ids), self._cuts_made + len(ids)
@@ -251,6 +278,7 @@ class Relaxation:
             self.engine.drop_rows(np.flatnonzero(dropped) + self.ring.shape[0])
             self._cut_steps, self._cut_ids = self._cut_steps[~dropped], self._cut_ids[~dropped]
             self._cut_bounds = self._cut_bounds[:, ~dropped]
+            self._cut_entries = list(compress(self._cut_entries, ~dropped))
 
     @staticmethod
     def _largest(numbers: Numbers) -> float:

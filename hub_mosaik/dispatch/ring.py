@@ -2,7 +2,7 @@
 
 Step t always lives in slot t mod size. Moving the window on therefore changes only bounds and costs,
 and the last basis still fits. The slots just before the window hold the measured past as fixed
-variables; the rows of slots outside the window are free.
+variables. The other variables outside the window are zero, and the rows there hold nothing back.
 """
 
 from __future__ import annotations
@@ -15,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Window, evaluate, total
-from hub_mosaik.algebra.expression import Term
+from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Stack, Window, evaluate, total
+from hub_mosaik.algebra.expression import Relation, Term
+from hub_mosaik.dispatch.condensed import Structure
 from hub_mosaik.values import Array
 
 Indices: TypeAlias = NDArray[np.int32]
@@ -42,30 +43,6 @@ class Numbers:
     """Money for each squared unit, by square and step."""
     factors: Array
     """The matrix entries that vary, by term and step."""
-
-
-class Stack:
-    """Quantities that are evaluated together, into one row each."""
-
-    def __init__(self, quantities: Sequence[Quantity]) -> None:
-        self._fixed = np.array([0.0 if isinstance(entry, Signal) else entry for entry in quantities])
-        position: dict[Signal, int] = {}
-        varying = [
-            (row, position.setdefault(q, len(position)))
-            for row, q in enumerate(quantities)
-            if isinstance(q, Signal)
-        ]
-        self._signals = list(position)
-        self._rows, self._sources = np.array(varying, dtype=int).reshape(-1, 2).T
-
-    def __call__(self, window: Window) -> Array:
-        values = np.repeat(self._fixed[:, None], window.length, axis=1)
-        if self._signals:
-            found = np.empty((len(self._signals), window.length))
-            for row, signal in enumerate(self._signals):
-                found[row] = evaluate(signal, window)
-            values[self._rows] = found[self._sources]
-        return values
 
 
 def _weights(summed: Expression, count: int) -> Stack:
@@ -100,7 +77,12 @@ class Ring:
         self._money, self._credit, self._penalty = (_weights(summed, len(variables)) for summed in sums)
         self._fixed_money = sums[0].constant
         self._squares = Stack([factor for _, factor in program.squares])
-        self._remembered = sorted({variable for _, variable, lag, _ in terms if lag})
+        self._remembered = np.unique(self._terms[self._terms[:, 2] > 0, 1])
+        self._pasts = [variables[index].past for index in self._remembered]
+        # Outside the window these read 0 = 0. Freeing them there would cost two pivots each, every window.
+        self._equations = np.array([_is_equation(relation) for relation in relations], dtype=bool)
+        self._equations[self._terms[np.isin(self._terms[:, 1], self._remembered), 0]] = False
+        self._outside = np.where(self._equations, 0.0, np.inf)[:, None]
 
     def columns(self, variables: Sequence[int] | Indices, slots: Indices) -> Indices:
         """By variable and step."""
@@ -117,12 +99,24 @@ class Ring:
         row, variable, lag = terms.T[:, :, None]
         return row * self.size + slots, variable * self.size + (slots - lag) % self.size
 
-    def unused_rows(self, numbers: Numbers) -> NDArray[np.bool_]:
-        """Those of the relations that have constant entries, and no bound anywhere in this window."""
-        bounded = np.isfinite(numbers.row_lower) | np.isfinite(numbers.row_upper)
-        unused = np.array(~bounded.reshape(-1, self.size).any(axis=1))
-        unused[self._terms[self._varies, 0]] = False
-        return np.repeat(unused, self.size)
+    def structure(self, numbers: Numbers) -> Structure:
+        """What a solver can leave out, judged by one window."""
+
+        def anywhere(mask: np.ndarray) -> np.ndarray:
+            return np.asarray(mask.reshape(-1, self.size).any(axis=1))
+
+        varying = self._terms[self._varies]
+        bounded = anywhere(np.isfinite(numbers.row_lower) | np.isfinite(numbers.row_upper))
+        free = anywhere(np.isinf(numbers.lower))
+        masks = (
+            ~bounded,
+            anywhere(numbers.penalty > self.program.step_h),
+            free,
+            self._equations,
+            ~np.isin(np.arange(len(bounded)), varying[:, 0]),
+            ~np.isin(np.arange(len(free)), varying[:, 1]),
+        )
+        return Structure._make(np.repeat(mask, self.size) for mask in masks)
 
     def matrix(self, numbers: Numbers) -> sparse.csc_array:
         values = np.repeat(self._fixed_factors[:, None], self.size, axis=1)
@@ -135,7 +129,7 @@ class Ring:
     def numbers(self, window: Window) -> Numbers:
         slots = ((window.start + np.arange(window.length)) % self.size).astype(np.int32)
 
-        def spread(values: Array, outside: float = 0.0) -> Array:
+        def spread(values: Array, outside: Array | float = 0.0) -> Array:
             ring = np.full((len(values), self.size), outside)
             ring[:, slots] = values
             return ring
@@ -143,21 +137,21 @@ class Ring:
         lower, upper = spread(self._lower(window)), spread(self._upper(window))
         before = (window.start - 1 - np.arange(self._depth)) % self.size
         pasts = np.zeros((len(self._remembered), self._depth))
-        for row, index in enumerate(self._remembered):
-            past = evaluate(self.program.variables[index].past, window)
+        for row, quantity in enumerate(self._pasts):
+            past = evaluate(quantity, window)
             if isinstance(past, np.ndarray) and past.ndim:
                 pasts[row, : len(past)] = past[: self._depth]
             else:
                 pasts[row, 0] = past
-        remembered = np.array(self._remembered, dtype=int)[:, None], before
+        remembered = self._remembered[:, None], before
         lower[remembered] = upper[remembered] = pasts
         return Numbers(
             window.start,
             slots,
             lower.ravel(),
             upper.ravel(),
-            spread(self._row_lower(window), -np.inf).ravel(),
-            spread(self._row_upper(window), np.inf).ravel(),
+            spread(self._row_lower(window), -self._outside).ravel(),
+            spread(self._row_upper(window), self._outside).ravel(),
             spread(self._money(window)).ravel(),
             np.zeros(window.length) + evaluate(self._fixed_money, window),
             spread(self._credit(window)).ravel(),
@@ -198,6 +192,10 @@ class Ring:
         for (variable, lag), factor in expression.terms.items():
             found += values[variable * self.size + (slots - lag) % self.size] * head(factor)
         return found
+
+
+def _is_equation(relation: Relation) -> bool:
+    return isinstance(relation.lower, int | float) and relation.lower == relation.upper
 
 
 def _shifted(bound: Quantity, constant: Quantity) -> Quantity:

@@ -179,7 +179,7 @@ class Search:
         lp, choices = self._lp, self._choices
         count, added = len(lp.lower), len(pairs)
         lower, upper = lp.boxed(lp.lower, lp.upper)
-        milp = lp.engine.copy(lp.problem(lower, upper))
+        milp = lp.whole(lower, upper)
         milp.addVars(added, np.zeros(added), np.ones(added))
         first, second = (side[pairs] for side in choices.sides)
         first, second = (

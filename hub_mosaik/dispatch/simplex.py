@@ -45,16 +45,22 @@ def new_highs(seed: int) -> highspy.Highs:
 
 class Simplex:
     def __init__(self, matrix: sparse.csc_array, seed: int) -> None:
-        self.highs, self._seed = new_highs(seed), seed
-        by_row, by_column = (np.zeros(count) for count in matrix.shape)
+        self.highs = new_highs(seed)
+        by_row, by_column = np.zeros(matrix.shape[0]), np.zeros(0)
         self._sent = Problem(by_column, by_column, by_column, by_row, by_row)
         self.highs.addRows(len(by_row), by_row, by_row, 0, *np.zeros((2, 0), dtype=np.int32), np.zeros(0))
-        self.highs.addCols(
-            len(by_column), *self._sent[:3], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
+        self.add_entries(matrix)
 
     def add_columns(self, count: int) -> None:
-        self.highs.addVars(count, np.zeros(count), np.zeros(count))
+        """Empty ones."""
+        self.add_entries(sparse.csc_array((len(self._sent.row_lower), count)))
+
+    def add_entries(self, matrix: sparse.csc_array) -> None:
+        """As further columns."""
+        count = matrix.shape[1]
+        self.highs.addCols(
+            count, *np.zeros((3, count)), matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         self._sent = Problem._make([*(np.pad(part, (0, count)) for part in self._sent[:3]), *self._sent[3:]])
 
     def add_rows(self, matrix: sparse.csr_array) -> None:
@@ -80,7 +86,7 @@ class Simplex:
 
     def solve(self, problem: Problem) -> Answer:
         highs = self.highs
-        self._send(problem)
+        self.send(problem)
         highs.run()
         if highs.getModelStatus() not in (
             Status.kOptimal,
@@ -99,14 +105,7 @@ class Simplex:
         )
         return answer._replace(values=values, duals=duals)
 
-    def copy(self, problem: Problem) -> highspy.Highs:
-        """Another instance, to make a MILP of."""
-        self._send(problem)
-        highs = new_highs(self._seed)
-        highs.passModel(self.highs.getLp())
-        return highs
-
-    def _send(self, new: Problem) -> None:
+    def send(self, new: Problem) -> None:
         old, highs = self._sent, self.highs
         if len(at := _where(new.cost != old.cost)):
             highs.changeColsCost(len(at), at, new.cost[at])

@@ -1,0 +1,97 @@
+"""The condensed simplex against scipy's `linprog` on the whole program, as that changes."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
+
+from hub_mosaik.dispatch.condensed import Condensed, Structure
+from hub_mosaik.dispatch.simplex import Problem
+
+ROWS, COLUMNS = 7, 14
+
+
+def least(matrix, problem):
+    """None if there is no solution."""
+    sides = np.append(problem.row_upper, -problem.row_lower)
+    rows = np.vstack([matrix, -matrix])[np.isfinite(sides)]
+    bounds = np.transpose([problem.lower, problem.upper])
+    return linprog(problem.cost, rows, sides[np.isfinite(sides)], bounds=bounds).fun
+
+
+def entries(rng, *shape):
+    return rng.integers(-3, 4, shape) * (rng.random(shape) < 0.4) * 1.0
+
+
+def random_problem(rng, matrix, structure):
+    """It is bounded, and often belies what the structure guesses."""
+    rows, columns = matrix.shape
+    lower, upper = np.zeros(columns), rng.integers(0, 6, columns) * 1.0
+    lower[:COLUMNS][structure.free_columns] = -rng.choice([1, 50])
+    lower[rng.random(columns) < 0.05] = -1.0
+    activity = matrix @ rng.uniform(lower, upper + (rng.random() < 0.2))
+    room = rng.choice([0.0, 1.0, np.inf], (2, rows))
+    room[:, :ROWS][:, structure.equations] = 0.0
+    cost = rng.normal(size=columns) * (rng.random(columns) < 0.7)
+    return Problem(cost, lower, upper, activity - room[0], activity + room[1])
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_answers_and_duals_are_those_of_the_whole_program(seed):
+    rng = np.random.default_rng(seed)
+    matrix, kinds = entries(rng, ROWS, COLUMNS), rng.integers(0, 4, COLUMNS)
+    steady_rows, steady_columns = np.arange(ROWS) > 0, np.arange(COLUMNS) > 0
+    structure = Structure(
+        rng.random(ROWS) < 0.3, kinds == 0, kinds == 1, rng.random(ROWS) < 0.5, steady_rows, steady_columns
+    )
+    condensed = Condensed(sparse.csc_array(matrix), structure, 0)
+    for change in rng.integers(0, 6, 8):
+        if change == 0:
+            matrix = np.vstack([matrix, cuts := entries(rng, 2, matrix.shape[1])])
+            condensed.add_rows(sparse.csr_array(cuts))
+        elif change == 1 and len(matrix) > ROWS:
+            matrix = np.delete(matrix, ROWS, axis=0)
+            condensed.drop_rows(np.array([ROWS]))
+        elif change == 2:
+            matrix = np.pad(matrix, ((0, 0), (0, 2)))
+            condensed.add_columns(2)
+        elif change == 3 and matrix[0, 0]:
+            matrix[0, 0] = rng.uniform(1, 2)
+            condensed.change_entries(np.array([0]), np.array([0]), matrix[0, :1])
+        problem = random_problem(rng, matrix, structure)
+        answer, expected = condensed.solve(problem), least(matrix, problem)
+        assert answer.solved == (expected is not None)
+        if expected is None:
+            continue
+        assert problem.cost @ answer.values == pytest.approx(expected, abs=1e-6)
+        found = np.append(answer.values, matrix @ answer.values)
+        lower, upper = (
+            np.append(problem.lower, problem.row_lower),
+            np.append(problem.upper, problem.row_upper),
+        )
+        assert (found >= lower - 1e-6).all()
+        assert (found <= upper + 1e-6).all()
+        # Complementary slackness: whatever has a price is at the bound that its sign calls for.
+        prices = np.append(problem.cost - matrix.T @ answer.duals, answer.duals)
+        priced = np.abs(prices) > 1e-6
+        np.testing.assert_allclose(found[priced], np.where(prices > 0, lower, upper)[priced], atol=1e-6)
+
+
+def test_what_does_not_matter_stays_out_of_the_solver():
+    # pump − exchange − unserved = 0 and exchange − purchase = 0, with a pump that must run at 2.
+    matrix = sparse.csc_array(np.array([[1.0, -1, -1, 0], [0, 1, 0, -1]]))
+    column, yes = np.arange(4), np.ones(4, dtype=bool)
+    structure = Structure(~yes[:2], column == 2, column == 1, yes[:2], yes[:2], yes)
+    condensed = Condensed(matrix, structure, 0)
+
+    def solve(max_buy_kw):
+        lower, upper = np.array([2, -np.inf, 0, 0]), np.array([2, np.inf, 2, max_buy_kw])
+        return condensed.solve(Problem(np.array([0, 0, 100, 0.3]), lower, upper, np.zeros(2), np.zeros(2)))
+
+    answer = solve(5)
+    assert (condensed.simplex.highs.getNumRow(), condensed.simplex.highs.getNumCol()) == (1, 2)
+    assert answer.values == pytest.approx([2, 2, 0, 2])
+    assert answer.duals == pytest.approx([-0.3, -0.3])
+    assert solve(1.5).values == pytest.approx([2, 1.5, 0.5, 1.5])
