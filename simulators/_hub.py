@@ -10,8 +10,9 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.devices.base import Role
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
-from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.network_meters import NetworkMeters
+from hub_mosaik.plant.roster import HubInputs
 from hub_mosaik.plant.standalone import standalone_keys
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Allowed

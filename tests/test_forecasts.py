@@ -9,7 +9,8 @@ import pytest
 import hub_mosaik
 from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.dispatch.forecasts import Forecasts
-from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.hubs import Hubs
+from hub_mosaik.plant.roster import HubInputs
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.fed import FED, with_fed
 from hub_mosaik.scenario.loading import load_case, load_scenario

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 
+from hub_mosaik.algebra import Quantity
 from hub_mosaik.devices.base import Now, Outcome, Surroundings
 from hub_mosaik.devices.conversion import Q, formula
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.part_load import Curved
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Mistakes, Name
@@ -102,6 +105,10 @@ class AirHeatPump(_Heater):
         taken_kw = -outcome.flows_kw["electricity"]
         outcome.readings["cop"] = setpoint_kw / taken_kw if taken_kw else self.gain(now)
         return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        form = super()._linear(at)
+        return form and replace(form, readings={"cop": self.gain(at)})
 
 
 def _air_source_cop(supply_c: Any, outdoor_c: Any) -> Any:

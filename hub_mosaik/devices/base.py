@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, Protocol, TypeVar, get_args
 
 from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.ground_port import GroundPort
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import Allowed, Array, Profile, Varying
@@ -176,3 +177,16 @@ class Device(Spec):
     @abstractmethod
     def constrain(self, program: Program, hub: HubModel) -> None:
         """Declare the same behaviour to the dispatcher."""
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        """The same physics as coefficients, if it is that plain."""
+        return None
+
+
+_PHYSICS = frozenset(("limits", "limits_between", "step", "advance", "next_state", "outcome"))
+
+
+def linear_form(device: Device, at: Surroundings[Quantity]) -> Linear | None:
+    """None if the device must be stepped alone. So it is for a subclass that changes only the physics."""
+    nearest = next(vars(kind) for kind in type(device).__mro__ if vars(kind).keys() & {"_linear", *_PHYSICS})
+    return device._linear(at) if "_linear" in nearest and device.role is not Role.EXTERNAL else None

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from hub_mosaik.algebra import Program, Quantity, apply
 from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.ramped import Ramped
 
 Q = TypeVar("Q", float, Quantity)
@@ -29,6 +30,12 @@ class Conversion(Ramped):
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         flows_kw = {carrier: ratio * setpoint_kw for carrier, ratio in self.ratios(now).items()}
         return Outcome(flows_kw, self.next_state(setpoint_kw))
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        if self.least_load:
+            return None
+        up, down = map(at.value, self._ramps_kw_per_h)
+        return Linear(self.ratios(at), *self._available_range_kw(at), ramps_kw_per_h=(up, down))
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         power = self.declare_setpoint(program, hub)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from hub_mosaik.algebra import Program
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.algebra import Program, Quantity
+from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Name
 from hub_mosaik.values import Power
@@ -28,6 +29,10 @@ class Demand(Device):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         return Outcome({self.carrier: -now.value(self.power_kw)})
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        power_kw = at.value(self.power_kw)
+        return Linear({self.carrier: -1.0}, power_kw, power_kw)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         power = hub.value(self.power_kw)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from hub_mosaik.algebra import Penalty, Program
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.algebra import Penalty, Program, Quantity
+from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Name
 
@@ -28,6 +29,9 @@ class Dump(Device):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         return Outcome({self.carrier: -setpoint_kw})
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        return Linear({self.carrier: -1.0}, 0.0, math.inf)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         taken = program.variable()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any, cast
 
@@ -12,6 +13,7 @@ from pydantic import Field
 from hub_mosaik.algebra import Expression, Program, Quantity, total
 from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
 from hub_mosaik.devices.conversion import Q, formula
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.part_load import Curved
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Spec
@@ -100,6 +102,10 @@ class HeatPump(Curved):
         if self.borehole:
             outcome.ground_kw[self.borehole] = setpoint_kw - drive_kw
         return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        form = None if self.borehole else super()._linear(at)
+        return form and replace(form, readings={"cop": self._cop(at)})
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         if self.borehole is None:

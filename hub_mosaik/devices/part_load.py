@@ -9,10 +9,11 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from hub_mosaik.algebra import Program, total
-from hub_mosaik.devices.base import HubModel, Now, Outcome
+from hub_mosaik.algebra import Program, Quantity, total
+from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
 from hub_mosaik.devices.conversion import Conversion
 from hub_mosaik.devices.layers import declare_layers
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.errors import hint
 from hub_mosaik.spec import Fraction, Mistakes, Name, Positive, Spec
 
@@ -119,6 +120,9 @@ class Curved(Conversion):
                 if carrier != self.steered:
                     outcome.flows_kw[carrier] *= share / load
         return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        return super()._linear(at) if self.part_load is None else None
 
     def _knots(self) -> list[float]:
         """The loads between which the dispatcher takes the flows as linear."""

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import StrictBool, model_validator
 
 from hub_mosaik.algebra import Expression, Program, Quantity, apply
-from hub_mosaik.devices.base import TOLERANCE, Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.base import TOLERANCE, Device, HubModel, Limits, Now, Outcome, Role, Surroundings
 from hub_mosaik.devices.switch import Switch, Switching, whole_steps
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Duration, Fraction, Mistakes
@@ -139,12 +139,15 @@ class Ramped(Device):
     def declare_setpoint(self, program: Program, hub: HubModel) -> Expression:
         return self.declare_operation(program, hub).power
 
-    def declare_operation(self, program: Program, hub: HubModel) -> Operation:
-        lower, rated = map(hub.value, self.bounds_kw)
-        top = rated
+    def _available_range_kw(self, at: Surroundings[Quantity]) -> tuple[Quantity, Quantity]:
+        lower, top = map(at.value, self.bounds_kw)
         if self.availability != 1:
-            top = apply(lambda share, kw: share * np.where(share, kw, 0.0), hub.value(self.availability), top)
+            top = apply(lambda share, kw: share * np.where(share, kw, 0.0), at.value(self.availability), top)
             lower = apply(np.minimum, lower, top)
+        return lower, top
+
+    def declare_operation(self, program: Program, hub: HubModel) -> Operation:
+        (lower, top), rated = self._available_range_kw(hub), hub.value(self.bounds_kw[1])
         power = program.variable(lower=lower, upper=top, past=hub.state("last_kw", 0.0))
         hub.control(power)
         if not self.least_load:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 
 from pydantic import StrictBool
 
-from hub_mosaik.algebra import Program
+from hub_mosaik.algebra import Program, Quantity
 from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
 from hub_mosaik.devices.conversion import Q
+from hub_mosaik.devices.linear import Linear
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.spec import Name
 from hub_mosaik.values import Power, Price
@@ -42,6 +44,12 @@ class Intermittent(Device):
             curtailed_kw = self.available_kw(now) - setpoint_kw
             outcome.costs_per_h["curtailment"] = now.value(self.curtailment_cost) * curtailed_kw
         return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        if self.curtailment_cost != 0:
+            return None
+        available_kw = self.available_kw(at)
+        return Linear({self.carrier: 1.0}, 0.0 if self.curtailable else available_kw, available_kw, math.inf)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         available = self.available_kw(hub)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hub_mosaik.algebra import Program, apply
-from hub_mosaik.devices.base import HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.algebra import Program, Quantity, apply
+from hub_mosaik.devices.base import HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.linear import Linear, Reservoir
 from hub_mosaik.devices.registry import register_device
 from hub_mosaik.devices.store import Store
 from hub_mosaik.devices.wear import Wear
@@ -35,6 +36,17 @@ class Storage(Store):
             money = self.wear.cost(self.capacity_kwh, now.state["energy_kwh"], outcome.state["energy_kwh"])
             outcome.costs_per_h["wear"] = money / now.step_h
         return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        if self.wear is not None:
+            return None
+        efficiencies = at.value(self.charge_efficiency), at.value(self.discharge_efficiency)
+        losses = at.value(self.loss_per_h), at.value(self.standby_kw)
+        reservoir = Reservoir(
+            self.capacity_kwh, at.value(self.min_kwh), self.target_kwh, *efficiencies, *losses
+        )
+        bounds_kw = -at.value(self.max_charge_kw), at.value(self.max_discharge_kw)
+        return Linear({self.carrier: 1.0}, *bounds_kw, 0.0, reservoir=reservoir)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         worth = hub.worth(self.carrier)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
 from hub_mosaik.devices.base import TOLERANCE
-from hub_mosaik.plant.units import DeviceUnit, Node, Unit
+from hub_mosaik.plant.roster import Units
+from hub_mosaik.plant.units import DeviceUnit, Node
 
 Shares: TypeAlias = Mapping[str, Mapping[str, float]]
 """By carrier and `<hub>.<device>`."""
@@ -25,11 +26,11 @@ def plan_key(node: Node) -> str:
     return f"{node[0]}.exchange.{node[1]}.expected"
 
 
-def absorb(shares: Shares, units: Sequence[Unit], setpoints_kw: Mapping[str, float]) -> None:
+def absorb(shares: Shares, units: Units, setpoints_kw: Mapping[str, float]) -> None:
     for node, by_name in by_node(shares):
         if (planned_kw := setpoints_kw.get(plan_key(node))) is None:
             continue
-        members = [unit for unit in units if node in unit.flows_kw]
+        members = list(units.at(node))
         deviation_kw = -sum(unit.flows_kw[node] for unit in members) - planned_kw
         if abs(deviation_kw) <= TOLERANCE:
             continue

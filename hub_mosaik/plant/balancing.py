@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 from hub_mosaik.devices.base import Role
 from hub_mosaik.plant.merit import MeritOrder
 from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.roster import Units
 from hub_mosaik.plant.units import DeviceUnit, Node, Unit
 
-_ROUNDING_KW = 1e-7
+ROUNDING_KW = 1e-7
+_NO_MOVE_KW = ROUNDING_KW / 10
 _MAX_ROUNDS = 50
 
 
@@ -42,50 +43,38 @@ class Balance:
 class Balancing:
     """Moves the units' set-points until every balance closes, or nothing can move any more."""
 
-    def __init__(
-        self, units: Sequence[Unit], balances: Mapping[Node, Balance], meters: Sequence[OpenMeter]
-    ) -> None:
+    def __init__(self, units: Units, balances: Mapping[Node, Balance], meters: Sequence[OpenMeter]) -> None:
         self._units, self._balances, self._meters = units, balances, meters
         # A unit that was turned down stays down for a round, or two carriers would tug at it for ever.
         self._held_down: set[Unit] = set()
         # One that stopped for lack of input stays off, and leaves that input to those that can use it.
         self._starved: set[Unit] = set()
         self._moved = False
-        for unit in units:
-            for node, flow_kw in unit.flows_kw.items():
-                balances[node].surplus_kw += flow_kw
+        self._merits: dict[str, MeritOrder] = {}
 
     def settle(self) -> None:
         """Close the balances, and fill in their exchange, unserved and spilled power."""
         self._round(spare_by_products=False)
         short_kw = self._total_shortage_kw()
         for _ in range(_MAX_ROUNDS):
-            if short_kw <= _ROUNDING_KW:
+            if short_kw <= ROUNDING_KW:
                 break
             # Demand matters more than spill, so a CHP may now run for one output and waste the other.
             starved = len(self._starved)
             self._round(spare_by_products=True)
             before_kw, short_kw = short_kw, self._total_shortage_kw()
-            if short_kw > before_kw - _ROUNDING_KW and len(self._starved) == starved:
+            if short_kw > before_kw - ROUNDING_KW and len(self._starved) == starved:
                 break
         self._close()
 
-    @cached_property
-    def units_at(self) -> dict[Node, list[Unit]]:
-        found = defaultdict(list)
-        for unit in self._units:
-            for node in unit.flows_kw:
-                found[node].append(unit)
-        return found
-
-    @cached_property
-    def _merit(self) -> MeritOrder:
-        converters = [u for u in self._units if isinstance(u, DeviceUnit) and u.role is Role.CONVERTER]
-        return MeritOrder(converters, {meter.meter.carrier: meter.buy_price for meter in self._meters})
+    def _merit(self, hub: str) -> MeritOrder:
+        if hub not in self._merits:
+            prices = {meter.meter.carrier: meter.buy_price for meter in self._meters}
+            self._merits[hub] = MeritOrder(self._units.converters(hub), prices)
+        return self._merits[hub]
 
     def _meter_lack_kw(self, meter: OpenMeter) -> float:
-        wanted_kw = sum(self._balances[node].wanted_kw for node in meter.nodes)
-        return wanted_kw - min(max(wanted_kw, -meter.max_sell_kw), meter.max_buy_kw)
+        return meter.lack_kw(sum(self._balances[node].wanted_kw for node in meter.nodes))
 
     def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], bool]]:
         """Each hub's own balances, then the meters: their nodes, what they lack, and whether a meter."""
@@ -102,15 +91,15 @@ class Balancing:
         for _ in range(10 * len(self._balances) + 100):
             self._moved = False
             for nodes, lack_kw, metered in self._groups():
-                if (open_kw := lack_kw()) > _ROUNDING_KW:
+                if (open_kw := lack_kw()) > ROUNDING_KW:
                     self._cover(nodes, open_kw, metered)
-                elif open_kw < -_ROUNDING_KW:
+                elif open_kw < -ROUNDING_KW:
                     self._absorb(nodes, open_kw, metered, spare_by_products)
             if not self._moved:
                 return
 
     def _having(self, nodes: list[Node], role: Role | None) -> list[tuple[Unit, Node]]:
-        return [(unit, node) for node in nodes for unit in self.units_at[node] if unit.role is role]
+        return [(unit, node) for node in nodes for unit in self._units.at(node, role)]
 
     def _by_merit(self, nodes: list[Node], lack_kw: float = 0.0) -> list[tuple[Unit, Node]]:
         def cost(entry: tuple[Unit, Node]) -> float:
@@ -118,14 +107,24 @@ class Balancing:
             if not isinstance(unit, DeviceUnit):
                 return math.inf
             if unit.is_off and lack_kw > 0:
-                return self._merit.cost_of_starting(unit, node, lack_kw)
-            return self._merit.cost(unit, node)
+                return self._merit(unit.hub).cost_of_starting(unit, node, lack_kw)
+            return self._merit(unit.hub).cost(unit, node)
 
         return sorted(self._having(nodes, Role.CONVERTER), key=cost)
 
+    def _move_freely(self, nodes: list[Node], role: Role, lack_kw: float, metered: bool) -> float:
+        """Move one unit of a role after the other, anywhere within its limits. Return what is still open."""
+        for node in nodes:
+            for unit in self._units.at(node, role):
+                lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+                if abs(lack_kw) <= _NO_MOVE_KW:
+                    return 0.0
+        return lack_kw
+
     def _cover(self, nodes: list[Node], lack_kw: float, metered: bool) -> None:
-        for unit, node in [*self._having(nodes, Role.FREE), *self._having(nodes, Role.STORE)]:
-            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        for role in (Role.FREE, Role.STORE):
+            if not (lack_kw := self._move_freely(nodes, role, lack_kw, metered)):
+                return
         converters = self._by_merit(nodes, lack_kw)
         # A start or a stop may overshoot. The surplus is then absorbed like any other.
         for unit, node in converters:
@@ -151,17 +150,16 @@ class Balancing:
         return moved_kw
 
     def _absorb(self, nodes: list[Node], lack_kw: float, metered: bool, spare_by_products: bool) -> None:
+        if not (lack_kw := self._move_freely(nodes, Role.STORE, lack_kw, metered)):
+            return
         converters = self._by_merit(nodes)[::-1]
         single = [entry for entry in converters if sum(kw > 0 for kw in entry[0].flows_kw.values()) == 1]
         coupled = [] if spare_by_products else [entry for entry in converters if entry not in single]
-        for unit, node in self._having(nodes, Role.STORE):
-            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
         for unit, node in single:
             lack_kw -= self._move(
                 unit, node, lack_kw, min(unit.limits.low_kw, unit.setpoint_kw), unit.setpoint_kw, metered
             )
-        for unit, node in self._having(nodes, Role.FREE):
-            lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
+        lack_kw = self._move_freely(nodes, Role.FREE, lack_kw, metered)
         for unit, node in [*coupled, *self._having(nodes, None)]:
             lack_kw -= self._turn_down(unit, node, lack_kw, unit.limits.low_kw, metered)
 
@@ -184,7 +182,7 @@ class Balancing:
             change_kw = min(
                 max(change_kw, wanted_kw - balance.max_import_kw), wanted_kw + balance.max_export_kw
             )
-        if abs(change_kw) <= _ROUNDING_KW / 10:
+        if abs(change_kw) <= _NO_MOVE_KW:
             return 0.0
         setpoint_kw = unit.setpoint_for(node, change_kw, low_kw, high_kw)
         if setpoint_kw == unit.setpoint_kw:
@@ -197,7 +195,7 @@ class Balancing:
 
     def _sheddable_kw(self, node: Node, metered: bool) -> float:
         """The demand that going unserved would take off the hub's balance, or off its meter."""
-        fixed = (unit for unit in self.units_at[node] if unit.role in (Role.FIXED, Role.EXTERNAL))
+        fixed = self._units.at(node, Role.FIXED, Role.EXTERNAL)
         demand_kw = sum(max(-unit.flows_kw[node], 0.0) for unit in fixed)
         if not metered:
             return demand_kw
@@ -211,7 +209,7 @@ class Balancing:
             balance.exchange_kw = balance.wanted_kw
         for meter in self._meters:
             lack_kw = self._meter_lack_kw(meter)
-            if abs(lack_kw) <= _ROUNDING_KW:
+            if abs(lack_kw) <= ROUNDING_KW:
                 continue
             # Hubs share a shortage by their demand, and a surplus by what they feed back.
             weights = [self._sheddable_kw(node, True) for node in meter.nodes] if lack_kw > 0 else []
@@ -223,5 +221,5 @@ class Balancing:
                 self._balances[node].exchange_kw -= share * weight
         for balance in self._balances.values():
             open_kw = -balance.surplus_kw - balance.exchange_kw
-            if abs(open_kw) > _ROUNDING_KW:
+            if abs(open_kw) > ROUNDING_KW:
                 balance.unserved_kw, balance.spilled_kw = max(open_kw, 0.0), max(-open_kw, 0.0)

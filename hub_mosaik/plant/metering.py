@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from hub_mosaik.plant.units import Node
@@ -23,7 +24,6 @@ class Trade(NamedTuple):
 class OpenMeter:
     def __init__(self, meter: Meter, value: Callable[[Varying], float]) -> None:
         self.meter = meter
-        self.nodes: list[Node] = [(hub, meter.carrier) for hub in meter.hubs]
         buys, sales = [], []
         for name, supply in meter.supplies.items():
             emitted = supply.emissions_kg_per_kwh(value).items() if meter.emission_prices_per_kg else ()
@@ -44,6 +44,14 @@ class OpenMeter:
         self.max_sell_kw, self.max_buy_kw = (
             (math.inf, math.inf) if meter.at_slack else map(abs, self.contract_kw)
         )
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return [(hub, self.meter.carrier) for hub in self.meter.hubs]
+
+    def lack_kw(self, wanted_kw: float) -> float:
+        """What it cannot pass of a net purchase: a shortage, or if negative a surplus."""
+        return wanted_kw - min(max(wanted_kw, -self.max_sell_kw), self.max_buy_kw)
 
     @property
     def buy_price(self) -> float:

@@ -10,8 +10,9 @@ import numpy as np
 from hub_mosaik.events import Record
 from hub_mosaik.networks.gas_flow import compressor_ratios
 from hub_mosaik.plant.grounds import open_ground
-from hub_mosaik.plant.hubs import HubInputs, Hubs
+from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.network_meters import NetworkMeters
+from hub_mosaik.plant.roster import HubInputs
 from hub_mosaik.plant.standalone import Standalone, standalone_keys
 from hub_mosaik.scenario.case import Case
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -20,6 +20,7 @@ from hub_mosaik.results.resuming import Checkpoint
 from hub_mosaik.results.summary import Summary
 from hub_mosaik.results.watch import Watch
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array
 
 _PART_VALUES = 4_000_000
@@ -60,7 +61,7 @@ class Recorder:
         step = self._steps
         values = record.values | {column: prices.item(step) for column, prices in self._prices.items()}
         if step == 0:
-            self._set_columns(sorted(values, key=lambda column: column.partition(".")[0]))
+            self._set_columns(_in_order(values, self._case))
         if len(values) != len(self._columns) or not all(map(values.__contains__, self._columns)):
             differing = ", ".join(sorted(values.keys() ^ set(self._columns)))
             raise RunError(f"at {self._case.timeline.label(step)} these columns come or go: {differing}")
@@ -139,3 +140,14 @@ class Recorder:
             summary.add_rows(self._rows())
         data = {**summary.to_json(self._steps), "parts": self._closed_parts + bool(self._open_part)}
         store.write_json(self._folder, store.SUMMARY, data, durable=durable)
+
+
+def _in_order(columns: Iterable[str], case: Case) -> list[str]:
+    """By their first part. A hub's devices come first in it, in the scenario's order."""
+    ranks = {(hub, name): rank for rank, (hub, name, _) in enumerate(devices_of(case.scenario))}
+
+    def place(column: str) -> tuple[str, int]:
+        first, second, *_ = *column.split("."), ""
+        return first, ranks.get((first, second), len(ranks))
+
+    return sorted(columns, key=place)
