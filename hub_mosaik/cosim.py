@@ -74,7 +74,7 @@ def add_system(
     if case.scenario.gas.has_network:
         wiring.add_gas()
     if grid and case.scenario.grid is not None:
-        wiring.add_grid()
+        wiring.add_grid(plant)
     if any(meter.with_network for meter in case.meters):
         wiring.add_meters(plant)
     watch_remote_simulators(world)
@@ -187,7 +187,7 @@ class _Wiring:
         self._record(network)
         self._networks.append(network)
 
-    def add_grid(self) -> None:
+    def add_grid(self, plant: Entity) -> None:
         if ours := _is_ours((self.world.sim_config or {}).get("GridSim")):
             grid = self._start("GridSim", step_size=self.system.step_size).Grid()
         elif self.case.networks.own_elements.patterns_mva.shape[1]:
@@ -196,15 +196,21 @@ class _Wiring:
             )
             raise ScenarioError([Problem(("grid",), message)])
         else:
-            net = copy.deepcopy(self.case.net) if self._in_process("GridSim") else net_to_json(self.case.net)
+            net = (
+                copy.deepcopy(self.case.networks.net)
+                if self._in_process("GridSim")
+                else net_to_json(self.case.networks.net)
+            )
             grid = self.world.start("GridSim", step_size=self.system.step_size).Grid(net=net)
         self.system.grid = elements = {child.eid: child for child in grid.children}
-        for name, bus in self.case.buses.items():
-            self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
         if ours:
+            self.world.connect(plant, grid, "loads")
             self._record(grid)
             self._networks.append(grid)
-        elif self.system.recorder is not None:
+            return
+        for name, bus in self.case.networks.buses.items():
+            self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
+        if self.system.recorder is not None:
             self._record_foreign_grid(self.system.recorder.children[0])
 
     def add_meters(self, plant: Entity) -> None:
@@ -225,6 +231,8 @@ class _Wiring:
         """mosaik-pandapower-2 has no bundled record, and no transformers."""
         for table, model, attribute in (("bus", "Bus", "Vm[pu]"), ("line", "Line", "loading[%]")):
             for index, column in zip(
-                self.case.net[table].index, result_columns(self.case.net, table), strict=True
+                self.case.networks.net[table].index,
+                result_columns(self.case.networks.net, table),
+                strict=True,
             ):
                 self.world.connect(self.system.grid[f"{model}-{index}"], columns, (attribute, column))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -64,7 +65,7 @@ class GridSim(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
         models = {name: model(element.outputs, public=False) for name, element in _ELEMENTS.items()}
         models["Bus"]["attrs"] += _BUS_INPUTS
-        models["Grid"] = model(["converged", "record"], [*_SOURCES, "params"])
+        models["Grid"] = model(["converged", "loads", "record"], [*_SOURCES, "params"])
         models["ControlledGen"] = model(["P[MW]"], ["bus"])
         methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
         meta = {"type": "time-based", "models": models, "extra_methods": methods}
@@ -100,7 +101,7 @@ class GridSim(mosaik_api_v3.Simulator):
     def _create_grid(self, params: dict[str, Any]) -> CreateResult:
         from hub_mosaik.networks.power_flow import PowerFlow
 
-        net = copy.deepcopy(self._case.net) if self._case and not params else self._load(params)
+        net = copy.deepcopy(self._case.networks.net) if self._case and not params else self._load(params)
         if net is None:
             raise ValueError("the scenario has no grid")
         self._case = None if params else self._case
@@ -185,6 +186,10 @@ class GridSim(mosaik_api_v3.Simulator):
             if eid in self._controlled:
                 flow.net.gen.loc[self._controlled[eid], "p_mw"] = summed(f"{eid}.P[MW]", given["P[MW]"])
                 continue
+            if eid == "Grid":
+                refuse_others(eid, given, ["loads"])
+                self._add_hubs(load_mva, given["loads"].values())
+                continue
             refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
             for attribute, by_source in given.items():
                 self._held[eid, attribute] = summed(f"{eid}.{attribute}", by_source)
@@ -194,6 +199,15 @@ class GridSim(mosaik_api_v3.Simulator):
         flow.solve(load_mva)
         self._time = time
         return time + self._step_size if self._step_size else None
+
+    def _add_hubs(self, load_mva: np.ndarray, bundles: Iterable[Mapping[str, list[float]]]) -> None:
+        if self._case is None:
+            raise RunError(
+                f"{self._sid} takes `loads` only for the grid of the `scenario` that it was started with"
+            )
+        for bundle in bundles:
+            hubs_mva = np.array(bundle["P[MW]"]) + 1j * np.array(bundle["Q[MVar]"])
+            np.add.at(load_mva, self._case.networks.bus_positions, hubs_mva)
 
     def _apply_profiles(self, row: int) -> None:
         for (table, column), profile in self._profiles.items():

@@ -51,7 +51,7 @@ class HubSim(ScenarioSimulator):
             ]
         ground = [f"{name}.{key}" for name in scenario.boreholes for key in ("wall_c", "extraction_kw")]
         return {
-            _PLANT: model(["setpoints", "flows", "state", "record", *ground]),
+            _PLANT: model(["setpoints", "flows", "loads", "state", "record", *ground]),
             _METERS: model(["record", "state", "P[MW]"]),
             "Hub": model([*outputs, *(key for keys in self._inputs.values() for key in keys)], public=False),
         }
@@ -134,6 +134,9 @@ class HubSim(ScenarioSimulator):
         if eid == _PLANT:
             if attribute == "state":
                 return hubs.state
+            if attribute == "loads":
+                loads_mva = hubs.loads_mva()
+                return {"P[MW]": loads_mva.real.tolist(), "Q[MVar]": loads_mva.imag.tolist()}
             if attribute == "record":
                 return self._record.to_json()
             return hubs.extraction_kw[attribute.removesuffix(".extraction_kw")]

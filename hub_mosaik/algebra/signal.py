@@ -27,12 +27,14 @@ class Window:
 class Signal:
     """A number, or one number a step, worked out anew for each window."""
 
-    __slots__ = ("compute", "derived")
+    __slots__ = ("compute", "derived", "multiple")
 
     def __init__(self, compute: Callable[[Window], Any]) -> None:
         self.compute = compute
         self.derived: dict[tuple[object, ...], Signal] = {}
         """What has been made of it, so that equal devices share their arithmetic."""
+        self.multiple: tuple[float, Signal] | None = None
+        """Set if it is just a number times another signal, which a `Stack` works out for many at once."""
 
     def _binary(self, function: Callable[[Any, Any], Any], left: Quantity, right: Quantity) -> Signal:
         if not isinstance(left, Signal | int | float) or not isinstance(right, Signal | int | float):
@@ -43,7 +45,14 @@ class Signal:
         return self if _is(other, 0) else self._binary(operator.add, self, other)
 
     def __mul__(self, other: Quantity) -> Signal:
-        return self if _is(other, 1) else self._binary(operator.mul, self, other)
+        if not isinstance(other, int | float):
+            return self._binary(operator.mul, self, other)
+        if other == 1:
+            return self
+        factor, base = self.multiple or (1.0, self)
+        product = _derive(operator.mul, base, factor * other)
+        product.multiple = factor * other, base
+        return product
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -52,7 +61,7 @@ class Signal:
         return self if _is(other, 0) else self._binary(operator.sub, self, other)
 
     def __rsub__(self, other: Quantity) -> Signal:
-        return self._binary(operator.sub, other, self)
+        return -self if _is(other, 0) else self._binary(operator.sub, other, self)
 
     def __truediv__(self, other: Quantity) -> Signal:
         return self._binary(operator.truediv, self, other)

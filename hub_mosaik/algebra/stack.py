@@ -15,14 +15,16 @@ class Stack:
 
     def __init__(self, quantities: Sequence[Quantity]) -> None:
         self._fixed = np.array([0.0 if isinstance(entry, Signal) else entry for entry in quantities], float)
-        position: dict[Signal, int] = {}
-        varying = [
-            (row, position.setdefault(entry, len(position)))
+        multiples = {
+            row: entry.multiple or (1.0, entry)
             for row, entry in enumerate(quantities)
             if isinstance(entry, Signal)
-        ]
-        self._signals = list(position)
-        self._rows, self._sources = np.array(varying, dtype=int).reshape(-1, 2).T
+        }
+        self._signals = list(dict.fromkeys(signal for _, signal in multiples.values()))
+        position = {signal: index for index, signal in enumerate(self._signals)}
+        self._rows = np.array(list(multiples), dtype=int)
+        self._sources = np.array([position[signal] for _, signal in multiples.values()], dtype=int)
+        self._factors = np.array([factor for factor, _ in multiples.values()])[:, None]
 
     def __call__(self, window: Window) -> Array:
         """By quantity and step."""
@@ -38,5 +40,6 @@ class Stack:
     def complete(self, varying: Array) -> Array:
         """All the quantities, for some of the steps of `varying`."""
         values = self._fixed[:, None].repeat(varying.shape[1], axis=1)
-        values[self._rows] = varying[self._sources]
+        if self._signals:
+            values[self._rows] = varying[self._sources] * self._factors
         return values

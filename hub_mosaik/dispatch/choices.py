@@ -53,7 +53,9 @@ class Choices:
         return self._ring.columns(self._integer_variables, slots).ravel()
 
     def pairs(self, slots: Indices) -> Indices:
-        return self._ring.columns(range(len(self._ring.program.exclusives)), slots).ravel()
+        return self._ring.columns(
+            np.arange(len(self._ring.program.exclusives), dtype=np.int32), slots
+        ).ravel()
 
     def sums(self, values: Array) -> tuple[Array, Array]:
         """Of each side of every pair."""

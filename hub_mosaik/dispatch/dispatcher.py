@@ -14,6 +14,7 @@ from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.hedging import build_model
 from hub_mosaik.dispatch.heuristics.searcher import search_refiners
 from hub_mosaik.dispatch.optimiser import Optimiser, Solved
+from hub_mosaik.dispatch.ring import Reader
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.case import Case
@@ -60,7 +61,7 @@ class Dispatcher:
             firm_steps if self._horizon < timeline.steps else None,
         )
         controls = self._formulation.controls.values()
-        self._read_setpoints = self._optimiser.ring.reader([control.setpoint_kw for control in controls])
+        self._setpoints = Reader([control.setpoint_kw for control in controls], self._optimiser.ring.size)
         self._releases_kw = Stack(
             [np.inf if control.release_at_kw is None else control.release_at_kw for control in controls]
         )
@@ -100,9 +101,7 @@ class Dispatcher:
         solved = self._optimiser.solve(Window(start, end - start, case.timeline.steps - end, forecast, state))
         steps = min(self._interval, end - start)
         controls = self._formulation.controls
-        planned_kw = self._read_setpoints(
-            solved.solution.point.values, solved.window, solved.numbers.slots[:steps]
-        )
+        planned_kw = solved.read_with(self._setpoints, steps)
         sent = planned_kw < self._releases_kw(solved.window)[:, :steps] - 1e-9
         setpoints_kw = [
             dict(compress(zip(controls, values, strict=True), mask))

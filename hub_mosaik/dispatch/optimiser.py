@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from hub_mosaik.algebra import Expression, Program, Window
 from hub_mosaik.dispatch.relaxation import Relaxation
-from hub_mosaik.dispatch.ring import Numbers, Ring
+from hub_mosaik.dispatch.ring import Numbers, Reader, Ring
 from hub_mosaik.dispatch.search import Search, Solution
 from hub_mosaik.events import Record
 from hub_mosaik.scenario.model import Scenario
@@ -26,18 +28,23 @@ class Solved:
 
     def read(self, expression: Expression, steps: int | None = None) -> Array:
         """An expression's value in each step, or in the first few."""
-        return self.ring.read(expression, self.solution.point.values, self.window, self.numbers.slots[:steps])
+        found: Array = self.read_with(self.ring.reader(expression), steps)[0]
+        return found
+
+    def read_with(self, reader: Reader, steps: int | None = None) -> Array:
+        """By expression and step."""
+        return reader(self.solution.point.values, self.window, self.numbers.slots[:steps])
 
     def prices(self, relations: Sequence[int], step: int) -> list[float]:
         """What one more kWh on the right-hand side of some relations would cost in a step."""
         duals, slot, size = self.solution.point.duals, int(self.numbers.slots[step]), self.ring.size
         per_kwh = self.relaxation.money_unit / self.ring.program.step_h
-        return [duals[relation * size + slot] * per_kwh + 0.0 for relation in relations]
+        return list((duals[np.asarray(relations, dtype=int) * size + slot] * per_kwh + 0.0).tolist())
 
     @property
     def money(self) -> Array:
         """The real cost of each step."""
-        return self.ring.money(self.numbers, self.solution.point.values)
+        return self.solution.point.money_by_step
 
 
 class Refiner:

@@ -34,6 +34,8 @@ class Point:
     """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
     duals: Array
     """By row, in the solver's unit of money."""
+    money_by_step: Array
+    """The real cost."""
 
 
 class Relaxation:
@@ -188,7 +190,8 @@ class Relaxation:
     def point(self, values: Array, duals: Array | None = None, gap: float = 0.0) -> Point:
         linear = self.to_money(float(self._cost @ values))
         missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
-        money = float(self.ring.money(self.numbers, values).sum())
+        by_step = self.ring.money(self.numbers, values)
+        money = float(by_step.sum())
         credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
         return Point(
             values,
@@ -196,6 +199,7 @@ class Relaxation:
             linear - gap * self.money_unit,
             max(abs(money), abs(money - credit)),
             np.zeros(0) if duals is None else duals,
+            by_step,
         )
 
     def to_money(self, solver_objective: float) -> float:

@@ -7,9 +7,10 @@ variables. The other variables outside the window are zero, and the rows there h
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,11 +46,11 @@ class Numbers:
     """The matrix entries that vary, by term and step."""
 
 
-def _weights(summed: Expression, count: int) -> Stack:
-    """An expression as one weight for each variable and step."""
+def _weights(summed: Expression, count: int) -> list[Quantity]:
+    """An expression as one weight for each variable."""
     if any(term.lag for term in summed.terms):
         raise ValueError("costs must be on variables of the same step")
-    return Stack([summed.terms.get(Term(index, 0), 0.0) for index in range(count)])
+    return [summed.terms.get(Term(index, 0), 0.0) for index in range(count)]
 
 
 class Ring:
@@ -69,12 +70,16 @@ class Ring:
         self._varies = np.array([isinstance(term[3], Signal) for term in terms], dtype=bool)
         self._fixed_factors = np.array([0.0 if isinstance(term[3], Signal) else term[3] for term in terms])
         self._factors = Stack([term[3] for term in terms if isinstance(term[3], Signal)])
-        self._lower = Stack([variable.lower for variable in variables])
-        self._upper = Stack([variable.upper for variable in variables])
-        self._row_lower = Stack([_shifted(entry.lower, entry.expression.constant) for entry in relations])
-        self._row_upper = Stack([_shifted(entry.upper, entry.expression.constant) for entry in relations])
         sums = [total(parts) for parts in (program.costs, program.credits, program.penalties)]
-        self._money, self._credit, self._penalty = (_weights(summed, len(variables)) for summed in sums)
+        self._by_slot = Stack(
+            [
+                *(variable.lower for variable in variables),
+                *(variable.upper for variable in variables),
+                *(weight for summed in sums for weight in _weights(summed, len(variables))),
+                *(_shifted(entry.lower, entry.expression.constant) for entry in relations),
+                *(_shifted(entry.upper, entry.expression.constant) for entry in relations),
+            ]
+        )
         self._fixed_money = sums[0].constant
         self._squares = Stack([factor for _, factor in program.squares])
         self._remembered = np.unique(self._terms[self._terms[:, 2] > 0, 1])
@@ -82,7 +87,9 @@ class Ring:
         # Outside the window these read 0 = 0. Freeing them there would cost two pivots each, every window.
         self._equations = np.array([_is_equation(relation) for relation in relations], dtype=bool)
         self._equations[self._terms[np.isin(self._terms[:, 1], self._remembered), 0]] = False
-        self._outside = np.where(self._equations, 0.0, np.inf)[:, None]
+        slack = np.where(self._equations, 0.0, np.inf)
+        self._outside = np.concatenate([np.zeros(5 * len(variables)), -slack, slack])[:, None]
+        self._readers: WeakKeyDictionary[Expression, Reader] = WeakKeyDictionary()
 
     def columns(self, variables: Sequence[int] | Indices, slots: Indices) -> Indices:
         """By variable and step."""
@@ -128,13 +135,14 @@ class Ring:
 
     def numbers(self, window: Window) -> Numbers:
         slots = ((window.start + np.arange(window.length)) % self.size).astype(np.int32)
-
-        def spread(values: Array, outside: Array | float = 0.0) -> Array:
-            ring = np.full((len(values), self.size), outside)
-            ring[:, slots] = values
-            return ring
-
-        lower, upper = spread(self._lower(window)), spread(self._upper(window))
+        count = len(self.program.variables)
+        ring = self._outside.repeat(self.size, axis=1)
+        inside, first = self._by_slot(window), window.start % self.size
+        unwrapped = min(window.length, self.size - first)
+        ring[:, first : first + unwrapped] = inside[:, :unwrapped]
+        ring[:, : window.length - unwrapped] = inside[:, unwrapped:]
+        lower, upper, money, credit, penalty = ring[: 5 * count].reshape(5, count, self.size)
+        row_lower, row_upper = ring[5 * count :].reshape(2, self.shape[0])
         before = (window.start - 1 - np.arange(self._depth)) % self.size
         pasts = np.zeros((len(self._remembered), self._depth))
         for row, quantity in enumerate(self._pasts):
@@ -150,12 +158,12 @@ class Ring:
             slots,
             lower.ravel(),
             upper.ravel(),
-            spread(self._row_lower(window), -self._outside).ravel(),
-            spread(self._row_upper(window), self._outside).ravel(),
-            spread(self._money(window)).ravel(),
+            row_lower,
+            row_upper,
+            money.ravel(),
             np.zeros(window.length) + evaluate(self._fixed_money, window),
-            spread(self._credit(window)).ravel(),
-            spread(self._penalty(window)).ravel(),
+            credit.ravel(),
+            penalty.ravel(),
             self._squares(window),
             self._factors(window),
         )
@@ -163,34 +171,34 @@ class Ring:
     def money(self, numbers: Numbers, values: Array) -> Array:
         """The real cost of each step of the window."""
         by_slot = (numbers.money * values[: self.shape[1]]).reshape(-1, self.size).sum(axis=0)
-        powers = values[self.columns([variable for variable, _ in self.program.squares], numbers.slots)]
-        return np.asarray(by_slot[numbers.slots] + numbers.fixed_money + (numbers.squares * powers**2).sum(0))
+        money: Array = by_slot[numbers.slots] + numbers.fixed_money
+        if self.program.squares:
+            powers = values[self.columns([variable for variable, _ in self.program.squares], numbers.slots)]
+            money += (numbers.squares * powers**2).sum(axis=0)
+        return money
 
-    def reader(self, expressions: Sequence[Expression]) -> Callable[[Array, Window, Indices], Array]:
-        """`read` for many expressions at once, by expression and step."""
+    def reader(self, expression: Expression) -> Reader:
+        """For one expression. It is kept for as long as that lives."""
+        if expression not in self._readers:
+            self._readers[expression] = Reader([expression], self.size)
+        return self._readers[expression]
+
+
+class Reader:
+    """Finds the values of expressions in the solutions of a ring of some size."""
+
+    def __init__(self, expressions: Sequence[Expression], size: int) -> None:
         terms = [(row, *term) for row, expression in enumerate(expressions) for term in expression.terms]
-        rows, variables, lags = np.array(terms, dtype=int).reshape(-1, 3).T
-        factors = Stack([factor for expression in expressions for factor in expression.terms.values()])
-        constants = Stack([expression.constant for expression in expressions])
+        self._rows, variables, lags = np.array(terms, dtype=int).reshape(-1, 3).T
+        self._starts, self._lags, self._size = variables[:, None] * size, lags[:, None], size
+        self._factors = Stack([factor for expression in expressions for factor in expression.terms.values()])
+        self._constants = Stack([expression.constant for expression in expressions])
 
-        def read(values: Array, window: Window, slots: Indices) -> Array:
-            found = constants(window)[:, : len(slots)]
-            columns = variables[:, None] * self.size + (slots - lags[:, None]) % self.size
-            np.add.at(found, rows, values[columns] * factors(window)[:, : len(slots)])
-            return found
-
-        return read
-
-    def read(self, expression: Expression, values: Array, window: Window, slots: Indices) -> Array:
-        """An expression's value in some of the window's steps: the first ones, as many as `slots` has."""
-
-        def head(quantity: Quantity) -> Array | float:
-            value = evaluate(quantity, window)
-            return value[: len(slots)] if np.ndim(value) else value  # type: ignore[no-any-return]
-
-        found = np.zeros(len(slots)) + head(expression.constant)
-        for (variable, lag), factor in expression.terms.items():
-            found += values[variable * self.size + (slots - lag) % self.size] * head(factor)
+    def __call__(self, values: Array, window: Window, slots: Indices) -> Array:
+        """By expression and step, for the window's first steps: as many as `slots` has."""
+        found = self._constants(window)[:, : len(slots)]
+        columns = self._starts + (slots - self._lags) % self._size
+        np.add.at(found, self._rows, values[columns] * self._factors(window)[:, : len(slots)])
         return found
 
 

@@ -39,6 +39,7 @@ class Hubs:
         self._case, self._roster = case, Roster(case)
         self._connections = Connections(self._roster)
         self._billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
+        self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
         self._reactive_kvar: dict[str, float] = {}
         self._exchange_kw: dict[Node, float] = {}
         self._balance_columns = [
@@ -64,6 +65,10 @@ class Hubs:
         power_kw = self.exchange_kw(hub, "electricity")
         given_kvar = sum(self._reactive_kvar[f"{hub}.{device}"] for device in spec.max_apparent_kva)
         return complex(power_kw, power_kw * spec.kvar_per_kw - given_kvar) / 1000
+
+    def loads_mva(self) -> np.ndarray:
+        """Of the hubs that have a bus, in the scenario's order."""
+        return np.array([self.load_mva(hub) for hub in self._on_grid], dtype=complex)
 
     def step(self, step: int, given: HubInputs) -> Record:
         case, units = self._case, Units(self._roster, step, self.state, given)

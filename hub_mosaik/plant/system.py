@@ -24,10 +24,10 @@ class Plant:
         self.restart(case)
         self._gas = case.networks.open_gas() if case.scenario.gas.has_network else None
         self._grid = None
-        if case.net is not None:
+        if case.networks.net is not None:
             from hub_mosaik.networks.power_flow import PowerFlow
 
-            self._grid = PowerFlow(copy.deepcopy(case.net))
+            self._grid = PowerFlow(copy.deepcopy(case.networks.net))
 
     def restart(self, case: Case) -> None:
         """Go back to the start, perhaps with other inputs. The networks, which are slow to open, stay."""
@@ -48,8 +48,7 @@ class Plant:
             record.merge(ground.step(hubs.extraction_kw[name]))
         if self._grid is not None:
             load_mva = self._case.own_load_mva(step)
-            for hub, bus in self._case.buses.items():
-                load_mva[self._grid.position[bus]] += hubs.load_mva(hub)
+            np.add.at(load_mva, self._case.networks.bus_positions, hubs.loads_mva())
             self._grid.solve(load_mva)
             record.merge(self._grid.record())
         if self._gas is not None:

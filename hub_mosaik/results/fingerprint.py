@@ -54,7 +54,10 @@ def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
         case Grid():
             own = case.networks.own_elements
             varying = own.patterns_mva.tocoo(), own.factors(case.inputs.array, slice(0, case.timeline.steps))
-            yield from _pieces([part.limits, case.net.f_hz, case.net.sn_mva, _tables(case.net)], case)
+            yield from _pieces(
+                [part.limits, case.networks.net.f_hz, case.networks.net.sn_mva, _tables(case.networks.net)],
+                case,
+            )
             yield from _pieces([varying[0].data, *varying[0].coords, varying[1]], case)
         case Gas() if part.sources:
             own_keys = {key: value for key, value in _given(part).items() if key not in part.sources}

@@ -48,7 +48,7 @@ def outline(case: Case) -> dict[str, Any]:
             for limit in case.column_limits()
         },
         "networks": {
-            **({} if case.net is None else {"grid": _grid(case)}),
+            **({} if case.networks.net is None else {"grid": _grid(case)}),
             **(
                 {"gas": _pipe_net(case) if scenario.gas.sources else _gas(case)}
                 if scenario.gas.has_network
@@ -59,8 +59,8 @@ def outline(case: Case) -> dict[str, Any]:
 
 
 def _grid(case: Case) -> dict[str, Any]:
-    net, hubs = case.net, defaultdict(list)
-    for hub, bus in case.buses.items():
+    net, hubs = case.networks.net, defaultdict(list)
+    for hub, bus in case.networks.buses.items():
         hubs[bus].append(hub)
     slacks = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack & net.gen.in_service]}
     places = net.bus.get("geo", [None] * len(net.bus))

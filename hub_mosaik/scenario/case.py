@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hub_mosaik.errors import Problem, ScenarioError
-from hub_mosaik.networks.grid_sources import Net
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
@@ -44,14 +43,6 @@ class Case:
         self._resumed_state: dict[str, Any] | None = None
         self.meters = meters_of(scenario)
 
-    @property
-    def net(self) -> Net:
-        return self.networks.net
-
-    @property
-    def buses(self) -> dict[str, int]:
-        return self.networks.buses
-
     @cached_property
     def own_grid_kw(self) -> float:
         return self.networks.most_own_kw(
@@ -61,6 +52,8 @@ class Case:
     def own_load_mva(self, step: int) -> np.ndarray:
         """By bus, of those of the grid's own elements that vary."""
         own = self.networks.own_elements
+        if not own.patterns_mva.shape[1]:
+            return np.zeros(own.patterns_mva.shape[0], dtype=complex)
         return np.asarray(own.patterns_mva @ own.factors(self.inputs.at(step), slice(step, step + 1))[0])
 
     def column_limits(self) -> list[ColumnLimit]:

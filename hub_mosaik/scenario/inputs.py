@@ -84,9 +84,9 @@ class Inputs:
         self._check_order()
 
     def array(self, value: Varying) -> Array:
-        if isinstance(value, Profile):
-            return cast(Array, self._arrays[id(value)])
-        return np.broadcast_to(cast(float, value), self._timeline.steps)
+        if isinstance(value, _NUMBERS):
+            return np.broadcast_to(value, self._timeline.steps)
+        return cast(Array, self._arrays[id(value)])
 
     def at(self, step: int) -> Callable[[Varying], float]:
         """A function that gives any value's number in one step."""

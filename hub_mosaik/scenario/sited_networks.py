@@ -62,6 +62,11 @@ class SitedNetworks:
         }
 
     @cached_property
+    def bus_positions(self) -> np.ndarray:
+        """Of `buses`, in the grid's table."""
+        return np.asarray(self.net.bus.index.get_indexer(list(self.buses.values())))
+
+    @cached_property
     def pipe_net(self) -> Any:
         """The pandapipes network, or None."""
         return load_pipe_net(self._scenario.gas) if self._scenario.gas.sources else None
