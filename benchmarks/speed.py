@@ -219,7 +219,7 @@ def many_hubs():
 
 def _on_schutterwald(hours):
     net = pandapower.networks.lv_schutterwald()
-    return closed_loop(systems.on_grid(net, 1000, hours, load_scale=0.3, dispatch={"interval": "12h"}))
+    return closed_loop(systems.on_grid(net, 1000, hours, load_scale=0.3))
 
 
 def schutterwald(hours=168):

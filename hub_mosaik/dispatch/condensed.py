@@ -65,11 +65,12 @@ class Condensed:
         """The program's row or column for each of the solver's."""
         self._shape = matrix.shape
         """With the rows and columns that were added."""
-        self.simplex = Simplex(self._matrix[self._rows][:, self._columns].tocsc(), seed)
+        self._simplex = Simplex(self._matrix[self._rows][:, self._columns].tocsc(), seed)
+        self.highs = self._simplex.highs
         self._take_stock()
 
     def add_columns(self, count: int) -> None:
-        self.simplex.add_columns(count)
+        self._simplex.add_columns(count)
         self._columns = np.append(self._columns, self._shape[1] + np.arange(count))
         self._shape = self._shape[0], self._shape[1] + count
 
@@ -82,14 +83,14 @@ class Condensed:
     def drop_rows(self, rows: np.ndarray) -> None:
         """Of those that were added, in rising order."""
         dropped = np.isin(self._rows, rows)
-        self.simplex.drop_rows(np.flatnonzero(dropped))
+        self._simplex.drop_rows(np.flatnonzero(dropped))
         kept = self._rows[~dropped]
         self._rows = kept - np.searchsorted(rows, kept)
         self._shape = self._shape[0] - len(rows), self._shape[1]
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         row_at, column_at = _places(self._rows, self._shape[0]), _places(self._columns, self._shape[1])
-        self.simplex.change_entries(row_at[rows], column_at[columns], values)
+        self._simplex.change_entries(row_at[rows], column_at[columns], values)
 
     def solve(self, problem: Problem) -> Answer:
         problem = self._eliminated(problem)
@@ -102,9 +103,7 @@ class Condensed:
             rows[np.isfinite(problem.row_lower[rows]) | np.isfinite(problem.row_upper[rows])],
         )
         while True:
-            inner = self.simplex.solve(
-                Problem(*(part[self._columns] for part in problem[:3]), *(p[self._rows] for p in problem[3:]))
-            )
+            inner = self._simplex.solve(problem.part(self._rows, self._columns))
             if inner.solved:
                 answer, missed = self._check(problem, inner)
             else:
@@ -151,7 +150,7 @@ class Condensed:
         block = self._matrix[:, columns].tocoo()
         held = ~self._row_out[block.row]
         at = _places(self._rows, self._shape[0])[block.row[held]], block.col[held]
-        self.simplex.add_entries(sparse.csc_array((block.data[held], at), (len(self._rows), len(columns))))
+        self._simplex.add_entries(sparse.csc_array((block.data[held], at), (len(self._rows), len(columns))))
         self._columns, self._column_out[columns] = np.append(self._columns, columns), False
         self._append_rows(self._matrix[rows], rows)
         self._row_out[rows] = False
@@ -163,7 +162,7 @@ class Condensed:
         columns = _places(self._columns, self._shape[1])[entries.col]
         held = columns >= 0
         at = entries.row[held], columns[held]
-        self.simplex.add_rows(sparse.csr_array((entries.data[held], at), (len(rows), len(self._columns))))
+        self._simplex.add_rows(sparse.csr_array((entries.data[held], at), (len(rows), len(self._columns))))
         self._rows = np.append(self._rows, rows)
 
     def _take_stock(self) -> None:

@@ -10,42 +10,21 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
+from hub_mosaik.dispatch.condensed import Structure
+from hub_mosaik.dispatch.group import Group, Offer, Part
 from hub_mosaik.dispatch.grouping import SHARED
 from hub_mosaik.dispatch.simplex import Answer, Problem, Simplex, Status
 from hub_mosaik.values import Array
 
 _EAGER_ROUNDS, _MAX_ROUNDS = 3, 20
-_DEVEX = 1
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
 _T = TypeVar("_T")
-
-
-@dataclass(eq=False)
-class _Group:
-    """Its LP has its own columns and rows first, and then a scaled copy of the shared ones."""
-
-    index: int
-    columns: np.ndarray
-    rows: np.ndarray
-    share: float
-    simplex: Simplex
-    links: Any = None
-    """Its columns of the shared rows."""
-
-
-class _Offer(NamedTuple):
-    """A schedule of one group, as the master sees it."""
-
-    group: int
-    cost: float
-    usage: Array
 
 
 class Partition:
@@ -54,6 +33,7 @@ class Partition:
     def __init__(
         self,
         matrix: sparse.csc_array,
+        structure: Structure | None,
         of_column: np.ndarray,
         of_row: np.ndarray,
         period: int,
@@ -67,17 +47,14 @@ class Partition:
         self._columns, self._rows = np.flatnonzero(of_column == SHARED), np.flatnonzero(of_row == SHARED)
         self._fixed_rows = len(self._rows)
         self._cuts: Any = sparse.csr_array((0, matrix.shape[1]))
-        self._local_column, self._local_row = np.zeros_like(of_column), np.zeros_like(of_row)
-        self._groups = []
-        for index in range(of_column.max() + 1):
-            columns, rows = np.flatnonzero(of_column == index), np.flatnonzero(of_row == index)
-            self._local_column[columns], self._local_row[rows] = np.arange(len(columns)), np.arange(len(rows))
-            block = self._matrix[np.append(rows, self._rows)][:, np.append(columns, self._columns)].tocsc()
-            share = len(columns) / np.count_nonzero(of_column != SHARED)
-            self._groups.append(_Group(index, columns, rows, share, Simplex(block, seed)))
-            # Steepest-edge weights would be worked out anew after each new row and each bound.
-            self._groups[-1].simplex.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
-        self._shares = np.array([group.share for group in self._groups])
+        if structure is not None:  # a share of an equation moves with the other groups, so is not substituted
+            structure = structure._replace(equations=structure.equations & (of_row != SHARED))
+        shared = Part(self._rows, self._columns)
+        parts = [
+            Part(*(np.flatnonzero(of == i) for of in (of_row, of_column))) for i in range(of_column.max() + 1)
+        ]
+        self._groups = [Group(i, self._matrix, structure, own, shared, seed) for i, own in enumerate(parts)]
+        self._shares = np.array([len(own.columns) for own in parts]) / np.count_nonzero(of_column != SHARED)
         self._weights = np.tile(self._shares, (len(self._rows), 1))
         """By shared row and group, the group's share of the row."""
         self._offsets = np.zeros_like(self._weights)
@@ -93,21 +70,21 @@ class Partition:
         for matrix in (self._matrix, self._cuts):
             matrix.resize((matrix.shape[0], len(self._values)))
         for group in self._groups:
-            group.simplex.add_columns(count)
+            group.sharing.add_columns(count)
 
     def add_rows(self, matrix: sparse.csr_array) -> None:
         by_column, usage, reach = matrix.tocsc(), [], []
         for group in self._groups:
-            links = by_column[:, group.columns]
-            usage.append(links @ self._values[group.columns])
-            reach.append(abs(links) @ np.ones(len(group.columns)))
+            links = by_column[:, group.own.columns]
+            usage.append(links @ self._values[group.own.columns])
+            reach.append(abs(links) @ np.ones(len(group.own.columns)))
         # A limit is shared by those who act on it. A row that holds a meter's column scales with that.
         weights, declared = np.array(reach).T, self._columns[self._columns < len(self._of_column)]
         weights[(np.diff(by_column[:, declared].tocsr().indptr) > 0) | ~weights.any(axis=1)] = self._shares
         weights /= weights.sum(axis=1, keepdims=True)
         for group in self._groups:
-            own = by_column[:, np.append(group.columns, self._columns)].tocsr()
-            group.simplex.add_rows(own[weights[:, group.index] > 0])
+            own = by_column[:, np.append(group.own.columns, self._columns)].tocsr()
+            group.sharing.add_rows(own[weights[:, group.index] > 0])
         self._weights = np.vstack([self._weights, weights])
         self._cuts, self._links = sparse.vstack([self._cuts, matrix]).tocsr(), None
         self._offsets = np.vstack([self._offsets, _deviations(np.array(usage).T, weights)])
@@ -116,7 +93,9 @@ class Partition:
         cuts, self._proven = rows - self._matrix.shape[0], None
         for group in self._groups:
             held = self._held(group)
-            group.simplex.drop_rows(len(group.rows) + np.flatnonzero(np.isin(held, self._fixed_rows + cuts)))
+            group.sharing.drop_rows(
+                len(group.own.rows) + np.flatnonzero(np.isin(held, self._fixed_rows + cuts))
+            )
         self._cuts, self._links = self._cuts[np.delete(np.arange(self._cuts.shape[0]), cuts)], None
         self._weights, self._offsets = (
             np.delete(part, self._fixed_rows + cuts, axis=0) for part in (self._weights, self._offsets)
@@ -124,21 +103,13 @@ class Partition:
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         self._matrix[rows, columns], self._proven = values, None
-        of_row, of_column = self._of_row[rows], self._of_column[columns]
-        self._links = None if (of_row == SHARED).any() else self._links
+        self._links = None if (self._of_row[rows] == SHARED).any() else self._links
         for group in self._groups:
-            own = np.isin(of_row, (group.index, SHARED)) & np.isin(of_column, (group.index, SHARED))
-            shared_rows = len(group.rows) + self._rows.searchsorted(rows)
-            shared_columns = len(group.columns) + self._columns.searchsorted(columns)
-            group.simplex.change_entries(
-                np.where(of_row == SHARED, shared_rows, self._local_row[rows])[own],
-                np.where(of_column == SHARED, shared_columns, self._local_column[columns])[own],
-                values[own],
-            )
+            group.change_entries(rows, columns, values)
 
     def solve(self, problem: Problem) -> Answer:
         shared = self._shared_part(problem)
-        offers: list[_Offer] = []
+        offers: list[Offer] = []
         best, bound, master_prices = Answer(Status.kNotset), self._known_bound(problem), None
         best_prices = np.zeros(len(shared.row_lower))
         for done in range(_MAX_ROUNDS):
@@ -148,12 +119,11 @@ class Partition:
                     return failed[0]
                 break
             current = [
-                self._offer(group, problem, answer)
-                for group, answer in zip(self._groups, answers, strict=True)
+                group.offer(problem, answer) for group, answer in zip(self._groups, answers, strict=True)
             ]
             group_prices = np.zeros(self._weights.T.shape)
             for group, answer in zip(self._groups, answers, strict=True):
-                group_prices[group.index, self._held(group)] = answer.duals[len(group.rows) :]
+                group_prices[group.index, self._held(group)] = answer.duals[len(group.own.rows) :]
             prices = (self._weights.T * group_prices).sum(axis=0)
             best = self._assemble(problem, shared, answers, current, prices)
             self._values = best.values
@@ -195,11 +165,11 @@ class Partition:
         )
         return bound if tighter else -np.inf
 
-    def _held(self, group: _Group) -> np.ndarray:
+    def _held(self, group: Group) -> np.ndarray:
         """The shared rows that are in a group's LP: those that it has a share of."""
         return np.flatnonzero(self._weights[:, group.index])
 
-    def _each(self, work: Callable[[_Group], _T], groups: Sequence[_Group]) -> list[_T]:
+    def _each(self, work: Callable[[Group], _T], groups: Sequence[Group]) -> list[_T]:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
             return list(pool.map(work, groups))
 
@@ -208,11 +178,9 @@ class Partition:
             links: Any = sparse.vstack([self._matrix[self._rows], self._cuts]).tocsc()
             self._links = links[:, self._columns]
             for group in self._groups:
-                group.links = links[:, group.columns]
+                group.links = links[:, group.own.columns]
         rows = np.append(self._rows, np.arange(self._matrix.shape[0], len(problem.row_lower)))
-        shared = Problem(
-            *(part[self._columns] for part in problem[:3]), *(part[rows] for part in problem[3:])
-        )
+        shared = problem.part(rows, self._columns)
         # A row that has just come into the window starts from the mean of its relation's other rows.
         own = slice(len(self._of_column))
         in_window = (problem.lower[own] < problem.upper[own]).reshape(-1, self._period).any(axis=0)
@@ -228,20 +196,18 @@ class Partition:
         return shared
 
     def _solve_shares(self, problem: Problem, shared: Problem, *, first: bool) -> list[Answer]:
-        def solve(group: _Group) -> Answer:
-            share, held = group.share, self._held(group)
+        def solve(group: Group) -> Answer:
+            share, held = self._shares[group.index], self._held(group)
             weight, offset = self._weights[held, group.index], self._offsets[held, group.index]
             rows = (weight * part[held] + offset for part in shared[3:])
-            return group.simplex.solve(
-                _joined(
-                    group, problem, Problem(shared.cost, share * shared.lower, share * shared.upper, *rows)
-                )
+            return group.solve_with(
+                problem, Problem(shared.cost, share * shared.lower, share * shared.upper, *rows)
             )
 
         answers = self._each(solve, self._groups)
         strained = (
             answer.status == Status.kInfeasible
-            or np.abs(answer.duals[len(group.rows) :][: self._fixed_rows]).max(initial=0) > _PENALTY_PRICE
+            or np.abs(answer.duals[len(group.own.rows) :][: self._fixed_rows]).max(initial=0) > _PENALTY_PRICE
             for group, answer in zip(self._groups, answers, strict=True)
         )
         if first and self._offsets[: self._fixed_rows].any() and any(strained):
@@ -249,26 +215,22 @@ class Partition:
             answers = self._each(solve, self._groups)
         return answers
 
-    def _offer(self, group: _Group, problem: Problem, answer: Answer) -> _Offer:
-        values = answer.values[: len(group.columns)]
-        return _Offer(group.index, float(problem.cost[group.columns] @ values), group.links @ values)
-
     def _assemble(
-        self, problem: Problem, shared: Problem, answers: list[Answer], current: list[_Offer], prices: Array
+        self, problem: Problem, shared: Problem, answers: list[Answer], current: list[Offer], prices: Array
     ) -> Answer:
         values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
         for group, answer in zip(self._groups, answers, strict=True):
-            values[group.columns], duals[group.rows] = (
-                answer.values[: len(group.columns)],
-                answer.duals[: len(group.rows)],
+            values[group.own.columns], duals[group.own.rows] = (
+                answer.values[: len(group.own.columns)],
+                answer.duals[: len(group.own.rows)],
             )
-            values[self._columns] += answer.values[len(group.columns) :]
+            values[self._columns] += answer.values[len(group.own.columns) :]
         duals[self._rows], duals[self._matrix.shape[0] :] = np.split(prices, [self._fixed_rows])
         if (netted := self._master(shared, current)).solved:  # one group may sell what another buys
             values[self._columns] = netted.values[: len(self._columns)]
         return Answer(Status.kOptimal, values, duals)
 
-    def _master(self, shared: Problem, offers: list[_Offer]) -> Answer:
+    def _master(self, shared: Problem, offers: list[Offer]) -> Answer:
         """The best mix of each group's offers, and the shared columns that go with it."""
         count, ones = len(offers), np.ones(len(self._groups))
         belonging = sparse.csr_array((np.ones(count), ([offer.group for offer in offers], np.arange(count))))
@@ -285,28 +247,14 @@ class Partition:
         problem: Problem,
         shared: Problem,
         prices: Array,
-        current: list[_Offer],
+        current: list[Offer],
         apart: Any,
-        offers: list[_Offer],
+        offers: list[Offer],
     ) -> float:
         """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""
-        nothing = np.zeros(len(self._columns))
-
-        def respond(group: _Group) -> tuple[_Offer | None, bool]:
-            free = np.full(len(self._held(group)), np.inf)
-            priced = _joined(group, problem, Problem(nothing, nothing, nothing, -free, free))
-            priced.cost[: len(group.columns)] -= group.links.T @ prices
-            basis = group.simplex.highs.getBasis()
-            answer = group.simplex.solve(priced)
-            if not (bounded := answer.solved):  # it proves nothing then, but shows the master the way
-                far = 100 * np.abs(self._values).max(initial=1.0)
-                answer = group.simplex.solve(
-                    priced._replace(lower=np.maximum(priced.lower, -far), upper=np.minimum(priced.upper, far))
-                )
-            group.simplex.highs.setBasis(basis)
-            return (self._offer(group, problem, answer) if answer.solved else None), bounded
-
-        responses = self._each(respond, [group for group in self._groups if apart[group.index]])
+        far = 100 * np.abs(self._values).max(initial=1.0)
+        asked = [group for group in self._groups if apart[group.index]]
+        responses = self._each(lambda group: group.respond(problem, prices, far), asked)
         answered = [offer for offer, _ in responses if offer is not None]
         offers += answered
         if not all(bounded for _, bounded in responses):
@@ -319,11 +267,6 @@ class Partition:
 
 def _deviations(usage: Array, weights: Array) -> Array:
     return np.asarray(usage - usage.sum(axis=1, keepdims=True) * weights)
-
-
-def _joined(group: _Group, problem: Problem, shared: Problem) -> Problem:
-    own = *(part[group.columns] for part in problem[:3]), *(part[group.rows] for part in problem[3:])
-    return Problem(*(np.concatenate(parts) for parts in zip(own, shared, strict=True)))
 
 
 def _least(slopes: Array, lower: Array, upper: Array) -> float:

@@ -83,7 +83,7 @@ class Relaxation:
         else:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
-            self.engine = Partition(matrix, of_column, of_row, ring.size, group_gap or 0.0, seed)
+            self.engine = Partition(matrix, structure, of_column, of_row, ring.size, group_gap or 0.0, seed)
 
     def load(self, numbers: Numbers) -> None:
         """Move to another window."""

@@ -23,6 +23,10 @@ class Problem(NamedTuple):
     row_lower: Array
     row_upper: Array
 
+    def part(self, rows: np.ndarray, columns: np.ndarray) -> Problem:
+        by_column = self.cost[columns], self.lower[columns], self.upper[columns]
+        return Problem(*by_column, self.row_lower[rows], self.row_upper[rows])
+
 
 class Answer(NamedTuple):
     status: Any
