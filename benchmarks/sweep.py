@@ -1,48 +1,15 @@
 """A sweep on local processes and on a Dask cluster that loses a worker: the same table, and the times."""
 
 import argparse
-import subprocess
-import sys
 import time
-from contextlib import contextmanager
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from distributed import LocalCluster
 
 from hub_mosaik.studies.parcel import Packer
 from hub_mosaik.studies.sweeping import grid, opened
 
-
-@contextmanager
-def cluster_on_loopback():
-    """A scheduler, and two worker processes in an empty folder that nothing restarts."""
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with LocalCluster(n_workers=0, **local) as cluster, TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            cluster.scheduler_address,
-            "--nthreads=1",
-        ]
-        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", "--no-nanny"]
-        workers = [subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) for _ in range(2)]
-        try:
-            while len(cluster.scheduler.workers) < 2:
-                if any(worker.poll() is not None for worker in workers):
-                    raise SystemExit("a Dask worker did not start")
-                time.sleep(0.1)
-            yield cluster.scheduler_address, workers
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+from cluster import cluster_on_loopback
 
 
 def main():

@@ -4,9 +4,6 @@ import json
 import multiprocessing
 import os
 import shutil
-import subprocess
-import sys
-import time
 
 import numpy as np
 import pandapower
@@ -177,31 +174,10 @@ def test_a_run_that_always_kills_its_process_becomes_a_row():
     assert row == {"status": "failed", "error": "its process died in each of 2 tries, last with exit code 9"}
 
 
-def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed(tmp_path):
-    distributed = pytest.importorskip("distributed")
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with distributed.LocalCluster(n_workers=0, **local) as cluster:
-        command = [
-            sys.executable,
-            "-m",
-            "distributed.cli.dask_worker",
-            cluster.scheduler_address,
-            "--nthreads=1",
-        ]
-        command += ["--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard", "--no-nanny"]
-        workers = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for _ in range(2)]
-        try:
-            deadline = time.monotonic() + 120
-            while len(cluster.scheduler.workers) < 2:
-                assert time.monotonic() < deadline
-                time.sleep(0.1)
-            swept_with_a_kill(workers[0].kill, 40, scheduler=cluster.scheduler_address)
-            assert workers[0].wait() != 0
-        finally:
-            for worker in workers:
-                worker.kill()
-                worker.wait()
+def test_a_dask_cluster_gives_the_same_table_when_a_worker_is_killed():
+    pytest.importorskip("distributed")
+    from cluster import cluster_on_loopback
+
+    with cluster_on_loopback() as (address, workers):
+        swept_with_a_kill(workers[0].kill, 40, scheduler=address)
+        assert workers[0].wait() != 0

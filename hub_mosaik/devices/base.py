@@ -189,4 +189,5 @@ _PHYSICS = frozenset(("limits", "limits_between", "step", "advance", "next_state
 def linear_form(device: Device, at: Surroundings[Quantity]) -> Linear | None:
     """None if the device must be stepped alone. So it is for a subclass that changes only the physics."""
     nearest = next(vars(kind) for kind in type(device).__mro__ if vars(kind).keys() & {"_linear", *_PHYSICS})
-    return device._linear(at) if "_linear" in nearest and device.role is not Role.EXTERNAL else None
+    needs_others = device.boreholes or device.role is Role.EXTERNAL
+    return device._linear(at) if "_linear" in nearest and not needs_others else None

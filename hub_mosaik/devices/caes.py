@@ -39,7 +39,9 @@ class Caes(Store, Cycling):
     charge_efficiency: Share = 0.95
     discharge_efficiency: Share = 0.95
     loss_per_h: Annotated[Number, Field(ge=0, lt=1)] = 0.05
+    """The share of the energy that is lost in an hour."""
     standby_kw: NonNegative = 0.0
+    """A steady drain on the stored energy."""
     electricity_share: Fraction = 0.47
     heat_share: Fraction = 0.24
     cooling_share: Fraction = 0.245

@@ -26,10 +26,14 @@ class Generator(Ramped):
 
     carrier: Name = "electricity"
     min_kw: Power = 0.0
+    """A least output that keeps it always on."""
     max_kw: Limit = math.inf
     cost_per_h: Price = 0.0
+    """Money for each hour that it is on."""
     cost: Price = 0.0
+    """Money for each kWh."""
     quadratic_cost: Power = 0.0
+    """Money for each kW² and hour."""
 
     def mistakes(self) -> Mistakes:
         yield from super().mistakes()

@@ -104,7 +104,7 @@ class HeatPump(Curved):
         return outcome
 
     def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
-        form = None if self.borehole else super()._linear(at)
+        form = super()._linear(at)
         return form and replace(form, readings={"cop": self._cop(at)})
 
     def constrain(self, program: Program, hub: HubModel) -> None:

@@ -24,6 +24,7 @@ class Link(Spec):
     max_kw: Limit = math.inf
     """As sent."""
     loss: Loss = 0.0
+    """The share of what is sent that does not arrive."""
 
     def mistakes(self) -> Mistakes:
         if self.from_hub == self.to_hub:

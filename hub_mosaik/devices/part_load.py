@@ -62,6 +62,7 @@ class Curved(Conversion):
     """The curves that it knows by name, each with the parameters that it gives a default."""
 
     part_load: Annotated[PartLoad | str | None, PlainValidator(_parse)] = None
+    """How the efficiency depends on the load: a table, or the name of a curve."""
 
     @model_validator(mode="before")
     @classmethod

@@ -41,13 +41,19 @@ class Ramped(Device):
     availability: Annotated[Varying, Allowed(least=0, most=1)] = 1.0
     """The share of the maximum that is in service."""
     ramp_kw_per_h: Limit = math.inf
+    """The most that the set-point may change, either way."""
     ramp_up_kw_per_h: Limit | None = None
+    """Replaces that for a rise."""
     ramp_down_kw_per_h: Limit | None = None
+    """Replaces that for a fall."""
     min_load: Fraction = 0.0
     """The least set-point while it runs, as a share of the maximum."""
     start_cost: Power | None = None
+    """Money for each start. It needs a `min_load`."""
     min_up_time: Duration = timedelta(0)
+    """The shortest run, rounded up to whole steps. It needs a `min_load`."""
     min_down_time: Duration = timedelta(0)
+    """The shortest rest, likewise."""
     initially_on: StrictBool = False
     """Whether it has been running, or else resting, for a long time before the run."""
 

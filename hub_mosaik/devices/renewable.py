@@ -23,6 +23,7 @@ class Intermittent(Device):
 
     carrier: Name = "electricity"
     curtailable: StrictBool = True
+    """Whether it can give less than is available."""
     curtailment_cost: Price = 0.0
     """Money for each kWh that is available and not used."""
 

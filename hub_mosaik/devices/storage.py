@@ -22,6 +22,7 @@ class Storage(Store):
 
     carrier: Name
     wear: Wear | None = None
+    """A battery's ageing, as a cost of discharging."""
 
     @property
     def carriers(self) -> tuple[str, ...]:

@@ -30,6 +30,7 @@ class Store(Device):
 
     capacity_kwh: NonNegative
     min_kwh: Power = 0.0
+    """Discharging stops here."""
     initial_kwh: NonNegative | None = None
     """By default half full."""
     final_kwh: NonNegative | None = None
@@ -39,7 +40,9 @@ class Store(Device):
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     loss_per_h: Loss = 0.0
+    """The share of the energy that is lost in an hour."""
     standby_kw: Power = 0.0
+    """A steady drain on the stored energy."""
 
     def mistakes(self) -> Mistakes:
         for key in ("initial_kwh", "final_kwh"):

@@ -6,9 +6,6 @@ wall, for each kelvin and hour. A kW that a window leaves in a lag then costs ga
 
 from __future__ import annotations
 
-import copy
-from dataclasses import replace
-
 import numpy as np
 
 from hub_mosaik.algebra import Window
@@ -17,13 +14,10 @@ from hub_mosaik.dispatch.formulation import Formulation
 from hub_mosaik.dispatch.ground import FieldModel
 from hub_mosaik.dispatch.ground_linearisation import Linearisation
 from hub_mosaik.dispatch.optimiser import Optimiser, Refiner, Solved
-from hub_mosaik.dispatch.relaxation import Relaxation
-from hub_mosaik.dispatch.search import Solution
-from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.ground.response import WALL
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.timeline import Timeline
+from hub_mosaik.scenario.inputs import block_means
 from hub_mosaik.values import Array, Profile
 
 _YEAR_H = 8766.0
@@ -61,12 +55,15 @@ class YearPlan(Refiner):
         self._fields, self._step_h, self._steps = fields, timeline.step_h, timeline.steps
         self._block = max(round(min(_YEAR_H / timeline.step_h, timeline.steps) / _BLOCKS_A_YEAR), 1)
         self._block_h = self._block * timeline.step_h
-        coarse = _coarsened(case, self._block)
+        coarse = case.coarsened(self._block)
         formulation = Formulation(coarse)
         self._coarse_fields = formulation.fields
         self._horizon = min(round(_YEAR_H / self._block_h), coarse.timeline.steps)
         refiners = [Linearisation(field, _TOLERANCE, _MAX_REVISIONS) for field in formulation.fields.values()]
-        self._optimiser = _RelaxedOptimiser(formulation.program, self._horizon, coarse.scenario, refiners)
+        # A week's mean is no yes or no, so no step is firm.
+        self._optimiser = Optimiser(
+            formulation.program, self._horizon, coarse.scenario, refiners, firm_steps=0
+        )
         self._forecasts = Forecasts(case)
         self._planned_at: int | None = None
 
@@ -97,7 +94,7 @@ class YearPlan(Refiner):
         fine = self._forecasts.made_at(window.start, window.start + blocks * self._block, window.state)
 
         def forecast(value: Profile) -> Array:
-            return _means(fine(value), self._block)
+            return block_means(fine(value), self._block)
 
         start = window.start // self._block
         return self._optimiser.solve(Window(start, blocks, blocks_left - blocks, forecast, window.state))
@@ -113,38 +110,3 @@ class YearPlan(Refiner):
             -most, most
         )
         return np.asarray((at_ends + np.append(at_ends[0], at_ends[:-1])) / 2)
-
-
-class _RelaxedOptimiser(Optimiser):
-    """A week's mean is no yes or no, and only a linear program has duals."""
-
-    _relaxation: Relaxation | None = None
-
-    def _solve_once(self, window: Window) -> Solved:
-        numbers = self.ring.numbers(window)
-        relaxation = self._relaxation = self._relaxation or Relaxation(
-            self.ring, numbers, self._scenario.seed
-        )
-        relaxation.load(numbers)
-        relaxation.allow_last_resorts()
-        if (point := relaxation.solve()) is None:
-            raise RunError("the year's plan for the borehole fields has no solution")
-        return Solved(window, numbers, Solution(point, 0.0, 0), self.ring, relaxation)
-
-
-def _means(values: Array, block: int) -> Array:
-    """Of whole blocks."""
-    return np.asarray(values[: len(values) // block * block].reshape(-1, block).mean(axis=1))
-
-
-def _coarsened(case: Case, block: int) -> Case:
-    """For a formulation only: its scenario's `time` keeps the plant's step."""
-    coarse, timeline = copy.copy(case), case.timeline
-    coarse.timeline = Timeline(
-        timeline.start, timeline.step * block, timeline.steps // block, timeline.timezone
-    )
-    coarse.inputs = copy.copy(case.inputs)
-    coarse.inputs.array = lambda value: _means(case.inputs.array(value), block)  # type: ignore[method-assign]
-    # With no network to pin it down, a network's own take would be a source of free energy.
-    coarse.meters = [replace(meter, with_network=False) for meter in case.meters]
-    return coarse

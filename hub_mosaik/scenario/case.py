@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
 from hub_mosaik.scenario.references import Damaged, doubts, reference_mistakes
 from hub_mosaik.scenario.sited_networks import SitedNetworks
+from hub_mosaik.scenario.timeline import Timeline
 
 
 class Case:
@@ -63,6 +65,15 @@ class Case:
         """The same case, taken up at a step with the state that was measured before it."""
         case = copy.copy(self)
         case.first_step, case._resumed_state = step, state
+        return case
+
+    def coarsened(self, block: int) -> Case:
+        """On the means of blocks of steps, for a plan without networks. Its scenario keeps the fine step."""
+        case, fine = copy.copy(self), self.timeline
+        case.timeline = Timeline(fine.start, fine.step * block, fine.steps // block, fine.timezone)
+        case.inputs = self.inputs.averaged(block, case.timeline)
+        # With no network to pin it down, a network's own take would be a source of free energy.
+        case.meters = [replace(meter, with_network=False) for meter in self.meters]
         return case
 
     def initial_state(self) -> dict[str, Any]:

@@ -47,6 +47,7 @@ class Hub(Spec):
     bus: Annotated[int | str, PlainValidator(_parse_bus)] | None = None
     """Index or name in the grid."""
     gas_node: Name | None = None
+    """The node of the gas network that it draws from."""
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 1.0
     """Q = P · tan(arccos(power_factor)), with the sign of P."""
     max_import_kw: dict[Name, Limit] = Field(default_factory=dict)
@@ -85,6 +86,7 @@ class Dispatch(Spec):
     interval: Duration | None = None
     """Between plans; by default one step."""
     network: Literal["respect", "ignore"] = "respect"
+    """Whether plans keep the networks' limits, or the run only reports them."""
     shed: StrictBool = False
     """Whether demand may go unserved, or a surplus be spilled, to keep a network limit."""
     weights: Weights = Weights()
@@ -121,12 +123,14 @@ class Scenario(Spec):
     """A whole system and the period to run it for."""
 
     version: Annotated[int, BeforeValidator(_check_version)] = VERSION
+    """Of the file's format."""
     time: Time
     currency: str = "EUR"
     """A label: nothing is converted."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**31)] = 0
     """For everything that is drawn at random, the solver's choices included."""
     series: dict[Name, Annotated[Varying, Allowed(unlimited=True)]] = Field(default_factory=dict)
+    """Values that vary, for other keys to refer to by name."""
     supplies: dict[Name, Supply] = Field(default_factory=dict)
     emission_prices_per_kg: dict[Name, NonNegative] = Field(default_factory=dict)
     """By pollutant."""

@@ -26,6 +26,7 @@ class SeededError(Spec):
     absolute_error: NonNegative | None = None
     """The same in the value's own unit, for one that may be near zero or change its sign."""
     lead: Duration = timedelta(hours=24)
+    """The lead time from which the error grows no further."""
     correlation_time: Duration = CORRELATION_TIME
     """Errors this far apart in time correlate at 1/e."""
 
