@@ -5,67 +5,22 @@ runs in a process of its own, so that its peak memory is its own.
 """
 
 import sys
-import tempfile
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
 from statistics import median
-from time import perf_counter
 
-import numpy as np
 import pandapower.networks
 
 import hub_mosaik
 import mosaik_components.hub as simulators
 from hub_mosaik.dispatch import grouping
-from hub_mosaik.results.store import read_summary
-from hub_mosaik.running import run_to_folder
-from hub_mosaik.scenario.loading import load_case
 
 import peers
 import systems
+from measuring import apart, closed_loop, timed
+from power_flows import against_grid_simulators
 
 HUBS = 11
 LIMIT_KW_A_HUB = 2.2
-
-
-def timed(work, repeats=1):
-    """The median time in seconds, and the last result."""
-    times_s = []
-    for _ in range(repeats):
-        began_s, result = perf_counter(), work()
-        times_s.append(perf_counter() - began_s)
-    return median(times_s), result
-
-
-def peak_memory_mb():
-    """On Linux. `getrusage` would give the parent's peak, if that is higher."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
-
-
-def closed_loop(scenario, overrides=()):
-    """Run through mosaik: the whole time, each step's time, the summary and the peak memory in MB."""
-    case, ticks_s = load_case(scenario, overrides), []
-    step = simulators.RecorderSim.step
-
-    def stamped(self, time, inputs, max_advance):
-        ticks_s.append(perf_counter())
-        return step(self, time, inputs, max_advance)
-
-    simulators.RecorderSim.step = stamped
-    try:
-        with tempfile.TemporaryDirectory() as folder:
-            whole_s, _ = timed(lambda: run_to_folder(case, Path(folder), overwrite=False))
-            summary = read_summary(Path(folder))
-    finally:
-        simulators.RecorderSim.step = step
-    return whole_s, np.diff(ticks_s), summary, peak_memory_mb()
-
-
-def apart(function, *arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def oemof_s():
@@ -99,14 +54,14 @@ def against_optimisers():
 
 
 def where_the_time_goes():
+    from hub_mosaik.dispatch.condensed import Condensed
     from hub_mosaik.dispatch.shedding import Shedding
-    from hub_mosaik.dispatch.simplex import Simplex
 
     spent_s = defaultdict(float)
     watched = [
         (getattr(simulators, name), "step") for name in ("DispatchSim", "HubSim", "GridSim", "RecorderSim")
     ]
-    watched += [(Simplex, "solve"), (Shedding, "revise")]
+    watched += [(Condensed, "solve"), (Shedding, "revise")]
     originals = [(owner, name, getattr(owner, name)) for owner, name in watched]
 
     def watch(label, method):
@@ -122,58 +77,20 @@ def where_the_time_goes():
     whole_s = closed_loop(systems.on_grid(pandapower.networks.create_kerber_dorfnetz(), HUBS, 1000))[0]
     for owner, name, method in originals:
         setattr(owner, name, method)
-    parts_s = {"the LP": spent_s.pop("Simplex"), "checking the plan on the grid": spent_s.pop("Shedding")}
+    parts_s = {"the LP": spent_s.pop("Condensed"), "checking the plan on the grid": spent_s.pop("Shedding")}
     parts_s["the rest of DispatchSim"] = spent_s.pop("DispatchSim") - sum(parts_s.values())
     parts_s |= spent_s
     for label, part_s in {**parts_s, "mosaik and set-up": whole_s - sum(parts_s.values())}.items():
         print(f"  {label}: {100 * part_s / whole_s:.0f} %")
 
 
-def against_grid_simulators():
-    import simbench
-
-    from mosaik_components.pandapower import Simulator
-
-    net, rng = simbench.get_simbench_net("1-LV-rural2--0-sw"), np.random.default_rng(0)
-    net.load[net.load.filter(like="const_").columns] = 0.0
-    loads_mw = rng.uniform(-0.003, 0.006, (60, HUBS)).tolist()
-    buses = [f"Bus-{bus}" for bus in net.load.bus[:: len(net.load) // HUBS][:HUBS]]
-    wanted = {f"Bus-{bus}": ["Vm[pu]"] for bus in net.bus.index} | {
-        f"Line-{line}": ["loading[%]"] for line in net.line.index
-    }
-    found = {}
-    for name, simulator in (("GridSim", simulators.GridSim()), ("mosaik-pandapower-2", Simulator())):
-        simulator.init(name, 1.0, step_size=1)
-        simulator.create(1, "Grid", net=pandapower.from_json_string(pandapower.to_json(net)))
-        simulator.setup_done()
-
-        def step(row, simulator=simulator):
-            simulator.step(
-                0, {bus: {"P_load[MW]": {"hub": mw}} for bus, mw in zip(buses, row, strict=True)}, 0
-            )
-            return [values["Vm[pu]"] for values in simulator.get_data(wanted).values() if "Vm[pu]" in values]
-
-        times_s, voltages = zip(*(timed(lambda row=row: step(row)) for row in loads_mw), strict=True)
-        found[name] = median(times_s), np.array(voltages)
-    (ours_s, ours_pu), (theirs_s, theirs_pu) = found.values()
-    print(
-        f"GridSim on {len(net.bus)} buses: {1000 * ours_s:.2f} ms a step, "
-        f"with all voltages and line loadings read"
-    )
-    print(
-        f"  mosaik-pandapower-2: {theirs_s / ours_s:.0f} times; "
-        f"voltages within {np.abs(ours_pu - theirs_pu).max():.0e} pu"
-    )
-    print(f"  power-grid-model, the solve alone: {1000 * power_grid_model_s(net):.2f} ms")
+def _year():
+    return closed_loop(systems.on_grid(pandapower.networks.create_kerber_dorfnetz(), HUBS, 8760))
 
 
-def power_grid_model_s(net):
-    from power_grid_model import PowerGridModel
-    from power_grid_model_io.converters import PandaPowerConverter
-
-    net.trafo["vector_group"] = "Dyn"
-    model = PowerGridModel(PandaPowerConverter().load_input_data(net)[0])
-    return timed(model.calculate_power_flow, 50)[0]
+def year():
+    whole_s, _, summary, memory_mb = apart(_year)
+    print(f"a year of {HUBS} hubs on 116 buses: {whole_s:.0f} s, {memory_mb:.0f} MB, {summary['status']}")
 
 
 def community():
@@ -264,6 +181,7 @@ def growth():
 PARTS = (
     against_optimisers,
     where_the_time_goes,
+    year,
     against_grid_simulators,
     community,
     growth,

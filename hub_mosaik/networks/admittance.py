@@ -33,6 +33,7 @@ class Admittance:
         nodes = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
         self.live = nodes < count
         self.nodes = np.where(self.live, nodes, 0)
+        self._slack_buses = np.flatnonzero(self.live & np.isin(self.nodes, self.slack))
         self.to_nodes = sparse.csr_array(
             (self.live * 1.0, (self.nodes, np.arange(len(nodes)))), (count, len(nodes))
         )
@@ -73,10 +74,9 @@ class Admittance:
         loading = np.abs(self._loading @ voltages) + self._unknown
         if len(loading):
             loading = np.maximum.reduceat(loading, self._first_end)
-        sent_pu = (voltages * np.conj(self.matrix @ voltages) + self.to_nodes @ load_mva / self.base_mva)[
-            self.slack
-        ]
-        slack_kw = 1000 * (sent_pu.real.sum(axis=0) * self.base_mva + self._slack_load_mw)
+        sent_pu = (voltages[self.slack] * np.conj(self._slack_rows @ voltages)).real.sum(axis=0)
+        at_slack_mw = load_mva[self._slack_buses].real.sum(axis=0) + self._slack_load_mw
+        slack_kw = 1000 * (sent_pu * self.base_mva + at_slack_mw)
         return np.vstack([vm_pu, loading, slack_kw])
 
     def sensitivities(self, voltages: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
