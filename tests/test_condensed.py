@@ -1,5 +1,8 @@
 """The condensed simplex against scipy's `linprog` on the whole program, as that changes."""
 
+from datetime import timedelta
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +10,12 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 
+import hub_mosaik
 from hub_mosaik.dispatch.condensed import Condensed, Structure
-from hub_mosaik.dispatch.simplex import Problem
+from hub_mosaik.dispatch.relaxation import Relaxation
+from hub_mosaik.dispatch.simplex import Problem, Status
+
+from random_system import random_system
 
 ROWS, COLUMNS = 7, 14
 
@@ -95,3 +102,28 @@ def test_what_does_not_matter_stays_out_of_the_solver():
     assert answer.values == pytest.approx([2, 2, 0, 2])
     assert answer.duals == pytest.approx([-0.3, -0.3])
     assert solve(1.5).values == pytest.approx([2, 1.5, 0.5, 1.5])
+
+
+@given(st.integers(0, 2**32 - 1), st.booleans())
+def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
+    """The new one gets the whole program, and no row outside the window."""
+    scenario, steps, step_h = random_system(seed, tight=tight)
+    solve, costs = Relaxation.solve, []
+
+    def checked(lp, lower=None, upper=None):
+        point = solve(lp, lower, upper)
+        whole = lp.whole(lp.lower if lower is None else lower, lp.upper if upper is None else upper)
+        outside = np.flatnonzero(~np.isin(np.arange(lp.ring.shape[0]) % lp.ring.size, lp.numbers.slots))
+        whole.deleteRows(len(outside), outside.astype(np.int32))
+        whole.run()
+        if not lp.was_boxed:
+            feasible = whole.getModelStatus() == Status.kOptimal
+            expected = lp.to_money(whole.getObjectiveValue()) if feasible else np.inf
+            costs.append((point.objective if point else np.inf, expected))
+        return point
+
+    horizon = timedelta(hours=step_h * (steps // 2))
+    with mock.patch.object(Relaxation, "solve", checked):
+        hub_mosaik.run(scenario | {"dispatch": {"horizon": horizon}})
+    # The solver's rounding counts 1e5-fold in a penalised variable.
+    assert [ours for ours, _ in costs] == pytest.approx([theirs for _, theirs in costs], rel=1e-6, abs=1e-3)

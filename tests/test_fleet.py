@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from test_random_systems import random_system
 
 from hub_mosaik.devices import Boiler, Limits
 from hub_mosaik.plant import fleet, timetable
@@ -14,6 +13,7 @@ from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.roster import HubInputs, Roster, Units
 from hub_mosaik.scenario.loading import load_case
 
+from random_system import random_system
 from support import battery, demand, gas, one_hub
 
 
