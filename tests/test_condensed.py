@@ -98,7 +98,7 @@ def test_what_does_not_matter_stays_out_of_the_solver():
         return condensed.solve(Problem(np.array([0, 0, 100, 0.3]), lower, upper, np.zeros(2), np.zeros(2)))
 
     answer = solve(5)
-    assert (condensed.highs.getNumRow(), condensed.highs.getNumCol()) == (1, 2)
+    assert (condensed._simplex.highs.getNumRow(), condensed._simplex.highs.getNumCol()) == (1, 2)
     assert answer.values == pytest.approx([2, 2, 0, 2])
     assert answer.duals == pytest.approx([-0.3, -0.3])
     assert solve(1.5).values == pytest.approx([2, 1.5, 0.5, 1.5])

@@ -66,7 +66,6 @@ class Condensed:
         self._shape = matrix.shape
         """With the rows and columns that were added."""
         self._simplex = Simplex(self._matrix[self._rows][:, self._columns].tocsc(), seed)
-        self.highs = self._simplex.highs
         self._take_stock()
 
     def add_columns(self, count: int) -> None:

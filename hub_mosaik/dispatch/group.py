@@ -10,8 +10,6 @@ from hub_mosaik.dispatch.condensed import Structure, new_simplex
 from hub_mosaik.dispatch.simplex import Answer, Problem
 from hub_mosaik.values import Array
 
-_DEVEX = 1
-
 
 class Offer(NamedTuple):
     """A schedule of one group, as the master sees it."""
@@ -42,8 +40,6 @@ class Group:
             for rows, columns in (map(np.append, own, shared), own)
         )
         """The first has its own columns and rows, and then a scaled copy of the shared ones."""
-        # Steepest-edge weights would be worked out anew after each new row.
-        self.sharing.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         """By the whole program's rows and columns. Those of other groups are passed over."""
@@ -55,14 +51,14 @@ class Group:
 
     def solve_with(self, problem: Problem, share: Problem) -> Answer:
         """Its best schedule within a share of the shared rows and columns."""
-        return self.sharing.solve(Problem(*map(np.append, self._own_part(problem), share)))
+        return self.sharing.solve(Problem(*map(np.append, problem.part(*self.own), share)))
 
     def respond(self, problem: Problem, prices: Array, far: float) -> tuple[Offer | None, bool]:
         """Its best schedule if the shared rows are only priced, and whether that has a bound.
 
         One without proves nothing, but cut off at `far`, it still shows the master the way.
         """
-        own = self._own_part(problem)
+        own = problem.part(*self.own)
         priced = own._replace(cost=own.cost - self.links.T @ prices)
         answer = self._pricing.solve(priced)
         if not (bounded := answer.solved):
@@ -73,9 +69,6 @@ class Group:
     def offer(self, problem: Problem, answer: Answer) -> Offer:
         values = answer.values[: len(self.own.columns)]
         return Offer(self.index, float(problem.cost[self.own.columns] @ values), self.links @ values)
-
-    def _own_part(self, problem: Problem) -> Problem:
-        return problem.part(*self.own)
 
 
 def _positions(indices: np.ndarray, own: np.ndarray, shared: np.ndarray) -> np.ndarray:

@@ -77,9 +77,7 @@ class Hubs:
         settled = self._connections.settle(step, units, meters, given.setpoints_kw)
         self._exchange_kw = dict(zip(self._roster.nodes, settled.exchange_kw.tolist(), strict=True))
         record = self._commit(units)
-        rows_kw = (
-            np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
-        )  # never −0.0
+        rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
         record.events += open_balances(settled.balances, units, meters, given.setpoints_kw)
         self._meet_grid(given.setpoints_kw, record)
@@ -111,7 +109,7 @@ class Hubs:
         self.state, self.extraction_kw = units.followed.state, dict.fromkeys(self.extraction_kw, 0.0)
         for key, unit in units.singled_out.items():
             for (hub, carrier), flow_kw in unit.flows_kw.items():
-                record.values[f"{hub}.{unit.name}.{carrier}_kw"] = flow_kw + 0.0
+                record.values[f"{hub}.{unit.name}.{carrier}_kw"] = flow_kw + 0.0  # never −0.0
             if isinstance(unit, DeviceUnit):
                 outcome = unit.outcome_at(unit.setpoint_kw)
                 self.state[key] = outcome.state
