@@ -10,6 +10,7 @@ from itertools import compress
 import numpy as np
 
 from hub_mosaik.algebra import Stack, Window
+from hub_mosaik.blas import one_thread
 from hub_mosaik.dispatch.forecasts import Forecasts
 from hub_mosaik.dispatch.hedging import build_model
 from hub_mosaik.dispatch.heuristics.searcher import search_refiners
@@ -69,6 +70,10 @@ class Dispatcher:
 
     def step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
         """Set-points by `<hub>.<device or link>`, given the state measured at the step's start."""
+        with one_thread():
+            return self._step(step, state)
+
+    def _step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
         schedule = self._schedule
         if schedule is None or not 0 <= step - schedule.start < len(schedule.setpoints_kw):
             try:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandapower
 
+from hub_mosaik.blas import one_thread
 from hub_mosaik.events import Event, Record
 from hub_mosaik.networks.admittance import Admittance
 from hub_mosaik.networks.fixed_point import FixedPoint, not_covered
@@ -86,7 +87,8 @@ class PowerFlow:
     def solve(self, load_mva: np.ndarray) -> None:
         """One step, whose results `converged`, `result` and `record` then give."""
         self._load_mva, self._tables_hold = load_mva, None
-        self._outputs = self.evaluate(load_mva[None])[0]
+        with one_thread():
+            self._outputs = self.evaluate(load_mva[None])[0]
         self._looked_up: dict[tuple[str, str], Array] = {}
 
     @property

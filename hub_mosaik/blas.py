@@ -1,0 +1,22 @@
+"""Keeps NumPy's linear algebra on one thread while a step is worked out."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401 (it has a BLAS of its own, which is only found once it is loaded)
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """A step's products are small: further threads only slow them, and then spin on every other core."""
+    limiter: AbstractContextManager[object] = _libraries().limit(limits=1)
+    return limiter
