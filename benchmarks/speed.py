@@ -8,6 +8,7 @@ import sys
 from collections import defaultdict
 from statistics import median
 
+import numpy as np
 import pandapower.networks
 
 import hub_mosaik
@@ -35,22 +36,26 @@ def _step_s(steps):
 
 
 def against_optimisers():
-    """In three turns, since a machine's speed drifts."""
+    """In turns, each with a ratio of its own, since a machine's speed drifts."""
     ours = hub_mosaik.plan(systems.houses(HUBS, 24)).summary["cost"]["total"]
     network = peers.pypsa_network(HUBS, 24)
     peers.pypsa_window(network)
     steps_s, windows = [], defaultdict(list)
-    for _ in range(3):
+    for _ in range(5):
         steps_s.append(apart(_step_s, 1000))
         windows["oemof.solph"].append(oemof_s())
         windows["PyPSA"].append(timed(lambda: peers.pypsa_window(network), 3))
     step_s = median(steps_s)
     print(f"a closed-loop step of {HUBS} hubs on 116 buses: {1000 * step_s:.2f} ms, set-up included")
     for name, turns in windows.items():
-        window_s, cost = sorted(turns)[1]
-        if abs(cost / ours - 1) > 1e-6:
-            raise SystemExit(f"{name} solved another problem: {cost} against {ours}")
-        print(f"  a {name} window of the same cost: {1000 * window_s:.0f} ms, {window_s / step_s:.0f} times")
+        windows_s, costs = np.transpose(turns)
+        if np.abs(costs / ours - 1).max() > 1e-6:
+            raise SystemExit(f"{name} solved another problem: {costs} against {ours}")
+        least, usual, most = np.quantile(windows_s / steps_s, [0, 0.5, 1])
+        print(
+            f"  a {name} window of the same cost: {1000 * median(windows_s):.0f} ms, "
+            f"{usual:.0f} times (turns from {least:.0f} to {most:.0f})"
+        )
 
 
 def where_the_time_goes():
