@@ -95,6 +95,11 @@ class NetworkKeeper(Refiner):
             solved.ring.columns(self.tangents.variables, solved.numbers.slots)
         ]
         inputs = np.hstack([values.T, self._given])
+        plain = self._taken is None and self._margins is None and not np.any(self._bias)
+        # The proof takes a while to set up, so it only pays over many windows.
+        unlimited = plain and solved.window.steps_after and not any(self.tangents.by_step.values())
+        if unlimited and self.network.surely_holds(inputs):
+            return False
         unknown = np.full(inputs.shape[1], np.inf)
         before = [
             seen.inputs if (seen := self._checked.get(step)) else unknown for step in range(start, self._end)
@@ -111,7 +116,6 @@ class NetworkKeeper(Refiner):
             return False
         taken_kw = None if self._taken is None else solved.read(self._taken)
         revised = False
-        plain = taken_kw is None and self._margins is None and not np.any(self._bias)
         # A step that was only checked roughly is due again once it will be followed.
         exact = self.followed_steps if solved.window.steps_after else len(inputs)
         due = sorted({*stale, *range(min(exact, len(inputs)) if self._round == 1 else 0)})

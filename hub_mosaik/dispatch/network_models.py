@@ -6,6 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import sparse
 from hub_mosaik.algebra import Expression, Window
 from hub_mosaik.dispatch.formulation import Formulation
 from hub_mosaik.networks.gas_flow import GasFlow
+from hub_mosaik.networks.headroom import Headroom
 from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
 from hub_mosaik.networks.pipe_net import PipeFlow
 from hub_mosaik.values import Array, Profile, Varying
@@ -53,6 +55,10 @@ class NetworkModel(ABC):
     def bias(self, window: Window) -> Array | float:
         """What measurements say must be added to the outputs."""
         return 0.0
+
+    def surely_holds(self, inputs: Array) -> bool:
+        """Whether every case is known to keep the limits, without solving the network."""
+        return False
 
     @abstractmethod
     def evaluate(self, inputs: Array) -> Array:
@@ -119,6 +125,13 @@ class GridModel(NetworkModel):
         for column, value in measured.items():
             bias[self._output[column]] = value - modelled[self._output[column]]
         return np.nan_to_num(bias)
+
+    @cached_property
+    def _headroom(self) -> Headroom | None:
+        return self._flow.headroom(self._to_load_mva, (self.low[:-1], self.high[:-1]))
+
+    def surely_holds(self, inputs: Array) -> bool:
+        return self._headroom is not None and self._headroom.holds(inputs)
 
     def evaluate(self, inputs: Array) -> Array:
         outputs = self._flow.evaluate((self._to_load_mva @ inputs.T).T, quick=True)

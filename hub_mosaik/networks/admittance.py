@@ -79,6 +79,12 @@ class Admittance:
         slack_kw = 1000 * (sent_pu * self.base_mva + at_slack_mw)
         return np.vstack([vm_pu, loading, slack_kw])
 
+    def most_change(self, changes: np.ndarray) -> Array:
+        """How far each voltage and loading can move, by output and case, with changes by node and case."""
+        by_end = np.abs(self._loading @ changes)
+        by_branch = np.maximum.reduceat(by_end, self._first_end) if len(by_end) else by_end
+        return np.vstack([np.abs(changes)[self.nodes], by_branch])
+
     def sensitivities(self, voltages: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
         """d/dP + j·d/dQ of some outputs, for each MW and Mvar more load, by output and bus."""
         currents = self.matrix @ voltages

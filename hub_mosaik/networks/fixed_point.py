@@ -29,8 +29,10 @@ class FixedPoint:
     def __init__(self, grid: Admittance) -> None:
         self._grid = grid
         inner = grid.matrix[grid.pq]
-        self._factors = factors = splu(inner[:, grid.pq].tocsc())
+        factors = splu(inner[:, grid.pq].tocsc())
         self._no_load = -factors.solve(inner[:, grid.slack] @ grid.voltages[grid.slack])[:, None]
+        self.voltages_for: Callable[[np.ndarray], np.ndarray] = factors.solve
+        """Y⁻¹ times currents, by load node and case."""
         small = len(grid.pq) <= _DENSE_NODES
         self._impedance = factors.solve(np.eye(len(grid.pq), dtype=complex)) if small else None
         self._loaded = np.zeros(len(grid.pq), dtype=bool)
@@ -46,7 +48,7 @@ class FixedPoint:
         start = voltages[grid.pq]
         if self._impedance is None:
             voltages[grid.pq], _, settled = _iterate(
-                self._no_load, self._factors.solve, power_pu, start, tolerance_pu
+                self._no_load, self.voltages_for, power_pu, start, tolerance_pu
             )
         else:
             loaded = self._loaded | power_pu.any(axis=1)

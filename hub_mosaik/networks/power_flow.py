@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandapower
@@ -14,6 +15,7 @@ from hub_mosaik.networks.admittance import Admittance
 from hub_mosaik.networks.fixed_point import FixedPoint, not_covered
 from hub_mosaik.networks.grid import BRANCH_TABLES, result_columns
 from hub_mosaik.networks.grid_sources import Net
+from hub_mosaik.networks.headroom import Headroom
 from hub_mosaik.values import Array
 
 _RECORDED = (("bus", "vm_pu"), *((table, "loading_percent") for table in BRANCH_TABLES))
@@ -78,6 +80,11 @@ class PowerFlow:
             return np.zeros((len(outputs), len(load_mva)), dtype=complex)
         grid = Admittance(self.net)
         return grid.sensitivities(grid.voltages, outputs)
+
+    def headroom(self, patterns_mva: Any, limits: tuple[Array, Array]) -> Headroom | None:
+        """See `Headroom`. None if the fast method does not cover the grid."""
+        fast = self._fast_method()
+        return fast and Headroom(fast[0], fast[1].voltages_for, patterns_mva, limits)
 
     def areas(self, *, feeders: bool) -> np.ndarray:
         """See `Admittance.areas`. One for all if the fast method does not cover the grid."""
