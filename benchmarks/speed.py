@@ -4,9 +4,12 @@ It needs the `benchmark` extra. Times are wall-clock, so run it on an idle machi
 runs in a process of its own, so that its peak memory is its own.
 """
 
+import os
 import sys
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
+from time import process_time
 
 import numpy as np
 import pandapower.networks
@@ -156,13 +159,25 @@ def schutterwald(hours=168):
     print(f"  largest proven gap {100 * summary['dispatch']['max_gap']:.2f} %")
 
 
-def _years(years):
-    return closed_loop(systems.houses(1, 8760 * years))
+def _years(years, core):
+    os.sched_setaffinity(0, {core})
+    closed_loop(systems.houses(1, 48))
+    began_s = process_time()
+    memory_mb = closed_loop(systems.houses(1, 8760 * years))[3]
+    return process_time() - began_s, memory_mb
 
 
 def run_length():
-    (one_s, *_, one_mb), (ten_s, *_, ten_mb) = (apart(_years, years) for years in (1, 10))
-    print(f"one hub: ten years take {ten_s / one_s:.1f} times one year ({one_s:.0f} s)")
+    """In CPU time. Single years share the long run's core for as long as it lasts, so drift meets both."""
+    core, singles = min(os.sched_getaffinity(0)), []
+    with ThreadPoolExecutor(1) as pool:
+        long_run = pool.submit(apart, _years, 10, core)
+        while not long_run.done():
+            singles.append(apart(_years, 1, core))
+    (one_s, one_mb), (ten_s, ten_mb) = np.mean(singles, axis=0), long_run.result()
+    print(
+        f"one hub: ten years take {ten_s / one_s:.1f} times one year ({one_s:.0f} s, of {len(singles)} runs)"
+    )
     print(f"  and {ten_mb / one_mb:.2f} times its memory ({one_mb:.0f} MB), the input series included")
 
 
