@@ -16,6 +16,7 @@ from hub_mosaik.dispatch.relaxation import Relaxation
 from hub_mosaik.dispatch.simplex import Problem, Status
 
 from random_system import random_system
+from support import demand, one_hub
 
 ROWS, COLUMNS = 7, 14
 
@@ -127,3 +128,9 @@ def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
         hub_mosaik.run(scenario | {"dispatch": {"horizon": horizon}})
     # The solver's rounding counts 1e5-fold in a penalised variable.
     assert [ours for ours, _ in costs] == pytest.approx([theirs for _, theirs in costs], rel=1e-6, abs=1e-3)
+
+
+def test_a_hub_with_nothing_to_decide_reports_its_shortage():
+    results = hub_mosaik.run(one_hub({"heating": demand(2, "heat")}, 3, dispatch={"horizon": "1h"}))
+    assert results.summary["unserved_kwh"] == pytest.approx(6)
+    assert (results.series["price.home.heat"] > 0).all()

@@ -60,6 +60,8 @@ class Condensed:
         self._matrix: Any = (self._elimination @ matrix).tocsr()
         self._row_out = structure.idle_rows & structure.steady_rows
         self._column_out = structure.idle_columns & structure.steady_columns
+        if (self._column_out | structure.free_columns).all():  # HiGHS ignores the rows of an empty program
+            self._column_out[:] = False
         self._row_out[self._pivot_rows] = self._column_out[self._pivot_columns] = True
         self._rows, self._columns = np.flatnonzero(~self._row_out), np.flatnonzero(~self._column_out)
         """The program's row or column for each of the solver's."""
