@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 from hub_mosaik.devices.base import Role
 from hub_mosaik.plant.merit import MeritOrder
@@ -67,10 +67,13 @@ class Balancing:
                 break
         self._close()
 
+    @cached_property
+    def _buy_prices(self) -> dict[str, float]:
+        return {meter.meter.carrier: meter.buy_price for meter in self._meters}
+
     def _merit(self, hub: str) -> MeritOrder:
         if hub not in self._merits:
-            prices = {meter.meter.carrier: meter.buy_price for meter in self._meters}
-            self._merits[hub] = MeritOrder(self._units.converters(hub), prices)
+            self._merits[hub] = MeritOrder(self._units.converters(hub), self._buy_prices)
         return self._merits[hub]
 
     def _meter_lack_kw(self, meter: OpenMeter) -> float:
