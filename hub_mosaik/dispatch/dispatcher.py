@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
 
@@ -18,9 +17,8 @@ from hub_mosaik.dispatch.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.ring import Reader
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
+from hub_mosaik.plant.fleet import State
 from hub_mosaik.scenario.case import Case
-
-State = Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from hub_mosaik.dispatch.condensed import Condensed, new_simplex
 from hub_mosaik.dispatch.grouping import SHARED, group_program
 from hub_mosaik.dispatch.partition import Partition
 from hub_mosaik.dispatch.ring import Numbers, Ring
-from hub_mosaik.dispatch.simplex import UNBOUNDED, Problem, Simplex, Status
+from hub_mosaik.dispatch.simplex import UNBOUNDED, Problem, Simplex, Status, from_rows
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
@@ -160,10 +160,7 @@ class Relaxation:
         """The program in a new solver, with nothing left out, to make a MILP of."""
         matrix = self._matrix()
         if self._cut_entries:
-            columns, values = (np.concatenate(parts) for parts in zip(*self._cut_entries, strict=True))
-            starts = np.cumsum([0, *(len(part) for part, _ in self._cut_entries)])
-            cuts = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, len(lower)))
-            matrix = sparse.csc_array(sparse.vstack([matrix, cuts]))
+            matrix = sparse.csc_array(sparse.vstack([matrix, from_rows(self._cut_entries, len(lower))]))
         simplex = Simplex(matrix, self._seed)
         simplex.send(self.problem(lower, upper))
         return simplex.highs

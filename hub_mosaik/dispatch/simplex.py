@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import highspy
@@ -45,6 +46,13 @@ def new_highs(seed: int) -> highspy.Highs:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("random_seed", seed)
     return highs
+
+
+def from_rows(rows: Sequence[tuple[np.ndarray, Array]], width: int) -> sparse.csr_array:
+    """A matrix of one or more rows, each given as its columns and their values."""
+    columns, values = (np.concatenate(parts) for parts in zip(*rows, strict=True))
+    starts = np.cumsum([0, *(len(part) for part, _ in rows)])
+    return sparse.csr_array((values, columns, starts), shape=(len(rows), width))
 
 
 class Simplex:

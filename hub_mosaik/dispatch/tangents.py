@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
 from hub_mosaik.dispatch.relaxation import Relaxation
+from hub_mosaik.dispatch.simplex import from_rows
 from hub_mosaik.values import Array
 
 _MOST_OF_AN_OUTPUT = 12
@@ -98,9 +98,7 @@ class Tangents:
             tangent.bounds = bounds
         lp.bound_cuts([tangent.row or 0 for tangent in moved], [tangent.bounds for tangent in moved])
         if new:
-            columns, values = (np.concatenate(parts) for parts in zip(*entries, strict=True))
-            starts = np.cumsum([0, *(len(part) for part, _ in entries)])
-            matrix = sparse.csr_array((values, columns, starts), shape=(len(new), len(lp.lower)))
+            matrix = from_rows(entries, len(lp.lower))
             lower, upper = np.array([tangent.bounds for _, tangent in new]).T
             rows = lp.add_cuts(matrix, lower, upper, np.array([step - start for step, _ in new]))
             for (_, tangent), row in zip(new, rows, strict=True):

@@ -71,9 +71,7 @@ class Admittance:
     def outputs(self, voltages: np.ndarray, load_mva: np.ndarray) -> Array:
         """By output and case, from voltages by node and case, and the extra loads by bus and case."""
         vm_pu = np.where(self.live[:, None], np.abs(voltages)[self.nodes], np.nan)
-        loading = np.abs(self._loading @ voltages) + self._unknown
-        if len(loading):
-            loading = np.maximum.reduceat(loading, self._first_end)
+        loading = self._worst_end(np.abs(self._loading @ voltages) + self._unknown)
         sent_pu = (voltages[self.slack] * np.conj(self._slack_rows @ voltages)).real.sum(axis=0)
         at_slack_mw = load_mva[self._slack_buses].real.sum(axis=0) + self._slack_load_mw
         slack_kw = 1000 * (sent_pu * self.base_mva + at_slack_mw)
@@ -81,9 +79,11 @@ class Admittance:
 
     def most_change(self, changes: np.ndarray) -> Array:
         """How far each voltage and loading can move, by output and case, with changes by node and case."""
-        by_end = np.abs(self._loading @ changes)
-        by_branch = np.maximum.reduceat(by_end, self._first_end) if len(by_end) else by_end
-        return np.vstack([np.abs(changes)[self.nodes], by_branch])
+        return np.vstack([np.abs(changes)[self.nodes], self._worst_end(np.abs(self._loading @ changes))])
+
+    def _worst_end(self, by_end: Array) -> Array:
+        """By branch."""
+        return np.maximum.reduceat(by_end, self._first_end) if len(by_end) else by_end
 
     def sensitivities(self, voltages: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
         """d/dP + j·d/dQ of some outputs, for each MW and Mvar more load, by output and bus."""

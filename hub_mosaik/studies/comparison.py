@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -27,12 +27,11 @@ from hub_mosaik.scenario.loading import Source, load_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.studies.comparison_page import Curve, comparison_html
+from hub_mosaik.studies.parcel import Mode
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
 _NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh")
-
-Mode = Literal["plan", "run"]
 
 
 def compare(

@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from hub_mosaik.dispatch.simplex import new_highs
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
@@ -34,8 +35,7 @@ class Regions:
     def __init__(self, program: Parametric) -> None:
         self._program = program
         rows, count = program.matrix.shape
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
+        self._highs = highs = new_highs(seed=0)
         highs.setOptionValue("presolve", "off")
         entries = sparse.csr_array(program.matrix)
         highs.addVars(count, program.lower[:count], program.upper[:count])
