@@ -18,6 +18,7 @@ import hub_mosaik
 from hub_mosaik.ground.finite_elements import CrossSection
 from hub_mosaik.ground.models import response_of
 from hub_mosaik.ground.stepping import Ground
+from hub_mosaik.messages import GroundState
 
 FIELD = "boreholes.field"
 FITTED = {f"{FIELD}.model": "transfer_function", f"{FIELD}.fit_to": "finite_elements"}
@@ -44,7 +45,7 @@ def on_the_mesh(section: CrossSection, w_per_m: float, hours: int, substeps: int
 
 
 def stepped(field: hub_mosaik.Borehole, kw: float, hours: int) -> np.ndarray:
-    ground = Ground("field", field, response_of(field, 1.0, 30.0), 1.0, field.initial_state())
+    ground = Ground("field", field, response_of(field, 1.0, 30.0), 1.0, GroundState(field.initial_c))
     return np.array([20 - ground.step(kw).values["borehole.field.wall_c"] for _ in range(hours)])
 
 

@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 
 import mosaik_components.hub as simulators
-from hub_mosaik.results.store import read_summary
+from hub_mosaik.results.files import read_summary
 from hub_mosaik.running import run_to_folder
 from hub_mosaik.scenario.loading import load_case
 

@@ -9,7 +9,7 @@ import pandapower
 import pandapower.toolbox
 
 import mosaik_components.hub as simulators
-from hub_mosaik.networks.power_flow import PowerFlow
+from hub_mosaik.networks.power.power_flow import PowerFlow
 
 from measuring import timed
 

@@ -15,6 +15,7 @@ import pandapower
 
 import hub_mosaik
 from hub_mosaik.events import Record
+from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.recorder import Recorder
 from hub_mosaik.scenario.case import Case
@@ -46,7 +47,7 @@ def town(hubs: int, buses: int, days: int) -> Case:
 
 def record(hubs: int, buses: int, days: int, folder: Path) -> None:
     case = town(hubs, buses, days)
-    first, chance = Plant(case).step(0, {}).values, np.random.default_rng(0)
+    first, chance = Plant(case).step(0, Setpoints()).values, np.random.default_rng(0)
     recorder, values = Recorder(case, folder, "run"), np.array(list(first.values()))
     spread = np.array([2.0 * ("battery" in name or "tank" in name) + 0.01 for name in first])
     for _ in range(case.timeline.steps):

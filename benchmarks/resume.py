@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import hub_mosaik
-from hub_mosaik.results.store import holds_results, read_summary
+from hub_mosaik.results.files import holds_results, read_summary
 
 
 def recorded(folder: Path) -> int:

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.scenario.files import SeriesFiles
-from hub_mosaik.scenario.timeline import Time
+from hub_mosaik.series.files import SeriesFiles
+from hub_mosaik.timeline import Time
 from hub_mosaik.values import FileColumn
 
 LOCAL = "%d.%m.%Y %H:%M"

@@ -16,7 +16,7 @@ import pandapower.networks
 
 import hub_mosaik
 import mosaik_components.hub as simulators
-from hub_mosaik.dispatch import grouping
+from hub_mosaik.dispatch.engine import partitioning
 
 import peers
 import systems
@@ -62,8 +62,8 @@ def against_optimisers():
 
 
 def where_the_time_goes():
-    from hub_mosaik.dispatch.condensed import Condensed
-    from hub_mosaik.dispatch.shedding import Shedding
+    from hub_mosaik.dispatch.constraints.shedding import Shedding
+    from hub_mosaik.dispatch.engine.condensed import Condensed
 
     spent_s = defaultdict(float)
     watched = [
@@ -124,7 +124,7 @@ def _limited(hubs, hours):
 
 def _window_cost(hubs, whole):
     if whole:
-        grouping.MIN_PARTS = sys.maxsize
+        partitioning.MIN_PARTS = sys.maxsize
     return hub_mosaik.plan(systems.houses(hubs, 24, max_buy_kw=LIMIT_KW_A_HUB * hubs)).summary["cost"][
         "total"
     ]

@@ -6,8 +6,8 @@ import time
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.studies.parcel import Packer
-from hub_mosaik.studies.sweeping import grid, opened
+from hub_mosaik.studies.sweep.payload import Packer
+from hub_mosaik.studies.sweep.runs import grid, opened
 
 from cluster import cluster_on_loopback
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 import hub_mosaik
 from hub_mosaik.dispatch.dispatcher import Dispatcher
-from hub_mosaik.dispatch.forecasts import Forecasts
+from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.uncertainty.quantiles import upper_quantile
 from hub_mosaik.values.turbine import Turbine

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hub_mosaik.errors import Problem, ScenarioError
-from hub_mosaik.lifeline import watch_remote_simulators
-from hub_mosaik.networks.grid import result_columns
+from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.power.grid import result_columns
+from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.plant.subsystems import Subsystem, stepping_order
+from hub_mosaik.results.files import prepare_folder
 from hub_mosaik.results.job import runnable_case
-from hub_mosaik.results.store import prepare_folder
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import net_to_json, to_data
 from hub_mosaik.scenario.loading import Source
+from hub_mosaik.watchdog import watch_remote_simulators
 
 if TYPE_CHECKING:
     from mosaik import World
@@ -66,17 +69,9 @@ def add_system(
         wiring.add_recorder(Path(out))
     if dispatch:
         wiring.add_dispatcher()
-    plant = wiring.add_hubs()
-    if standalone_keys(case):
-        wiring.add_caes(plant)
-    if case.scenario.boreholes:
-        wiring.add_boreholes(plant)
-    if case.scenario.gas.has_network:
-        wiring.add_gas()
-    if grid and case.scenario.grid is not None:
-        wiring.add_grid(plant)
-    if any(meter.with_network for meter in case.meters):
-        wiring.add_meters(plant)
+    for subsystem, sources in stepping_order(case).items():
+        if grid or subsystem is not Subsystem.GRID:
+            wiring.add(subsystem, sources)
     watch_remote_simulators(world)
     return wiring.system
 
@@ -100,7 +95,7 @@ class _Wiring:
         size = step_size(case.timeline.step_s, world.time_resolution)
         self.system = System(until=size * (case.timeline.steps - case.first_step), step_size=size)
         self._initial = case.initial_state()
-        self._networks: list[Entity] = []
+        self._entities: dict[Subsystem, list[Entity]] = {}
 
     def _in_process(self, name: str) -> bool:
         entry = (self.world.sim_config or {}).get(name)
@@ -112,19 +107,17 @@ class _Wiring:
         if self._in_process(name):  # they share the case, so that its files are read once
             return self.world.start(name, scenario=self.case, **params)
         resume: dict[str, Any] = (
-            {"resume": [self.case.first_step, self._initial]} if self.case.first_step else {}
+            {"resume": [self.case.first_step, self._initial.to_json()]} if self.case.first_step else {}
         )
         return self.world.start(name, scenario=to_data(self.case), **resume, **params)
 
-    def _close_loop(self, entity: Entity, state_keys: list[str]) -> None:
+    def _close_loop(self, entity: Entity, initial: Measurements) -> None:
         """Send an entity's measured state to the dispatcher, one step later, and to the recorder."""
         if self.system.recorder is not None:
             self.world.connect(entity, self.system.recorder, "state")
         if self.system.dispatcher is not None:
-            initial = {"state": {key: self._initial[key] for key in state_keys}}
-            self.world.connect(
-                entity, self.system.dispatcher, "state", time_shifted=True, initial_data=initial
-            )
+            data = {"state": initial.to_json()}
+            self.world.connect(entity, self.system.dispatcher, "state", time_shifted=True, initial_data=data)
 
     def _steer(self, entity: Entity) -> None:
         if self.system.dispatcher is not None:
@@ -141,98 +134,96 @@ class _Wiring:
         self.system.dispatcher = dispatcher = self._start("DispatchSim").Dispatcher()
         self._record(dispatcher)
 
-    def add_hubs(self) -> Entity:
-        plant: Entity = self._start("HubSim").Hubs()
-        self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
-        elsewhere = {
-            *standalone_keys(self.case),
-            *(meter.key for meter in self.case.meters if meter.with_network),
-        }
-        self._close_loop(
-            plant, [k for k in self._initial if k not in elsewhere and not k.startswith("borehole.")]
+    def add(self, subsystem: Subsystem, sources: list[Subsystem]) -> None:
+        """mosaik steps it after its `sources`, since it is connected to their entities."""
+        start = {
+            Subsystem.STANDALONES: self._add_standalones,
+            Subsystem.HUBS: self._add_hubs,
+            Subsystem.BOREHOLES: self._add_boreholes,
+            Subsystem.GRID: self._add_grid,
+            Subsystem.GAS: self._add_gas,
+            Subsystem.METERS: self._add_meters,
+        }[subsystem]
+        self._entities[subsystem] = start(
+            [one for source in sources for one in self._entities.get(source, ())]
         )
-        self._steer(plant)
-        self._record(plant)
-        return plant
+        for entity in self._entities[subsystem]:
+            self._record(entity)
 
-    def add_caes(self, plant: Entity) -> None:
+    def _add_standalones(self, _: list[Entity]) -> list[Entity]:
         simulator = self._start("CaesSim")
         for key in standalone_keys(self.case):
             self.system.caes[key] = caes = simulator.Caes(name=key)
-            self.world.connect(caes, plant, "flows")
-            self._close_loop(caes, [key])
+            self._close_loop(caes, Measurements({key: self._initial.devices[key]}))
             self._steer(caes)
-            self._record(caes)
+        return list(self.system.caes.values())
 
-    def add_boreholes(self, plant: Entity) -> None:
-        simulator = self._start("BoreholeSim")
-        for name in self.case.scenario.boreholes:
+    def _add_hubs(self, standalones: list[Entity]) -> list[Entity]:
+        plant: Entity = self._start("HubSim").Hubs()
+        self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
+        for device in standalones:
+            self.world.connect(device, plant, "flows")
+        self._close_loop(plant, Hubs.initial_state(self.case))
+        self._steer(plant)
+        return [plant]
+
+    def _add_boreholes(self, sources: list[Entity]) -> list[Entity]:
+        simulator, (plant,) = self._start("BoreholeSim"), sources
+        for name, state in self._initial.boreholes.items():
             self.system.boreholes[name] = borehole = simulator.Borehole(name=name)
             self.world.connect(plant, borehole, (f"{name}.extraction_kw", "extraction_kw"))
-            initial = {"wall_c": self._initial[f"borehole.{name}"]["wall_c"]}
-            self.world.connect(
-                borehole, plant, ("wall_c", f"{name}.wall_c"), time_shifted=True, initial_data=initial
-            )
-            self._close_loop(borehole, [f"borehole.{name}"])
-            self._record(borehole)
+            wall, initial = ("wall_c", f"{name}.wall_c"), {"wall_c": state.wall_c}
+            self.world.connect(borehole, plant, wall, time_shifted=True, initial_data=initial)
+            self._close_loop(borehole, Measurements(boreholes={name: state}))
+        return list(self.system.boreholes.values())
 
-    def add_gas(self) -> None:
-        network = self._start("GasSim").Network()
+    def _add_gas(self, sources: list[Entity]) -> list[Entity]:
+        network, (plant,) = self._start("GasSim").Network(), sources
         nodes = {child.extra_info["name"]: child for child in network.children if child.type == "Node"}
         self.system.gas_nodes = nodes
         for hub, node in self.case.networks.gas_nodes.items():
-            self.world.connect(self.system.hubs[hub], nodes[node], "mdot_sink[kg/s]")
+            self.world.connect(plant.children_dict[f"Hub-{hub}"], nodes[node], "mdot_sink[kg/s]")
         if self.case.scenario.gas.compressors:
             self._steer(network)
-        self._record(network)
-        self._networks.append(network)
+        return [network]
 
-    def add_grid(self, plant: Entity) -> None:
-        if ours := _is_ours((self.world.sim_config or {}).get("GridSim")):
-            grid = self._start("GridSim", step_size=self.system.step_size).Grid()
-        elif self.case.networks.own_elements.patterns_mva.shape[1]:
-            message = (
-                "another simulator cannot be given these time series; pass grid=False, and wire it yourself"
+    def _add_grid(self, sources: list[Entity]) -> list[Entity]:
+        networks, size = self.case.networks, self.system.step_size
+        if _is_ours((self.world.sim_config or {}).get("GridSim")):
+            grid = self._start("GridSim", step_size=size).Grid()
+            self.system.grid = {child.eid: child for child in grid.children}
+            self.world.connect(sources[0], grid, "loads")
+            return [grid]
+        if networks.own_elements.patterns_mva.shape[1]:
+            advice = "pass grid=False, and wire it yourself"
+            raise ScenarioError(
+                [Problem(("grid",), f"another simulator cannot be given these time series; {advice}")]
             )
-            raise ScenarioError([Problem(("grid",), message)])
-        else:
-            net = (
-                copy.deepcopy(self.case.networks.net)
-                if self._in_process("GridSim")
-                else net_to_json(self.case.networks.net)
-            )
-            grid = self.world.start("GridSim", step_size=self.system.step_size).Grid(net=net)
+        net = copy.deepcopy(networks.net) if self._in_process("GridSim") else net_to_json(networks.net)
+        grid = self.world.start("GridSim", step_size=size).Grid(net=net)
         self.system.grid = elements = {child.eid: child for child in grid.children}
-        if ours:
-            self.world.connect(plant, grid, "loads")
-            self._record(grid)
-            self._networks.append(grid)
-            return
-        for name, bus in self.case.networks.buses.items():
+        for name, bus in networks.buses.items():
             self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
         if self.system.recorder is not None:
             self._record_foreign_grid(self.system.recorder.children[0])
+        return []  # it has no bundles
 
-    def add_meters(self, plant: Entity) -> None:
+    def _add_meters(self, sources: list[Entity]) -> list[Entity]:
         """A second HubSim, since these meters are read after the networks, and the hubs come before them."""
         self.system.meters = meters = self._start("HubSim").Meters()
-        for source in (plant, *self._networks):
+        for source in sources:
             self.world.connect(source, meters, "record")
-        if not any(network.eid == "Grid" for network in self._networks):
+        if not self._entities.get(Subsystem.GRID):
             for element in self.system.grid.values():
                 if element.type == "ExternalGrid":
                     self.world.connect(element, meters, "P[MW]")
-        self._close_loop(
-            meters, [meter.key for meter in self.case.meters if meter.with_network and meter.has_peak]
-        )
-        self._record(meters)
+        keys = [meter.key for meter in self.case.meters if meter.with_network and meter.has_peak]
+        self._close_loop(meters, Measurements(peaks_kw={key: self._initial.peaks_kw[key] for key in keys}))
+        return [meters]
 
     def _record_foreign_grid(self, columns: Entity) -> None:
         """mosaik-pandapower-2 has no bundled record, and no transformers."""
+        net = self.case.networks.net
         for table, model, attribute in (("bus", "Bus", "Vm[pu]"), ("line", "Line", "loading[%]")):
-            for index, column in zip(
-                self.case.networks.net[table].index,
-                result_columns(self.case.networks.net, table),
-                strict=True,
-            ):
+            for index, column in zip(net[table].index, result_columns(net, table), strict=True):
                 self.world.connect(self.system.grid[f"{model}-{index}"], columns, (attribute, column))

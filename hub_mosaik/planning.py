@@ -7,9 +7,9 @@ from pathlib import Path
 
 from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.plant.system import Plant
+from hub_mosaik.results.files import Results, claimed
 from hub_mosaik.results.job import results_of, runnable_case
 from hub_mosaik.results.recorder import Recorder
-from hub_mosaik.results.store import Results, claimed
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source
 
@@ -32,8 +32,8 @@ def _replay(case: Case, recorder: Recorder) -> None:
     dispatcher, plant, state = Dispatcher(case, whole_run=True), Plant(case), case.initial_state()
     try:
         for step in range(case.timeline.steps):
-            setpoints_kw, record = dispatcher.step(step, state)
-            record.merge(plant.step(step, setpoints_kw))
+            setpoints, record = dispatcher.step(step, state)
+            record.merge(plant.step(step, setpoints))
             recorder.add(record)
     finally:
         recorder.flush()

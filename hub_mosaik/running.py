@@ -17,9 +17,9 @@ from mosaik_api_v3.connection import RemoteException
 
 from hub_mosaik.cosim import add_system
 from hub_mosaik.errors import RunError
+from hub_mosaik.results.checkpoint import note_inputs, remaining_case
+from hub_mosaik.results.files import Results, claimed, read_summary
 from hub_mosaik.results.job import results_of, runnable_case
-from hub_mosaik.results.resuming import note_inputs, what_is_left
-from hub_mosaik.results.store import Results, claimed, read_summary
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source
 from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
@@ -85,7 +85,7 @@ def run_to_folder(
             world.run(system.until, print_progress=progress, shutdown=False)
 
     with claimed(folder):
-        if rest := what_is_left(case, folder, dispatch=dispatch) if resume else case:
+        if rest := remaining_case(case, folder, dispatch=dispatch) if resume else case:
             _with_own_loop(partial(simulate, rest))
     # mosaik only logs an exception in another process, and then returns as if all were well.
     summary = read_summary(folder)

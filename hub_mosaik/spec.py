@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -25,6 +25,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from hub_mosaik.errors import KeyPath, hint, nearest
 
 Mistakes = Iterator[tuple[KeyPath, str]]
+Damaged = Callable[[KeyPath], bool]
+"""Whether the part at a key had errors of its own, so that nothing may be concluded from it."""
 
 
 class Spec(BaseModel):

@@ -12,6 +12,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, ModelDescription,
 
 from hub_mosaik.cosim import step_size
 from hub_mosaik.errors import RunError
+from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import load_case
 
@@ -50,6 +51,10 @@ def merged(by_source: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for bundle in by_source.values() for key, value in (bundle or {}).items()}
 
 
+def setpoints_in(inputs: Mapping[str, Any]) -> Setpoints:
+    return Setpoints.from_json(merged(inputs.get("setpoints", {})))
+
+
 def refuse_others(place: str, inputs: Mapping[str, Any], allowed: Iterable[str]) -> None:
     """mosaik does not tell inputs from outputs, so it lets a script connect to either."""
     if others := inputs.keys() - set(allowed):
@@ -60,7 +65,10 @@ def open_case(sid: str, params: Mapping[str, Any]) -> Case:
     if params.keys() - {"resume"} != {"scenario"}:
         raise TypeError(f"{sid} takes the parameter `scenario`: a path, a shipped name or a mapping")
     case = load_case(params["scenario"], check_grid=False)
-    return case.resumed(*params["resume"]) if "resume" in params else case
+    if "resume" not in params:
+        return case
+    step, state = params["resume"]
+    return case.resumed(step, Measurements.from_json(state))
 
 
 class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):

@@ -9,7 +9,8 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
 from hub_mosaik.ground.stepping import Ground
-from hub_mosaik.plant.grounds import open_ground
+from hub_mosaik.messages import Measurements
+from hub_mosaik.plant.boreholes import open_ground
 
 from ._base import ScenarioSimulator, model, refuse_others, summed
 
@@ -38,5 +39,5 @@ class BoreholeSim(ScenarioSimulator):
     def output(self, eid: str, attribute: str) -> Any:
         ground, record = self._grounds[eid], self._records[eid]
         if attribute == "state":
-            return ground.state
+            return Measurements(boreholes={eid.removeprefix("Borehole-"): ground.state}).to_json()
         return record.to_json() if attribute == "record" else record.values[f"{ground.key}.{attribute}"]

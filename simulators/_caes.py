@@ -8,9 +8,10 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
+from hub_mosaik.messages import Measurements
 from hub_mosaik.plant.standalone import Standalone, standalone_keys
 
-from ._base import ScenarioSimulator, merged, model, refuse_others, single
+from ._base import ScenarioSimulator, model, refuse_others, setpoints_in, single
 
 _INPUTS = ("setpoint_kw", "setpoints")
 
@@ -41,7 +42,7 @@ class CaesSim(ScenarioSimulator):
             refuse_others(eid, given, _INPUTS)
             setpoint_kw = single(f"{store.key}.setpoint_kw", given.get("setpoint_kw", {}))
             if setpoint_kw is None:
-                setpoint_kw = merged(given.get("setpoints", {})).get(store.key)
+                setpoint_kw = setpoints_in(given).power_kw.get(store.key)
             self._records[eid] = store.step(step, setpoint_kw)
 
     def output(self, eid: str, attribute: str) -> Any:
@@ -50,7 +51,7 @@ class CaesSim(ScenarioSimulator):
             case "flows":
                 return {store.key: store.flows_kw}
             case "state":
-                return {store.key: store.state}
+                return Measurements({store.key: store.state}).to_json()
             case "record":
                 return record.to_json()
         if attribute in store.device.readings:

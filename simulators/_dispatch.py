@@ -9,7 +9,8 @@ from typing import Any
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.errors import RunError
-from hub_mosaik.scenario.fed import FED, with_fed
+from hub_mosaik.messages import Measurements
+from hub_mosaik.scenario.external_inputs import with_external_inputs
 
 from ._base import ScenarioSimulator, merged, model, refuse_others
 
@@ -32,29 +33,31 @@ class DispatchSim(ScenarioSimulator):
         from hub_mosaik.dispatch.dispatcher import Dispatcher
 
         self._dispatcher = Dispatcher(self.case)
-        self._fed: set[str] = set()
+        self._external: set[str] = set()
         self._initial = self.case.initial_state()
+        self._needed = [key for key, part in self._initial.to_json().items() if part]
         return {"eid": _EID, "type": _EID}
 
     def advance(self, step: int, inputs: InputData) -> None:
         given = inputs.get(_EID, {})
         refuse_others(_EID, given, ["state", "Vm[pu]", "loading[%]"])
-        state = merged(given.get("state", {}))
-        missing = [key for key, known in self._initial.items() if known and key not in state]
+        bundle = merged(given.get("state", {}))
+        missing = [key for key in self._needed if key not in bundle]
         if missing and step > self.case.first_step:
             raise RunError(f"the dispatcher got no measured `state` of {', '.join(missing)}")
-        if (fed := set((self._initial | state).get(FED, ()))) != self._fed:
-            self._fed, self._dispatcher = fed, type(self._dispatcher)(with_fed(self.case, sorted(fed)))
-        setpoints_kw, record = self._dispatcher.step(
-            step, self._initial | state | self._measured(step, given)
-        )
+        state = self._initial | Measurements.from_json(bundle)
+        state.grid_readings = self._grid_readings(step, given)
+        if (external := set(state.external_inputs)) != self._external:
+            case = with_external_inputs(self.case, sorted(external))
+            self._external, self._dispatcher = external, type(self._dispatcher)(case)
+        setpoints, record = self._dispatcher.step(step, state)
         self._outputs = {
-            "setpoints": setpoints_kw,
+            "setpoints": setpoints.to_json(),
             "gap": record.values["dispatch.gap"],
             "record": record.to_json(),
         }
 
-    def _measured(self, step: int, given: dict[str, dict[str, Any]]) -> dict[str, dict[str, float]]:
+    def _grid_readings(self, step: int, given: dict[str, dict[str, Any]]) -> dict[str, float]:
         """The grid's measurements by result column. Their sources' ids say where they were taken."""
         measured = {}
         for attribute in ("Vm[pu]", "loading[%]"):
@@ -66,7 +69,7 @@ class DispatchSim(ScenarioSimulator):
                 # In the first step there is only the connection's initial data.
                 if step > self.case.first_step and value is not None and not math.isnan(value):
                     measured[column] = float(value)
-        return {"grid": measured}
+        return measured
 
     @cached_property
     def _columns(self) -> set[str]:

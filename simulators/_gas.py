@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
-from hub_mosaik.networks.gas_flow import compressor_ratios
-
-from ._base import ScenarioSimulator, merged, model, refuse_others, single, summed
+from ._base import ScenarioSimulator, model, refuse_others, setpoints_in, single, summed
 
 _SINK, _SOURCE = "mdot_sink[kg/s]", "mdot_source[kg/s]"
 _INPUTS = {"Network": ["setpoints"], "Node": [_SINK, _SOURCE], "Compressor": ["setpoint"]}
@@ -48,7 +46,7 @@ class GasSim(ScenarioSimulator):
 
     def advance(self, step: int, inputs: InputData) -> None:
         gas, drawn_kg_per_s = self.case.scenario.gas, np.zeros(len(self._positions))
-        ratios = compressor_ratios(gas, merged(inputs.get("Network", {}).get("setpoints", {})))
+        ratios = setpoints_in(inputs.get("Network", {})).compressor_ratios
         for eid, given in inputs.items():
             kind, _, name = eid.partition("-")
             refuse_others(eid, given, _INPUTS.get(kind, ()))

@@ -13,13 +13,13 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from hub_mosaik.errors import RunError
-from hub_mosaik.networks.grid import Grid
-from hub_mosaik.networks.grid_sources import Net, build_network
+from hub_mosaik.networks.power.grid import Grid
+from hub_mosaik.networks.power.sources import Net, build_network
 
 from ._base import model, open_case, refuse_others, summed
 
 if TYPE_CHECKING:
-    from hub_mosaik.networks.power_flow import PowerFlow
+    from hub_mosaik.networks.power.power_flow import PowerFlow
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class GridSim(mosaik_api_v3.Simulator):
         return [self._create_controlled_gen(**model_params) for _ in range(num)]
 
     def _create_grid(self, params: dict[str, Any]) -> CreateResult:
-        from hub_mosaik.networks.power_flow import PowerFlow
+        from hub_mosaik.networks.power.power_flow import PowerFlow
 
         net = copy.deepcopy(self._case.networks.net) if self._case and not params else self._load(params)
         if net is None:

@@ -7,17 +7,18 @@ from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
-from hub_mosaik.devices.base import Role
+from hub_mosaik.devices.parts.base import Role
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
+from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.network_meters import NetworkMeters
-from hub_mosaik.plant.roster import HubInputs
 from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.plant.topology import HubInputs
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Allowed
 
-from ._base import ScenarioSimulator, merged, model, refuse_others, single, summed
+from ._base import ScenarioSimulator, merged, model, refuse_others, setpoints_in, single, summed
 
 _PLANT, _METERS = "Hubs", "Meters"
 _NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")
@@ -81,7 +82,7 @@ class HubSim(ScenarioSimulator):
         refuse_others(
             _PLANT, shared, ["setpoints", "flows", *(f"{n}.wall_c" for n in self._hubs.extraction_kw)]
         )
-        setpoints_kw, flows_kw = merged(shared.get("setpoints", {})), merged(shared.get("flows", {}))
+        setpoints, flows_kw = setpoints_in(shared), merged(shared.get("flows", {}))
         for key in self._external:
             if key not in flows_kw:
                 raise RunError(f"{key} is not connected: connect `flows` of its CaesSim entity to {_PLANT}")
@@ -94,8 +95,8 @@ class HubSim(ScenarioSimulator):
         replaced: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for eid, attributes in inputs.items():
             if eid != _PLANT:
-                self._take(self._names[eid], attributes, setpoints_kw, replaced)
-        self._record = self._hubs.step(step, HubInputs(setpoints_kw, wall_c, flows_kw, replaced))
+                self._take(self._names[eid], attributes, setpoints, replaced)
+        self._record = self._hubs.step(step, HubInputs(setpoints, wall_c, flows_kw, replaced))
 
     def _read_meters(self, step: int, given: dict[str, dict[str, Any]]) -> None:
         refuse_others(_METERS, given, ["record", "P[MW]"])
@@ -108,7 +109,7 @@ class HubSim(ScenarioSimulator):
         self,
         hub: str,
         attributes: dict[str, dict[str, Any]],
-        setpoints_kw: dict[str, float],
+        setpoints: Setpoints,
         replaced: dict[str, dict[str, float]],
     ) -> None:
         """A hub's plain inputs. They win over the dispatcher's bundle and over the scenario."""
@@ -119,7 +120,9 @@ class HubSim(ScenarioSimulator):
             value = single(place, by_source)
             if allowed is None:
                 if value is not None:
-                    setpoints_kw[f"{key}.reactive" if parameter == "setpoint_kvar" else key] = value
+                    (setpoints.reactive_kvar if parameter == "setpoint_kvar" else setpoints.power_kw)[key] = (
+                        value
+                    )
             elif value is None:
                 raise RunError(f"{place} got no value from {' or '.join(by_source)}")
             elif allowed.outside(value):
@@ -129,11 +132,12 @@ class HubSim(ScenarioSimulator):
 
     def output(self, eid: str, attribute: str) -> Any:
         if eid == _METERS:
-            return {"state": self._meters.billing.state, "record": self._record.to_json()}[attribute]
+            state = Measurements(peaks_kw=self._meters.billing.peaks_kw)
+            return {"state": state.to_json(), "record": self._record.to_json()}[attribute]
         hubs = self._hubs
         if eid == _PLANT:
             if attribute == "state":
-                return hubs.state
+                return hubs.state.to_json()
             if attribute == "loads":
                 loads_mva = hubs.loads_mva()
                 return {"P[MW]": loads_mva.real.tolist(), "Q[MVar]": loads_mva.imag.tolist()}

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from hub_mosaik.messages import Measurements
 from hub_mosaik.values import Array, Profile
 
 
@@ -19,8 +20,8 @@ class Window:
     steps_after: int
     """Steps of the run that come after the window."""
     forecast: Callable[[Profile], Array]
-    state: Mapping[str, Mapping[str, float]]
-    """Measured at the window's start, by `<hub>.<device>` or `borehole.<name>`."""
+    state: Measurements
+    """At the window's start."""
     known: dict[Signal, Any] = field(default_factory=dict, repr=False)
 
 
@@ -42,7 +43,7 @@ class Signal:
         return _derive(function, left, right)
 
     def __add__(self, other: Quantity) -> Signal:
-        return self if _is(other, 0) else self._binary(operator.add, self, other)
+        return self if is_constant(other, 0) else self._binary(operator.add, self, other)
 
     def __mul__(self, other: Quantity) -> Signal:
         if not isinstance(other, int | float):
@@ -58,10 +59,10 @@ class Signal:
     __rmul__ = __mul__
 
     def __sub__(self, other: Quantity) -> Signal:
-        return self if _is(other, 0) else self._binary(operator.sub, self, other)
+        return self if is_constant(other, 0) else self._binary(operator.sub, self, other)
 
     def __rsub__(self, other: Quantity) -> Signal:
-        return -self if _is(other, 0) else self._binary(operator.sub, other, self)
+        return -self if is_constant(other, 0) else self._binary(operator.sub, other, self)
 
     def __truediv__(self, other: Quantity) -> Signal:
         return self._binary(operator.truediv, self, other)
@@ -82,7 +83,7 @@ class Signal:
 Quantity: TypeAlias = float | Signal
 
 
-def _is(quantity: object, number: float) -> bool:
+def is_constant(quantity: object, number: float) -> bool:
     return isinstance(quantity, int | float) and quantity == number
 
 

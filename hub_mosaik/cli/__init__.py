@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import comparing, jobs, results, scenarios, series, studies, sweeps, uncertainty
+from hub_mosaik.cli import compare, jobs, results, risk, scenarios, series, studies, sweep
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -14,14 +14,14 @@ for _command in (
     jobs.plan,
     studies.design,
     studies.bills,
-    sweeps.sweep,
-    comparing.compare,
+    sweep.sweep,
+    compare.compare,
     results.report,
     results.export,
     scenarios.check,
     scenarios.examples,
-    uncertainty.risk,
-    uncertainty.information,
+    risk.risk,
+    risk.information,
     series.series,
     scenarios.schema,
 ):

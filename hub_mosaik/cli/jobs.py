@@ -53,7 +53,7 @@ def run(
         if resume and (out is None or overwrite):
             raise ResultsError("--resume needs the run's folder as --out, and cannot go with --overwrite")
         case, folder = _prepare(scenario, assignments, out, may_hold_results=overwrite or resume)
-        from hub_mosaik.results.store import holds_results
+        from hub_mosaik.results.files import holds_results
         from hub_mosaik.running import run_to_folder
 
     if resume and not holds_results(folder):
@@ -94,7 +94,7 @@ def plan(
 def _prepare(
     scenario: str, assignments: list[str] | None, out: Path | None, *, may_hold_results: bool
 ) -> tuple[Case, Path]:
-    from hub_mosaik.results.store import holds_results
+    from hub_mosaik.results.files import holds_results
 
     case, folder = load(scenario, assignments), out or fresh_folder(scenario)
     if holds_results(folder) and not may_hold_results:
@@ -106,7 +106,7 @@ def _prepare(
 
 
 def _can_resume(folder: Path) -> bool:
-    from hub_mosaik.results.store import CHECKPOINT, INPUTS
+    from hub_mosaik.results.files import CHECKPOINT, INPUTS
 
     return (folder / CHECKPOINT).exists() and (folder / INPUTS).exists()
 
@@ -123,7 +123,7 @@ def _telling_how_to_resume(folder: Path) -> Iterator[None]:
 
 
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
-    from hub_mosaik.results.store import BASELINE, REPORT, read_summary
+    from hub_mosaik.results.files import BASELINE, REPORT, read_summary
     from hub_mosaik.results.text import against, headline_rows, warning_lines
 
     with exit_on_error(FAILED):

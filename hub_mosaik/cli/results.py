@@ -26,8 +26,8 @@ def report(
     ] = None,
 ) -> None:
     """Show results, or compare runs, in one HTML file."""
+    from hub_mosaik.results.files import REPORT
     from hub_mosaik.results.report.page import write_report
-    from hub_mosaik.results.store import REPORT
 
     file = out or (Path("comparison.html") if folders[1:] else folders[0] / REPORT)
     with exit_on_error(BAD_INPUT):

@@ -57,7 +57,7 @@ def schema(
     ] = False,
 ) -> None:
     """Print the JSON Schema of scenario files, for editors."""
-    from hub_mosaik.scenario.reference import reference
+    from hub_mosaik.scenario.markdown import reference
     from hub_mosaik.scenario.schema import json_schema
 
     text = reference(json_schema()) if markdown else json.dumps(json_schema(), indent=2) + "\n"

@@ -25,7 +25,7 @@ def series(
     from pydantic import ValidationError
 
     from hub_mosaik.scenario.document import Document
-    from hub_mosaik.scenario.series.description import Description
+    from hub_mosaik.series.description import Description
     from hub_mosaik.values import FileColumn
 
     with exit_on_error(BAD_INPUT):

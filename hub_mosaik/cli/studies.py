@@ -58,7 +58,7 @@ def _free(file: Path | None, overwrite: bool) -> None:
 
 
 def _write_csv(table: pd.DataFrame, file: Path) -> None:
-    from hub_mosaik.results.store import write_whole
+    from hub_mosaik.results.files import write_whole
 
     file.parent.mkdir(parents=True, exist_ok=True)
     write_whole(file, table.to_csv)
@@ -81,7 +81,7 @@ def design(
     with exit_on_error(BAD_INPUT):
         _free(file, overwrite)
         case = load(scenario, assignments)
-        from hub_mosaik.studies import structure
+        from hub_mosaik.studies.design import structure
 
     with studying():
         if every:
@@ -132,11 +132,11 @@ def bills(
     with exit_on_error(BAD_INPUT):
         _free(out, overwrite)
         case = load(scenario, assignments)
-        from hub_mosaik.studies import sharing
+        from hub_mosaik.studies import bills as study
 
     with studying():
         with progress_bar("With sharing and without"):
-            table = sharing.bills(case, rule=rule.value, mode="run" if closed_loop else "plan")
+            table = study.bills(case, rule=rule.value, mode="run" if closed_loop else "plan")
         typer.echo(table.reset_index().to_string(index=False, float_format="{:z,.2f}".format))
         typer.echo(f"The community pays {table['bill'].sum():z,.2f} {case.scenario.currency}")
         if out is not None:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import Annotated, ClassVar
 
-from hub_mosaik.devices.base import Surroundings
-from hub_mosaik.devices.conversion import Q
-from hub_mosaik.devices.part_load import Curved
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.part_load import PartLoadConverter
+from hub_mosaik.devices.parts.proportional import Q
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.values import Allowed, Limit, Varying
 
 # Huo et al. (2018), equation (2): efficiency = _MARGINAL − _STANDING / (gas / rated gas).
@@ -18,7 +18,7 @@ _BARELY_ON = 1e-4
 
 
 @register_device
-class Boiler(Curved):
+class Boiler(PartLoadConverter):
     """heat = efficiency · gas. The set-point is the heat."""
 
     type = "boiler"

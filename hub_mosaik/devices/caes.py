@@ -10,10 +10,10 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from hub_mosaik.algebra import Expression, Program, total
-from hub_mosaik.devices.base import TOLERANCE, HubModel, Limits, Now, Outcome, Role
-from hub_mosaik.devices.cycling import Cycling, Machine, Share
-from hub_mosaik.devices.registry import register_device
-from hub_mosaik.devices.store import Store
+from hub_mosaik.devices.parts.base import TOLERANCE, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.parts.cycling import Cycling, Machine, Share
+from hub_mosaik.devices.parts.registry import register_device
+from hub_mosaik.devices.parts.reservoir import Reservoir
 from hub_mosaik.spec import Fraction, Mistakes, NonNegative, Number, Positive
 
 
@@ -25,7 +25,7 @@ class CaesVariables(NamedTuple):
 
 
 @register_device
-class Caes(Store, Cycling):
+class Caes(Reservoir, Cycling):
     """Takes electricity; gives electricity, heat and cooling as fixed shares of its discharge."""
 
     type = "caes"

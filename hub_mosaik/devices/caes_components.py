@@ -10,11 +10,11 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import AfterValidator, Field
 
 from hub_mosaik.algebra import Program
-from hub_mosaik.devices.air_cycle import ZERO_C, Air, Stage, Temperature
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role
 from hub_mosaik.devices.caes import Caes
-from hub_mosaik.devices.cycling import Cycling, Share
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.air_cycle import ZERO_C, Air, Stage, Temperature
+from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.parts.cycling import Cycling, Share
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Fraction, Mistakes, NonNegative, Number, Positive
 
 _Stages = Annotated[Sequence[Stage], Field(min_length=1), AfterValidator(tuple)]

@@ -7,10 +7,10 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from hub_mosaik.devices.base import Surroundings
-from hub_mosaik.devices.conversion import Q
-from hub_mosaik.devices.part_load import Curved
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.part_load import PartLoadConverter
+from hub_mosaik.devices.parts.proportional import Q
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, Number
 from hub_mosaik.values import Efficiency, Limit, Varying
 
@@ -21,7 +21,7 @@ def _micro_turbine_efficiency(load: float) -> float:
 
 
 @register_device
-class Chp(Curved):
+class Chp(PartLoadConverter):
     """electricity = η_e · gas and heat = η_h · gas (Huo's thesis, 4-1). The set-point is the electricity."""
 
     type = "chp"

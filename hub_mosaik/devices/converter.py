@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 
-from hub_mosaik.devices.base import Surroundings
-from hub_mosaik.devices.conversion import Q
-from hub_mosaik.devices.part_load import Curved
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.part_load import PartLoadConverter
+from hub_mosaik.devices.parts.proportional import Q
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, Name
 from hub_mosaik.values import Limit, Ratio, Varying
 
 
 @register_device
-class Converter(Curved):
+class Converter(PartLoadConverter):
     """output = efficiency · input, for each output. The set-point is the input."""
 
     type = "converter"

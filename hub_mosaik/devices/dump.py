@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 from hub_mosaik.algebra import Penalty, Program, Quantity
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
-from hub_mosaik.devices.linear import Linear
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.parts.linear import Linear
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Name
 
 

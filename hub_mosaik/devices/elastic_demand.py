@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from hub_mosaik.algebra import Program, Quantity, apply, total
-from hub_mosaik.devices.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Count, Mistakes, Name, Number
 from hub_mosaik.values import Power, Ratio, Varying
 

@@ -7,15 +7,15 @@ import math
 import numpy as np
 
 from hub_mosaik.algebra import Program, apply
-from hub_mosaik.devices.base import HubModel, Now, Outcome
-from hub_mosaik.devices.ramped import Ramped
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import HubModel, Now, Outcome
+from hub_mosaik.devices.parts.dispatchable import Dispatchable
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, Name
 from hub_mosaik.values import Limit, Power, Price, Varying
 
 
 @register_device
-class Generator(Ramped):
+class Generator(Dispatchable):
     """An hour on at P kW costs cost_per_h + cost · P + quadratic_cost · P². The set-point is P.
 
     Without a `min_load` it is on whenever it is available.

@@ -11,11 +11,11 @@ import numpy as np
 from pydantic import Field
 
 from hub_mosaik.algebra import Expression, Program, Quantity, total
-from hub_mosaik.devices.base import HubModel, Now, Outcome, Surroundings
-from hub_mosaik.devices.conversion import Q, formula
-from hub_mosaik.devices.linear import Linear
-from hub_mosaik.devices.part_load import Curved
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import HubModel, Now, Outcome, Surroundings
+from hub_mosaik.devices.parts.linear import Linear
+from hub_mosaik.devices.parts.part_load import PartLoadConverter
+from hub_mosaik.devices.parts.proportional import Q, formula
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Spec
 from hub_mosaik.values import Limit, Ratio, Varying
 
@@ -44,7 +44,7 @@ def _published_line(supply_c: float) -> CopLine:
 
 
 @register_device
-class HeatPump(Curved):
+class HeatPump(PartLoadConverter):
     """heat = COP · electricity, and the ground gives the difference. The set-point is the heat."""
 
     type = "heat_pump"

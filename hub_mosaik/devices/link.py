@@ -7,7 +7,7 @@ import math
 from pydantic import Field
 
 from hub_mosaik.algebra import Penalty, Program
-from hub_mosaik.devices.base import HubModel
+from hub_mosaik.devices.parts.base import HubModel
 from hub_mosaik.spec import Mistakes, Name, Spec
 from hub_mosaik.values import Limit, Loss
 

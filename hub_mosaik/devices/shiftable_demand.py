@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from hub_mosaik.algebra import Penalty, Program, apply
-from hub_mosaik.devices.base import TOLERANCE, Device, HubModel, Limits, Now, Outcome, Role
-from hub_mosaik.devices.registry import register_device
+from hub_mosaik.devices.parts.base import TOLERANCE, Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Duration, Fraction, Name, NonNegative
 from hub_mosaik.values import Array, Limit, Power

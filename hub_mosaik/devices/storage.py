@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from hub_mosaik.algebra import Program, Quantity, apply
-from hub_mosaik.devices.base import HubModel, Limits, Now, Outcome, Role, Surroundings
-from hub_mosaik.devices.linear import Linear, Reservoir
-from hub_mosaik.devices.registry import register_device
-from hub_mosaik.devices.store import Store
-from hub_mosaik.devices.wear import Wear
+from hub_mosaik.devices.parts.base import HubModel, Limits, Now, Outcome, Role, Surroundings
+from hub_mosaik.devices.parts.linear import Linear, LinearStore
+from hub_mosaik.devices.parts.registry import register_device
+from hub_mosaik.devices.parts.reservoir import Reservoir
+from hub_mosaik.devices.parts.wear import Wear
 from hub_mosaik.spec import Name
 
 
 @register_device
-class Storage(Store):
+class Storage(Reservoir):
     """Gives back the carrier that it took. Both power limits count at the hub's side."""
 
     type = "storage"
@@ -43,7 +43,7 @@ class Storage(Store):
             return None
         efficiencies = at.value(self.charge_efficiency), at.value(self.discharge_efficiency)
         losses = at.value(self.loss_per_h), at.value(self.standby_kw)
-        reservoir = Reservoir(
+        reservoir = LinearStore(
             self.capacity_kwh, at.value(self.min_kwh), self.target_kwh, *efficiencies, *losses
         )
         bounds_kw = -at.value(self.max_charge_kw), at.value(self.max_discharge_kw)
@@ -59,12 +59,3 @@ class Storage(Store):
             wear.declare(program, self.capacity_kwh, energy, hub.state("energy_kwh"))
         program.exclusive(charge, discharge)
         hub.inject(self.carrier, discharge - charge)
-
-
-@register_device
-class IceStore(Storage):
-    """A store of cooling, which the hub's chillers charge (Ha et al., 7a to 7g)."""
-
-    type = "ice_store"
-
-    carrier: Name = "cooling"

@@ -1,1 +1,1 @@
-"""The optimiser: one formulation, compiled once, and solved over a receding horizon."""
+"""Model predictive control: one formulation, compiled once, and solved over a receding horizon."""

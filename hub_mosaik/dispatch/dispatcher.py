@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from hub_mosaik.algebra import Stack, Window
-from hub_mosaik.blas import one_thread
-from hub_mosaik.dispatch.forecasts import Forecasts
-from hub_mosaik.dispatch.hedging import build_model
-from hub_mosaik.dispatch.heuristics.searcher import search_refiners
-from hub_mosaik.dispatch.optimiser import Optimiser, Solved
-from hub_mosaik.dispatch.ring import Reader
+from hub_mosaik.cores import one_thread
+from hub_mosaik.dispatch.assembly import build_model
+from hub_mosaik.dispatch.engine.optimiser import Optimiser, Solved
+from hub_mosaik.dispatch.engine.ring import ExpressionReader
+from hub_mosaik.dispatch.metaheuristics.driver import search_refiners
+from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
-from hub_mosaik.plant.fleet import State
+from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.scenario.case import Case
 
 
@@ -26,7 +26,7 @@ class Schedule:
     """The steps of a window that will be followed before the next plan."""
 
     start: int
-    setpoints_kw: list[dict[str, float]]
+    setpoints: list[Setpoints]
     cost: list[float]
     """The money that the plan expects each step to cost."""
     solved: Solved
@@ -55,25 +55,27 @@ class Dispatcher:
         self._optimiser = Optimiser(
             self._formulation.program,
             self._horizon,
-            case.scenario,
+            engine_settings(case.scenario),
             refiners,
             firm_steps if self._horizon < timeline.steps else None,
         )
         controls = self._formulation.controls.values()
-        self._setpoints = Reader([control.setpoint_kw for control in controls], self._optimiser.ring.size)
+        self._setpoints = ExpressionReader(
+            [control.setpoint_kw for control in controls], self._optimiser.ring.size
+        )
         self._releases_kw = Stack(
             [np.inf if control.release_at_kw is None else control.release_at_kw for control in controls]
         )
         self._schedule: Schedule | None = None
 
-    def step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
-        """Set-points by `<hub>.<device or link>`, given the state measured at the step's start."""
+    def step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
+        """The set-points, given the state measured at the step's start."""
         with one_thread():
             return self._step(step, state)
 
-    def _step(self, step: int, state: State) -> tuple[dict[str, float], Record]:
+    def _step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         schedule = self._schedule
-        if schedule is None or not 0 <= step - schedule.start < len(schedule.setpoints_kw):
+        if schedule is None or not 0 <= step - schedule.start < len(schedule.setpoints):
             try:
                 schedule = self._schedule = self._plan(step, state)
             except RunError as error:
@@ -95,9 +97,9 @@ class Dispatcher:
         record.values.update(zip(self._price_columns, prices, strict=True))
         for refiner in self._optimiser.refiners:
             record.merge(refiner.report(schedule.solved, step - schedule.start))
-        return schedule.setpoints_kw[step - schedule.start], record
+        return schedule.setpoints[step - schedule.start], record
 
-    def _plan(self, start: int, state: State) -> Schedule:
+    def _plan(self, start: int, state: Measurements) -> Schedule:
         case = self._case
         end = min(start + self._horizon, case.timeline.steps)
         forecast = self._forecasts.made_at(start, end, state)
@@ -106,16 +108,16 @@ class Dispatcher:
         controls = self._formulation.controls
         planned_kw = solved.read_with(self._setpoints, steps)
         sent = planned_kw < self._releases_kw(solved.window)[:, :steps] - 1e-9
-        setpoints_kw = [
-            dict(compress(zip(controls, values, strict=True), mask))
+        setpoints = [
+            Setpoints(dict(compress(zip(controls, values, strict=True), mask)))
             for values, mask in zip(planned_kw.T.tolist(), sent.T.tolist(), strict=True)
         ]
+        for key, reactive in self._formulation.reactive.items():
+            for orders, kvar in zip(setpoints, solved.read(reactive, steps).tolist(), strict=True):
+                orders.reactive_kvar[key] = kvar
         for name, squared in self._formulation.squared_ratios.items():
-            for step, ratio in enumerate(np.sqrt(solved.read(squared, steps)).tolist()):
-                setpoints_kw[step][f"gas.compressor.{name}"] = ratio
+            for orders, ratio in zip(setpoints, np.sqrt(solved.read(squared, steps)).tolist(), strict=True):
+                orders.compressor_ratios[name] = ratio
         for refiner in self._optimiser.refiners:
-            for step, key, value in refiner.setpoints(solved, steps):
-                setpoints_kw[step][key] = value
-                if math.isnan(value):
-                    del setpoints_kw[step][key]
-        return Schedule(start, setpoints_kw, (solved.money[:steps] / len(self._copies)).tolist(), solved)
+            refiner.steer(solved, setpoints)
+        return Schedule(start, setpoints, (solved.money[:steps] / len(self._copies)).tolist(), solved)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -92,9 +92,6 @@ class Borehole(Spec):
                 yield (key,), "has no effect with `positions_m`"
         if self.nearest_m <= self.diameter_m:
             yield ("positions_m",), f"two boreholes overlap: their centres are {self.nearest_m:g} m apart"
-
-    def initial_state(self) -> dict[str, Any]:
-        return {"wall_c": self.initial_c}
 
     @property
     def _uses_cross_section(self) -> bool:

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.ground.field import Borehole
 from hub_mosaik.ground.response import Response
+from hub_mosaik.messages import GroundState
 from hub_mosaik.values import Array
 
 TOLERANCE_K = 0.01
 """A limit that is passed by less has been kept."""
 
 
-def lags_in(state: Mapping[str, Any], response: Response) -> Array:
-    """The lags of a field's state. Undisturbed ground has none to tell."""
+def lags_in(state: GroundState, response: Response) -> Array:
+    """The lags of a field's state."""
     count = len(response.time_constants_h)
-    lags_kw = np.array(state.get("lags_kw", np.zeros(count)))
+    lags_kw = np.array(state.lags_kw or np.zeros(count))
     if len(lags_kw) != count:
         raise RunError(f"a borehole's state has {len(lags_kw)} lags, but its ground model has {count}")
     return lags_kw
@@ -30,19 +28,19 @@ class Ground:
     """Steps any ground model. Temperatures are those at the step's end."""
 
     def __init__(
-        self, name: str, field: Borehole, response: Response, step_h: float, state: Mapping[str, Any]
+        self, name: str, field: Borehole, response: Response, step_h: float, state: GroundState
     ) -> None:
         self.key = f"borehole.{name}"
-        self.wall_c: float = state["wall_c"]
+        self.wall_c = state.wall_c
         self._initial_c, self._limits_c = field.initial_c, field.limits_c
         self._response, self._step_h = response, step_h
         self._kept = response.kept(step_h)
         self._lags_kw = lags_in(state, response)
-        self._steps: int = state.get("steps", 0)
+        self._steps = state.steps
 
     @property
-    def state(self) -> dict[str, Mapping[str, Any]]:
-        return {self.key: {"wall_c": self.wall_c, "lags_kw": self._lags_kw.tolist(), "steps": self._steps}}
+    def state(self) -> GroundState:
+        return GroundState(self.wall_c, self._lags_kw.tolist(), self._steps)
 
     def step(self, extraction_kw: float) -> Record:
         response, key = self._response, self.key

@@ -1,1 +1,1 @@
-"""The power grid and the gas network: their descriptions, their limits and their physics."""
+"""A package for each kind of network, with its description, limits and physics."""

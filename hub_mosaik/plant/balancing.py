@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from hub_mosaik.devices.base import Role
-from hub_mosaik.plant.merit import MeritOrder
-from hub_mosaik.plant.metering import OpenMeter
-from hub_mosaik.plant.roster import Units
-from hub_mosaik.plant.units import DeviceUnit, Node, Unit
+from hub_mosaik.devices.parts.base import Role
+from hub_mosaik.messages import Node
+from hub_mosaik.plant.merit_order import MeritOrder
+from hub_mosaik.plant.topology import Units
+from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.units import DeviceUnit, Unit
 
 ROUNDING_KW = 1e-7
 _NO_MOVE_KW = ROUNDING_KW / 10
@@ -43,7 +44,7 @@ class Balance:
 class Balancing:
     """Moves the units' set-points until every balance closes, or nothing can move any more."""
 
-    def __init__(self, units: Units, balances: Mapping[Node, Balance], meters: Sequence[OpenMeter]) -> None:
+    def __init__(self, units: Units, balances: Mapping[Node, Balance], meters: Sequence[MeterStep]) -> None:
         self._units, self._balances, self._meters = units, balances, meters
         # A unit that was turned down stays down for a round, or two carriers would tug at it for ever.
         self._held_down: set[Unit] = set()
@@ -76,7 +77,7 @@ class Balancing:
             self._merits[hub] = MeritOrder(self._units.converters(hub), self._buy_prices)
         return self._merits[hub]
 
-    def _meter_lack_kw(self, meter: OpenMeter) -> float:
+    def _meter_lack_kw(self, meter: MeterStep) -> float:
         return meter.lack_kw(sum(self._balances[node].wanted_kw for node in meter.nodes))
 
     def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], bool]]:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from hub_mosaik.events import Event, Record
-from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.trading import MeterStep
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 
@@ -16,14 +16,14 @@ class Billing:
 
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
         self._case, self.meters = case, meters
-        initial = case.initial_state()
-        self.state: dict[str, Mapping[str, float]] = {m.key: initial[m.key] for m in meters if m.has_peak}
+        initial = case.initial_state().peaks_kw
+        self.peaks_kw = {meter.key: initial[meter.key] for meter in meters if meter.has_peak}
 
-    def step(self, step: int, readings: Iterable[tuple[OpenMeter, float]]) -> Record:
+    def step(self, step: int, readings: Iterable[tuple[MeterStep, float]]) -> Record:
         """`readings` holds each meter with its net purchase in kW."""
         timeline, value = self._case.timeline, self._case.inputs.at(step)
         sums: defaultdict[str, float] = defaultdict(float)
-        self.state, events = dict(self.state), []
+        self.peaks_kw, events = dict(self.peaks_kw), []
         for opened, net_kw in readings:
             meter = opened.meter
             for name, selling, power_kw, price, _ in opened.trades(net_kw):
@@ -44,8 +44,8 @@ class Billing:
                     )
                 if supply.peak_price_per_kw and not selling:
                     begins = timeline.period_starts(supply.peak_period)[step]
-                    before_kw = 0.0 if begins else self.state[meter.key]["peak_kw"]
-                    self.state[meter.key] = {"peak_kw": max(before_kw, power_kw)}
+                    before_kw = 0.0 if begins else self.peaks_kw[meter.key]
+                    self.peaks_kw[meter.key] = max(before_kw, power_kw)
                     sums[f"cost.peak_{name}"] += supply.peak_price_per_kw * max(power_kw - before_kw, 0.0)
             low_kw, high_kw = opened.contract_kw
             if meter.with_network and (over_kw := max(net_kw - high_kw, low_kw - net_kw)) > 1e-3 * (

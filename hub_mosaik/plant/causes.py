@@ -4,31 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from hub_mosaik.devices.base import TOLERANCE, Role
+from hub_mosaik.devices.parts.base import TOLERANCE, Role
 from hub_mosaik.events import Event
+from hub_mosaik.messages import Node
 from hub_mosaik.plant.balancing import Balance
-from hub_mosaik.plant.metering import OpenMeter
-from hub_mosaik.plant.roster import Units
-from hub_mosaik.plant.units import Node, Unit
+from hub_mosaik.plant.topology import Units
+from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.units import Unit
 
 
 def open_balances(
     balances: Mapping[Node, Balance],
     units: Units,
-    meters: Sequence[OpenMeter],
-    setpoints_kw: Mapping[str, float],
+    meters: Sequence[MeterStep],
+    caps_kw: Mapping[Node, float],
 ) -> Iterator[Event]:
     for node, balance in balances.items():
         for kind, amount_kw in (("unserved", balance.unserved_kw), ("spilled", balance.spilled_kw)):
             if amount_kw > TOLERANCE:
                 hub, carrier = node
                 meter = next((meter for meter in meters if node in meter.nodes), None)
-                held = f"{hub}.exchange.{carrier}" in setpoints_kw
-                cause = _what_binds(node, balance, list(units.at(node)), meter, held)
+                cause = _what_binds(node, balance, list(units.at(node)), meter, node in caps_kw)
                 yield Event(kind, f"{hub}.{carrier}", amount_kw, "kW", cause)
 
 
-def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMeter | None, held: bool) -> str:
+def _what_binds(
+    node: Node, balance: Balance, units: list[Unit], meter: MeterStep | None, capped: bool
+) -> str:
     """Why a balance is short, or has too much."""
     short, carrier = balance.unserved_kw > 0, node[1]
     own_key, own_kw = (
@@ -38,7 +40,7 @@ def _what_binds(node: Node, balance: Balance, units: list[Unit], meter: OpenMete
         causes = [f"no supply of {carrier}"]
     elif abs(balance.exchange_kw) >= own_kw - TOLERANCE:
         causes = [
-            f"the network leaves the hub {own_kw:.4g} kW" if held else f"the hub's {own_key} is {own_kw:g}"
+            f"the network leaves the hub {own_kw:.4g} kW" if capped else f"the hub's {own_key} is {own_kw:g}"
         ]
     else:
         key, limit_kw = ("max_buy_kw", meter.max_buy_kw) if short else ("max_sell_kw", meter.max_sell_kw)

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hub_mosaik.messages import Node
+from hub_mosaik.plant.actual_values import Actual, ActualValues
 from hub_mosaik.plant.balancing import ROUNDING_KW, Balance, Balancing
-from hub_mosaik.plant.metering import OpenMeter
-from hub_mosaik.plant.roster import Roster, Units
-from hub_mosaik.plant.timetable import Actual, Timetable
-from hub_mosaik.plant.units import Node
+from hub_mosaik.plant.topology import Topology, Units
+from hub_mosaik.plant.trading import MeterStep
 from hub_mosaik.values import Array
 
 
 class Settled(NamedTuple):
-    """Arrays are by the roster's node."""
+    """Arrays are by the topology's node."""
 
     exchange_kw: Array
     unserved_kw: Array
@@ -27,20 +27,20 @@ class Settled(NamedTuple):
 
 
 class Connections:
-    def __init__(self, roster: Roster) -> None:
-        case, actual = roster.case, Actual()
-        self._nodes, self._meter_count = roster.nodes, len(case.meters)
+    def __init__(self, topology: Topology) -> None:
+        case, actual = topology.case, Actual()
+        self._nodes, self._meter_count = topology.nodes, len(case.meters)
         meter_of = {(hub, meter.carrier): at for at, meter in enumerate(case.meters) for hub in meter.hubs}
-        self._meter_of = np.array([meter_of.get(node, len(case.meters)) for node in roster.nodes], dtype=int)
-        self._held_keys = {
-            f"{hub}.exchange.{carrier}": roster.position[hub, carrier] for hub, carrier in meter_of
-        }
+        self._meter_of = np.array(
+            [meter_of.get(node, len(case.meters)) for node in topology.nodes], dtype=int
+        )
+        self._position = topology.position
         limits = [
             actual.value(by_carrier.get(carrier, math.inf)) if (hub, carrier) in meter_of else 0.0
-            for hub, carrier in roster.nodes
+            for hub, carrier in topology.nodes
             for by_carrier in (case.scenario.hubs[hub].max_import_kw, case.scenario.hubs[hub].max_export_kw)
         ]
-        self._limits_kw = Timetable(case, limits)
+        self._limits_kw = ActualValues(case, limits)
 
     def net_kw(self, exchange_kw: Array) -> list[float]:
         """By meter."""
@@ -48,14 +48,13 @@ class Connections:
         return list(sums[: self._meter_count].tolist())
 
     def settle(
-        self, step: int, units: Units, meters: Sequence[OpenMeter], setpoints_kw: Mapping[str, float]
+        self, step: int, units: Units, meters: Sequence[MeterStep], caps_kw: Mapping[Node, float]
     ) -> Settled:
-        """A set-point for an exchange is one that the hub must not go beyond, to keep a network's limit."""
         import_kw, export_kw = self._limits_kw.at(step).reshape(-1, 2).T
-        for key in self._held_keys.keys() & setpoints_kw.keys():
-            node, held_kw = self._held_keys[key], setpoints_kw[key]
-            import_kw[node] = min(import_kw[node], max(held_kw, 0.0))
-            export_kw[node] = min(export_kw[node], max(-held_kw, 0.0))
+        for node, cap_kw in caps_kw.items():
+            at = self._position[node]
+            import_kw[at] = min(import_kw[at], max(cap_kw, 0.0))
+            export_kw[at] = min(export_kw[at], max(-cap_kw, 0.0))
         surplus_kw = units.surplus_kw()
         wanted_kw = np.minimum(np.maximum(-surplus_kw, -export_kw), import_kw)
         if np.abs(surplus_kw + wanted_kw).max(initial=0.0) <= ROUNDING_KW and all(

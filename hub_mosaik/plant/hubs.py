@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from hub_mosaik.devices.base import TOLERANCE, Outcome, Role
+from hub_mosaik.devices.parts.base import TOLERANCE, Outcome, Role
 from hub_mosaik.events import Event, Record
-from hub_mosaik.plant.absorbing import absorb
+from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.causes import open_balances
 from hub_mosaik.plant.connections import Connections
-from hub_mosaik.plant.metering import OpenMeter
-from hub_mosaik.plant.roster import HubInputs, Roster, Units
-from hub_mosaik.plant.units import DeviceUnit, Node
+from hub_mosaik.plant.participation import absorb
+from hub_mosaik.plant.topology import HubInputs, Topology, Units
+from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.units import DeviceUnit
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.fed import FED, remember
+from hub_mosaik.scenario.external_inputs import remember
 from hub_mosaik.scenario.model import devices_of
 
 
@@ -36,25 +38,28 @@ class Hubs:
     """After each `step`, the attributes hold its results. They are new objects every time."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self._roster = case, Roster(case)
-        self._connections = Connections(self._roster)
+        self._case, self._topology = case, Topology(case)
+        self._connections = Connections(self._topology)
         self._billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
-        self._reactive_kvar: dict[str, float] = {}
         self._exchange_kw: dict[Node, float] = {}
         self._balance_columns = [
             f"{hub}.{row}.{carrier}_kw"
-            for hub, carrier in self._roster.nodes
+            for hub, carrier in self._topology.nodes
             for row in ("exchange", "unserved", "spilled")
         ]
-        initial, devices = case.initial_state(), list(devices_of(case.scenario))
-        self.state: dict[str, Mapping[str, float]] = {
-            f"{hub}.{name}": initial[f"{hub}.{name}"]
-            for hub, name, device in devices
-            if device.role is not Role.EXTERNAL
-        }
-        self._fed = initial.get(FED, {})
+        self.state = self.initial_state(case)
         self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
+
+    @staticmethod
+    def initial_state(case: Case) -> Measurements:
+        """The part of the plant's state that the hubs keep."""
+        whole = case.initial_state()
+        own = (f"{hub}.{name}" for hub, name, d in devices_of(case.scenario) if d.role is not Role.EXTERNAL)
+        peaks_kw = {m.key: whole.peaks_kw[m.key] for m in case.meters if m.has_peak and not m.with_network}
+        return replace(
+            whole, devices={key: whole.devices[key] for key in own}, boreholes={}, peaks_kw=peaks_kw
+        )
 
     def exchange_kw(self, hub: str, carrier: str) -> float:
         return self._exchange_kw.get((hub, carrier), 0.0)
@@ -63,7 +68,9 @@ class Hubs:
         """P + jQ that the hub draws from the grid."""
         spec = self._case.scenario.hubs[hub]
         power_kw = self.exchange_kw(hub, "electricity")
-        given_kvar = sum(self._reactive_kvar[f"{hub}.{device}"] for device in spec.max_apparent_kva)
+        given_kvar = sum(
+            self.state.grid_powers.get(f"{hub}.{device}", 0.0) for device in spec.max_apparent_kva
+        )
         return complex(power_kw, power_kw * spec.kvar_per_kw - given_kvar) / 1000
 
     def loads_mva(self) -> np.ndarray:
@@ -71,27 +78,28 @@ class Hubs:
         return np.array([self.load_mva(hub) for hub in self._on_grid], dtype=complex)
 
     def step(self, step: int, given: HubInputs) -> Record:
-        case, units = self._case, Units(self._roster, step, self.state, given)
-        absorb(case.scenario.dispatch.absorb, units, given.setpoints_kw)
-        meters = [OpenMeter(meter, units.value) for meter in case.meters]
-        settled = self._connections.settle(step, units, meters, given.setpoints_kw)
-        self._exchange_kw = dict(zip(self._roster.nodes, settled.exchange_kw.tolist(), strict=True))
+        case, before, setpoints = self._case, self.state, given.setpoints
+        units = Units(self._topology, step, before.devices, given)
+        absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
+        meters = [MeterStep(meter, units.value) for meter in case.meters]
+        settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw)
+        self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         record = self._commit(units)
         rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
-        record.events += open_balances(settled.balances, units, meters, given.setpoints_kw)
-        self._meet_grid(given.setpoints_kw, record)
+        record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
+        self._meet_grid(setpoints.reactive_kvar, record)
         readings = zip(meters, self._connections.net_kw(settled.exchange_kw), strict=True)
         record.merge(self._billing.step(step, (pair for pair in readings if not pair[0].meter.with_network)))
-        self.state |= self._billing.state
+        self.state.peaks_kw = self._billing.peaks_kw
         if given.replaced:
-            self.state[FED] = self._fed = remember(case, self._fed, given.replaced)
+            self.state.external_inputs = remember(case, before.external_inputs, given.replaced)
         return record
 
-    def _meet_grid(self, setpoints: Mapping[str, float], record: Record) -> None:
+    def _meet_grid(self, wanted_kvar: Mapping[str, float], record: Record) -> None:
         """Set the reactive powers. What the grid saw is state, since measurements are held against it."""
         for hub, spec in self._case.scenario.hubs.items():
-            seen = {hub: self.exchange_kw(hub, "electricity")}
+            seen = {} if spec.bus is None else {hub: self.exchange_kw(hub, "electricity")}
             for device, apparent_kva in spec.max_apparent_kva.items():
                 key = f"{hub}.{device}"
                 power_kw = abs(record.values[f"{key}.electricity_kw"])
@@ -99,20 +107,20 @@ class Hubs:
                     detail = f"its active power is above max_apparent_kva ({apparent_kva:g})"
                     record.events.append(Event("apparent_power", key, power_kw - apparent_kva, "kW", detail))
                 most_kvar = math.sqrt(max(apparent_kva**2 - power_kw**2, 0.0))
-                reactive_kvar = min(max(setpoints.get(f"{key}.reactive", 0.0), -most_kvar), most_kvar) + 0.0
-                seen[key] = self._reactive_kvar[key] = record.values[f"{key}.reactive_kvar"] = reactive_kvar
-            if spec.bus is not None:
-                self.state[f"{hub}.exchange"] = seen
+                reactive_kvar = min(max(wanted_kvar.get(key, 0.0), -most_kvar), most_kvar) + 0.0
+                seen[key] = record.values[f"{key}.reactive_kvar"] = reactive_kvar
+            self.state.grid_powers |= seen
 
     def _commit(self, units: Units) -> Record:
         record = Record(units.followed.values)
-        self.state, self.extraction_kw = units.followed.state, dict.fromkeys(self.extraction_kw, 0.0)
+        self.state = Measurements(units.followed.state)
+        self.extraction_kw = dict.fromkeys(self.extraction_kw, 0.0)
         for key, unit in units.singled_out.items():
             for (hub, carrier), flow_kw in unit.flows_kw.items():
                 record.values[f"{hub}.{unit.name}.{carrier}_kw"] = flow_kw + 0.0  # never −0.0
             if isinstance(unit, DeviceUnit):
                 outcome = unit.outcome_at(unit.setpoint_kw)
-                self.state[key] = outcome.state
+                self.state.devices[key] = outcome.state
                 record_outcome(record, key, outcome, self._case.timeline.step_h)
                 for borehole, heat_kw in outcome.ground_kw.items():
                     self.extraction_kw[borehole] += heat_kw

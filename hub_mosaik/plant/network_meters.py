@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.plant.billing import Billing
-from hub_mosaik.plant.metering import OpenMeter
+from hub_mosaik.plant.trading import MeterStep
 from hub_mosaik.scenario.case import Case
 
 
@@ -32,7 +32,7 @@ class NetworkMeters:
                     )
                 elif not math.isnan(columns["grid.slack_kw"]):  # after a divergence, the hubs' total must do
                     net_kw = columns["grid.slack_kw"]
-                readings.append((OpenMeter(meter, value), net_kw))
+                readings.append((MeterStep(meter, value), net_kw))
         except KeyError as error:
             raise RunError(f"the meters got no {error.args[0]}: connect the network that gives it") from None
         return self.billing.step(step, readings)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
-from hub_mosaik.devices.base import Now, Role
+from hub_mosaik.devices.parts.base import Now, Role
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.plant.hubs import record_outcome
@@ -25,7 +23,7 @@ class Standalone:
         hub, name = key.split(".")
         self._case, self.key = case, key
         self.device = case.scenario.hubs[hub].devices[name]
-        self.state: Mapping[str, float] = case.initial_state()[key]
+        self.state = case.initial_state().devices[key]
         self.flows_kw = dict.fromkeys(self.device.carriers, 0.0)
 
     def step(self, step: int, setpoint_kw: float | None) -> Record:

@@ -4,13 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import TypeAlias
 
-from hub_mosaik.devices.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.link import Link
-
-Node: TypeAlias = tuple[str, str]
-"""A hub and a carrier: one balance."""
+from hub_mosaik.devices.parts.base import TOLERANCE, Device, Limits, Now, Outcome, Role
+from hub_mosaik.messages import Node
 
 _FAR_KW = 1e12
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import ResultsError, hint
-from hub_mosaik.results.store import Results
+from hub_mosaik.results.files import Results
 
 _IDLE_KW = 1e-9
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from hub_mosaik.errors import ResultsError, hint
+from hub_mosaik.results.files import write_whole
 from hub_mosaik.results.reader import AnyResults, Reader
-from hub_mosaik.results.store import write_whole
 from hub_mosaik.results.text import shortfall
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.devices.base import Device
-from hub_mosaik.networks.gas import Gas
-from hub_mosaik.networks.grid import Grid
-from hub_mosaik.networks.grid_sources import Net
+from hub_mosaik.devices.parts.base import Device
+from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.power.grid import Grid
+from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import Profile

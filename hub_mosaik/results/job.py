@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from hub_mosaik.errors import Problem, ScenarioError
-from hub_mosaik.results.store import Results, load_results
+from hub_mosaik.results.files import Results, load_results
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source, load_case
 

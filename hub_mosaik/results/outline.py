@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from hub_mosaik.networks.grid_sources import Net
-from hub_mosaik.networks.pipe_net import junction_names
+from hub_mosaik.networks.gas.pandapipes_flow import junction_names
+from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
 

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from hub_mosaik.results import store
+from hub_mosaik.results import files
 
-AnyResults: TypeAlias = store.Results | str | os.PathLike[str]
+AnyResults: TypeAlias = files.Results | str | os.PathLike[str]
 
 
 class Reader:
@@ -19,20 +19,20 @@ class Reader:
 
     def __init__(self, source: AnyResults) -> None:
         self._source = source
-        if isinstance(source, store.Results):
+        if isinstance(source, files.Results):
             self.directory, self.summary, self.system = source.directory, source.summary, source._system
             self.columns = list(source.series.columns)
         else:
             self.directory = folder = Path(source)
-            self.summary = store.read_summary(folder)
-            self.system = store.read_json(folder, store.SYSTEM, ("hubs", "supplies", "limits", "networks"))
-            self.columns = store.read_columns(folder) if self.summary["steps_recorded"] else []
+            self.summary = files.read_summary(folder)
+            self.system = files.read_json(folder, files.SYSTEM, ("hubs", "supplies", "limits", "networks"))
+            self.columns = files.read_columns(folder) if self.summary["steps_recorded"] else []
         self.steps: int = self.summary["steps_recorded"]
 
     def parts(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         """On an index in the scenario's time zone."""
-        if not isinstance(self._source, store.Results):
-            for rows in store.read_parts(Path(self._source), self.steps, columns):
+        if not isinstance(self._source, files.Results):
+            for rows in files.read_parts(Path(self._source), self.steps, columns):
                 yield rows.tz_convert(self.summary["time"]["timezone"])
         elif self.steps:
             yield self._source.series[list(columns)]

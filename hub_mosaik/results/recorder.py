@@ -14,11 +14,12 @@ import pandas as pd
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
-from hub_mosaik.results import store
+from hub_mosaik.messages import Measurements
+from hub_mosaik.results import files
+from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.results.outline import outline, price_columns
-from hub_mosaik.results.resuming import Checkpoint
 from hub_mosaik.results.summary import Summary
-from hub_mosaik.results.watch import Watch
+from hub_mosaik.results.violations import LimitCheck
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array
@@ -52,12 +53,12 @@ class Recorder:
         if case.first_step:
             self._take_up()
         else:
-            store.prepare_folder(folder, overwrite=overwrite)
-            store.write_json(folder, store.SYSTEM, outline(case))
+            files.prepare_folder(folder, overwrite=overwrite)
+            files.write_json(folder, files.SYSTEM, outline(case))
         self._write_summary(durable=case.first_step > 0)
 
     def add(self, record: Record, state: Mapping[str, Any] | None = None) -> None:
-        """Record the next step. With the `state` at its end, the run can be resumed after it."""
+        """Record the next step. With the `state` at its end, as JSON, the run can be resumed after it."""
         step = self._steps
         values = record.values | {column: prices.item(step) for column, prices in self._prices.items()}
         if step == 0:
@@ -66,7 +67,7 @@ class Recorder:
             differing = ", ".join(sorted(values.keys() ^ set(self._columns)))
             raise RunError(f"at {self._case.timeline.label(step)} these columns come or go: {differing}")
         row = np.array([values[column] for column in self._columns], dtype=float)
-        events = [*record.events, *self._watch.violations(row)]
+        events = [*record.events, *self._limit_check.violations(row)]
         self._unsound = True
         self._open_part.append(row)
         self._events.append((step, events))
@@ -85,25 +86,25 @@ class Recorder:
         self._unsound, began_s = True, monotonic()
         complete = self._steps == self._case.timeline.steps
         durable = self._stored > 0 or not complete  # a short run is not worth the wait
-        store.write_part(self._folder, self._closed_parts, self._rows(), durable=durable)
+        files.write_part(self._folder, self._closed_parts, self._rows(), durable=durable)
         if self._resumable is not None and not complete:
             step, state = self._resumable
             self._count_events(before=step)
-            whole_state = self._case.initial_state() | dict(state)
+            whole_state = self._case.initial_state() | Measurements.from_json(state)
             Checkpoint(step, whole_state, self._summary.events_to_json()).write(self._folder)
         self._count_events(before=self._steps)
         if self._part_ends():
             self._close_part()
         self._write_summary(durable=durable)
         if complete:
-            (self._folder / store.CHECKPOINT).unlink(missing_ok=True)
+            (self._folder / files.CHECKPOINT).unlink(missing_ok=True)
         self._due_s = monotonic() + max(_FLUSH_EVERY_S, (monotonic() - began_s) / _MOST_TIME_FLUSHING)
         self._stored, self._resumable, self._unsound = self._steps, None, False
 
     def _take_up(self) -> None:
         self._summary.restore_events(Checkpoint.read(self._folder).events)
-        self._set_columns(store.read_columns(self._folder))
-        for rows in store.read_parts(self._folder, self._steps):
+        self._set_columns(files.read_columns(self._folder))
+        for rows in files.read_parts(self._folder, self._steps):
             if self._open_part:
                 self._close_part()
             self._open_part = list(rows.to_numpy())
@@ -111,7 +112,7 @@ class Recorder:
             self._close_part()
 
     def _set_columns(self, columns: list[str]) -> None:
-        self._columns, self._watch = columns, Watch(self._case.column_limits(), columns)
+        self._columns, self._limit_check = columns, LimitCheck(self._case.column_limits(), columns)
 
     def _part_ends(self) -> bool:
         steps = len(self._open_part)
@@ -139,7 +140,7 @@ class Recorder:
             summary = copy.deepcopy(summary, {id(self._case): self._case})
             summary.add_rows(self._rows())
         data = {**summary.to_json(self._steps), "parts": self._closed_parts + bool(self._open_part)}
-        store.write_json(self._folder, store.SUMMARY, data, durable=durable)
+        files.write_json(self._folder, files.SUMMARY, data, durable=durable)
 
 
 def _in_order(columns: Iterable[str], case: Case) -> list[str]:

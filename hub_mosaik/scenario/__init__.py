@@ -1,1 +1,1 @@
-"""The validated description of a system, and the reading of its files and time series."""
+"""The scenario format: its objects, their loading and checks, and the schema."""

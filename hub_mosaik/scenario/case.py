@@ -5,18 +5,19 @@ from __future__ import annotations
 import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.messages import GroundState, Measurements
 from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
-from hub_mosaik.scenario.references import Damaged, doubts, reference_mistakes
-from hub_mosaik.scenario.sited_networks import SitedNetworks
-from hub_mosaik.scenario.timeline import Timeline
+from hub_mosaik.scenario.networks import CaseNetworks
+from hub_mosaik.spec import Damaged
+from hub_mosaik.timeline import Timeline
 
 
 class Case:
@@ -34,7 +35,7 @@ class Case:
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
             problems += self.inputs.problems
-        self.networks = SitedNetworks(scenario, self.timeline)
+        self.networks = CaseNetworks(scenario, self.timeline)
         if check_grid:
             problems += self.networks.problems(with_times=not damaged(("time",)))
         if problems or damaged(()):
@@ -42,7 +43,7 @@ class Case:
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
-        self._resumed_state: dict[str, Any] | None = None
+        self._resumed_state: Measurements | None = None
         self.meters = meters_of(scenario)
 
     @cached_property
@@ -61,7 +62,7 @@ class Case:
     def column_limits(self) -> list[ColumnLimit]:
         return [*self.networks.grid_limits(), *self.networks.gas_limits()]
 
-    def resumed(self, step: int, state: dict[str, Any]) -> Case:
+    def resumed(self, step: int, state: Measurements) -> Case:
         """The same case, taken up at a step with the state that was measured before it."""
         case = copy.copy(self)
         case.first_step, case._resumed_state = step, state
@@ -76,11 +77,10 @@ class Case:
         case.meters = [replace(meter, with_network=False) for meter in self.meters]
         return case
 
-    def initial_state(self) -> dict[str, Any]:
-        """All that the plant carries from step to step, before `first_step`. JSON-able."""
-        if self._resumed_state is not None:
-            return dict(self._resumed_state)
-        state = {f"{hub}.{name}": device.initial_state() for hub, name, device in devices_of(self.scenario)}
-        for name, field in self.scenario.boreholes.items():
-            state[f"borehole.{name}"] = field.initial_state()
-        return state | {meter.key: {"peak_kw": 0.0} for meter in self.meters if meter.has_peak}
+    def initial_state(self) -> Measurements:
+        """The plant's, before `first_step`."""
+        return self._resumed_state or Measurements(
+            {f"{hub}.{name}": device.initial_state() for hub, name, device in devices_of(self.scenario)},
+            {name: GroundState(field.initial_c) for name, field in self.scenario.boreholes.items()},
+            {meter.key: 0.0 for meter in self.meters if meter.has_peak},
+        )

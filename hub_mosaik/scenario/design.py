@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from hub_mosaik.errors import KeyPath, hint
-from hub_mosaik.spec import Count, Fraction, Mistakes, Name, NonNegative, Positive, Spec
+from hub_mosaik.errors import hint
+from hub_mosaik.spec import Count, Damaged, Fraction, Mistakes, Name, NonNegative, Positive, Spec
 
 
 def _parse_day(value: object) -> str:
@@ -57,7 +57,7 @@ class Option(Spec):
             yield ("lifetime_years",), "is needed to spread the investment over the years"
 
 
-class Choice(Spec):
+class DesignSpace(Spec):
     """What `hub-mosaik design` chooses from. `run` and `plan` ignore it, and take everything as built."""
 
     options: dict[Name, Option] = Field(default_factory=dict)
@@ -93,7 +93,7 @@ class Choice(Spec):
         rate, years = self.interest_rate, option.lifetime_years or 1.0
         return float(rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years) + option.upkeep_per_year
 
-    def part_mistakes(self, parts: Mapping[str, Spec], damaged: Callable[[KeyPath], bool]) -> Mistakes:
+    def part_mistakes(self, parts: Mapping[str, Spec], damaged: Damaged) -> Mistakes:
         """`parts` holds all of the scenario's devices and links."""
         taken: dict[str, str] = {}
         for name, option in self.options.items():

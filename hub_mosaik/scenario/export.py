@@ -8,9 +8,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from hub_mosaik.devices.base import Device
-from hub_mosaik.networks.gas import Gas
-from hub_mosaik.networks.grid import Grid
+from hub_mosaik.devices.parts.base import Device
+from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.spec import Spec, format_duration
 from hub_mosaik.values import Timed

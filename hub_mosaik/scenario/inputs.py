@@ -9,15 +9,14 @@ from typing import cast
 import numpy as np
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, hint
-from hub_mosaik.scenario import standard
-from hub_mosaik.scenario.distributions import Group, Hours, Law
-from hub_mosaik.scenario.files import SeriesFiles
-from hub_mosaik.scenario.history import read_history
 from hub_mosaik.scenario.model import Scenario, devices_of
-from hub_mosaik.scenario.references import Damaged
-from hub_mosaik.scenario.resample import resample, to_seconds
-from hub_mosaik.scenario.timeline import Timeline
-from hub_mosaik.spec import Spec
+from hub_mosaik.series import standard
+from hub_mosaik.series.distributions import Copula, Hours, Law
+from hub_mosaik.series.files import SeriesFiles
+from hub_mosaik.series.history import read_history
+from hub_mosaik.series.resampling import resample, to_seconds
+from hub_mosaik.spec import Damaged, Spec
+from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
     Array,
@@ -74,7 +73,7 @@ class Inputs:
         """Of the forecasts' errors."""
         self.foreseen = False
         """Makes every forecast exact."""
-        self.laws: dict[int, tuple[Law, Group]] = {}
+        self.laws: dict[int, tuple[Law, Copula]] = {}
         """By the identity of a `Drawn`."""
         profiles = list(profiles_in(scenario))
         self._fit([(key, profile) for key, profile in profiles if isinstance(profile, Drawn)])
@@ -147,7 +146,7 @@ class Inputs:
         history = None if drawn.history is None else read_history(drawn, self._timeline, doubt)
         law = Law(key, drawn, history, hours)
         if drawn.correlated_with is None:
-            group = Group(law)
+            group = Copula(law)
         else:
             group = self._group_of(drawn.correlated_with)
             group.add(law)
@@ -156,7 +155,7 @@ class Inputs:
             raise InputError(f"of what it can draw, {drawn.allowed.complaint(bad[0])}")
         self.laws[id(drawn)] = law, group
 
-    def _group_of(self, name: str) -> Group:
+    def _group_of(self, name: str) -> Copula:
         value = self._named(name)
         leader = value if isinstance(value, Drawn) else getattr(value, "forecast", None)
         if not isinstance(leader, Drawn):

@@ -12,9 +12,9 @@ from hub_mosaik.errors import KeyPath, Problem, ScenarioError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.model import VERSION, Scenario
-from hub_mosaik.scenario.references import Damaged
 from hub_mosaik.scenario.shipped import find_scenario
 from hub_mosaik.scenario.size import size_problems
+from hub_mosaik.spec import Damaged
 
 Source: TypeAlias = Scenario | Mapping[str, Any] | str | os.PathLike[str] | Case
 

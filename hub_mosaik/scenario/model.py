@@ -9,18 +9,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, StrictBool
 
-from hub_mosaik.devices.base import Device
 from hub_mosaik.devices.link import Link
-from hub_mosaik.devices.registry import AnyDevice
+from hub_mosaik.devices.parts.base import Device
+from hub_mosaik.devices.parts.registry import AnyDevice
 from hub_mosaik.ground.field import Borehole
-from hub_mosaik.networks.gas import Gas
-from hub_mosaik.networks.grid import Grid
-from hub_mosaik.scenario.design import Choice
-from hub_mosaik.scenario.risk import Confidence, TwoStage
+from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.power.grid import Grid
+from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
-from hub_mosaik.scenario.timeline import Time
+from hub_mosaik.scenario.uncertainty import Confidence, TwoStage
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
+from hub_mosaik.timeline import Time
 from hub_mosaik.values import Allowed, Limit, Varying
 
 VERSION = 1
@@ -104,14 +104,10 @@ class Dispatch(Spec):
     """A window is solved when its cost is proven to be within this share of the least."""
     max_nodes: Count = 500
     """Branch-and-bound nodes after which a window settles for its best schedule, and reports the gap."""
-
     integer_horizon: Duration = timedelta(hours=6)
     """How far ahead a receding window makes its yes-or-no choices; at least the interval."""
     time_limit: Duration | None = None
     """For the search in each window. Results then depend on the machine."""
-
-    def gap_for(self, *, grouped: bool) -> float:
-        return 0.005 if grouped and "gap" not in self.model_fields_set else self.gap
 
     def mistakes(self) -> Mistakes:
         for key in ("horizon", "interval"):
@@ -140,7 +136,7 @@ class Scenario(Spec):
     grid: Grid | None = None
     gas: Gas = Gas()
     dispatch: Dispatch = Dispatch()
-    design: Choice | None = None
+    design: DesignSpace | None = None
 
 
 def devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:

@@ -17,13 +17,13 @@ from typing import Annotated, Any, Literal, TypeAlias, Union, get_args, get_orig
 from pydantic import BeforeValidator
 from pydantic.fields import FieldInfo
 
-from hub_mosaik.devices.base import Device
-from hub_mosaik.devices.part_load import Curved, PartLoad
-from hub_mosaik.devices.registry import DEVICE_TYPES, register_device
+from hub_mosaik.devices.parts.base import Device
+from hub_mosaik.devices.parts.part_load import PartLoad, PartLoadConverter
+from hub_mosaik.devices.parts.registry import DEVICE_TYPES, register_device
 from hub_mosaik.scenario.model import VERSION, Scenario
 from hub_mosaik.spec import DURATION_PATTERN, Spec, format_duration
 from hub_mosaik.values import Persistence, Readings, SeededError
-from hub_mosaik.values.parsing import _SOURCES
+from hub_mosaik.values.parsing import SOURCES
 from hub_mosaik.values.profile import Profile, Range
 
 Schema: TypeAlias = dict[str, Any]
@@ -86,15 +86,11 @@ class _Builder:
             words = {"enum": ["exact", "persistence"]}
             models = [self._defined(Persistence), self._defined(SeededError)]
             schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
-        if issubclass(kind, Profile):
-            words = {"enum": ["exact", "persistence"]}
-            models = [self._defined(Persistence), self._defined(SeededError)]
-            schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
-        if issubclass(kind, Curved):
+        if issubclass(kind, PartLoadConverter):
             self._add_curves(kind, schema)
         return schema
 
-    def _add_curves(self, kind: type[Curved], schema: Schema) -> None:
+    def _add_curves(self, kind: type[PartLoadConverter], schema: Schema) -> None:
         """A part-load curve that is given by name brings values for keys that are otherwise required."""
         named = [{"enum": list(kind.curves)}] if kind.curves else []
         schema["properties"]["part_load"]["anyOf"] = [self._defined(PartLoad), *named, _PLAIN[NoneType]]
@@ -133,9 +129,6 @@ class _Builder:
             return {"type": "object", "additionalProperties": self._value(arguments[1])}
         if origin in (tuple, list, Sequence):
             return self._list(origin, arguments, marks)
-        if kind is Readings:  # a bare list stands for its values
-            values = self._value(kind.model_fields["values"].annotation)
-            return {"anyOf": [values, self._defined(kind)]}
         if kind is Readings:  # a bare list stands for its values
             values = self._value(kind.model_fields["values"].annotation)
             return {"anyOf": [values, self._defined(kind)]}
@@ -209,6 +202,6 @@ class _Builder:
                 "a step, or a mapping with the key that names its source.",
             }
             self.definitions["series"] = schema
-            sources = [self._defined(kind) for kind in _SOURCES.values()]
+            sources = [self._defined(kind) for kind in SOURCES.values()]
             schema["anyOf"] = [{"type": "string"}, {"type": "array", "items": {"type": "number"}}, *sources]
         return _reference("series")

@@ -4,16 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from importlib.metadata import entry_points
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from hub_mosaik.devices.base import Device, Role
 from hub_mosaik.errors import hint
-from hub_mosaik.spec import Count, Mistakes, Spec
-
-if TYPE_CHECKING:
-    from hub_mosaik.scenario.model import Scenario
+from hub_mosaik.spec import Count, Spec
 
 EXACT = "exact"
 BUILT_IN = (EXACT, "decomposed-pso", "pso", "hss", "de-hss", "wpso", "ica", "ga")
@@ -58,33 +54,3 @@ class Search(Spec):
     """If not, a particle holds every converter too. By default true for all but `pso`."""
     inner: Literal["simplex", "interior-point"] = "simplex"
     """What solves the rest of the system for each particle."""
-
-
-def is_decomposed(scenario: Scenario) -> bool:
-    chosen = scenario.dispatch.search.decomposed
-    return scenario.dispatch.solver != "pso" if chosen is None else chosen
-
-
-def stores_energy(device: Device) -> bool:
-    return device.role in (Role.STORE, Role.EXTERNAL) and "energy_kwh" in device.initial_state()
-
-
-def solver_mistakes(scenario: Scenario) -> Mistakes:
-    """Why the scenario's search method does not suit it."""
-    dispatch = scenario.dispatch
-    if dispatch.solver == EXACT:
-        return
-    key, name = ("dispatch", "solver"), dispatch.solver
-    devices = [device for hub in scenario.hubs.values() for device in hub.devices.values()]
-    if not any(stores_energy(device) or device.boreholes for device in devices):
-        if not any(device.role is Role.CONVERTER for device in devices):
-            yield key, f"{name} has nothing to search: no hub has a store or a converter; use {EXACT}"
-        elif is_decomposed(scenario):
-            yield key, f"{name} searches the schedules of stores and boreholes, and there are none; use pso"
-    for option in ("confidence", "two_stage"):
-        if getattr(dispatch, option) is not None:
-            yield key, f"{name} plans for one forecast, so it cannot go with dispatch.{option}; use {EXACT}"
-    if scenario.gas.compressors or any(supply.meter == "slack" for supply in scenario.supplies.values()):
-        yield key, f"{name} cannot price a network's losses or compressor fuel; use {EXACT}"
-    elif dispatch.network == "respect" and (scenario.grid is not None or scenario.gas.has_network):
-        yield key, f"{name} cannot keep network limits; use {EXACT}, or set dispatch.network to ignore"

@@ -1,1 +1,1 @@
-"""Many runs: structure choice, comparisons, sweeps and the value of information."""
+"""Many runs or solves of one scenario: a package for each large study, and a module for a small one."""

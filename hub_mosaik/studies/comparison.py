@@ -18,8 +18,7 @@ from typing import Any
 import pandas as pd
 
 from hub_mosaik.errors import Problem, RefusedError, RunError, ScenarioError
-from hub_mosaik.planning import plan_to_folder
-from hub_mosaik.results import store
+from hub_mosaik.results import files
 from hub_mosaik.results.job import runnable_case
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
@@ -27,7 +26,7 @@ from hub_mosaik.scenario.loading import Source, load_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.studies.comparison_page import Curve, comparison_html
-from hub_mosaik.studies.parcel import Mode
+from hub_mosaik.studies.modes import Mode, operate
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
@@ -118,10 +117,10 @@ class Comparison:
         table = pd.DataFrame(
             rows, columns=["solver", "variant", "seed", *_NUMBERS, "feasible", "error", "folder"]
         )
-        store.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
+        files.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
         if page:
             html = comparison_html(digest(table), curves)
-            store.write_whole(folder / PAGE, lambda draft: draft.write_text(html, encoding="utf-8"))
+            files.write_whole(folder / PAGE, lambda draft: draft.write_text(html, encoding="utf-8"))
         return table
 
     def _rows(self, folder: Path) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -146,14 +145,11 @@ class Comparison:
             yield row | figures | {"cpu_s": cpu_s, "error": "", "folder": name}, results.summary
 
 
-def _timed(case: Case, folder: Path, mode: Mode) -> tuple[store.Results, float]:
-    job: Callable[..., None] = plan_to_folder
-    if mode == "run":
-        from hub_mosaik.running import run_to_folder as job
+def _timed(case: Case, folder: Path, mode: Mode) -> tuple[files.Results, float]:
     began_s = process_time()
-    job(case, folder, overwrite=True)
+    operate(case, mode, folder, resumable=True)
     cpu_s = process_time() - began_s
-    return store.load_results(folder), cpu_s
+    return files.load_results(folder), cpu_s
 
 
 def _weighed_emissions(case: Case, summary: Mapping[str, Any]) -> float:
@@ -169,7 +165,7 @@ def _bound(exact: Case, summary: Mapping[str, Any] | None) -> float:
     return planned - float(summary["dispatch"]["max_gap"]) * abs(planned)
 
 
-def _figures(case: Case, results: store.Results, bound: float) -> dict[str, Any]:
+def _figures(case: Case, results: files.Results, bound: float) -> dict[str, Any]:
     summary = results.summary
     sums = results.series.filter(["dispatch.evaluations", "dispatch.repair_kw"]).sum()
     objective = summary["cost"]["total"] + _weighed_emissions(case, summary)

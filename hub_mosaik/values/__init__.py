@@ -3,13 +3,14 @@
 from hub_mosaik.values.drawn import Drawn, Readings
 from hub_mosaik.values.file import FileColumn
 from hub_mosaik.values.forecast import Persistence, SeededError
-from hub_mosaik.values.parsing import Allowed, Efficiency, Limit, Loss, Power, Price, Ratio, Varying
+from hub_mosaik.values.parsing import Allowed, Celsius, Efficiency, Limit, Loss, Power, Price, Ratio, Varying
 from hub_mosaik.values.profile import Array, Profile
 from hub_mosaik.values.sources import Daily, Household, Listed, Named, Timed, Weather
 
 __all__ = [
     "Allowed",
     "Array",
+    "Celsius",
     "Daily",
     "Drawn",
     "Efficiency",

@@ -9,10 +9,11 @@ from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationInfo
+from pydantic import ValidationError, ValidationInfo
 from pydantic_core import core_schema
 
 from hub_mosaik.errors import hint
+from hub_mosaik.spec import invalid
 from hub_mosaik.values.drawn import Drawn
 from hub_mosaik.values.file import FileColumn
 from hub_mosaik.values.forecast import Persistence, SeededError
@@ -32,14 +33,15 @@ class Allowed(Range):
                 raise ValueError(self.complaint(float(value)))
             return float(value)
         profile = _parse_profile(value, info)
+        if profile.forecast is not None:
+            profile = profile.model_copy(update={"forecast": _forecast_of(profile, info)})
         if isinstance(profile.forecast, Profile):
-            profile = profile.model_copy(update={"forecast": profile.forecast.model_copy()})
             profile.forecast._allowed = self
         profile._allowed = self
         return profile
 
 
-_SOURCES: dict[str, type[Profile]] = {
+SOURCES: dict[str, type[Profile]] = {
     "distribution": Drawn,
     "series": Named,
     "file": FileColumn,
@@ -73,21 +75,31 @@ def _parse_profile(value: object, info: ValidationInfo, others: Sequence[str] = 
         source = {key: getattr(inner, key) for key in inner.model_fields_set}
         rest = {key: entry for key, entry in value.items() if key != "values"}
         return type(inner).model_validate(rest | source, context=info.context)
-    for key, kind in _SOURCES.items():
+    for key, kind in SOURCES.items():
         if key in value:
             return kind.model_validate(value, context=info.context)
     strange = next((str(key) for key in value if key not in (*Profile.model_fields, "column")), "")
-    raise ValueError(f"needs a key that names its source{hint(strange, [*_SOURCES, *others])}")
+    raise ValueError(f"needs a key that names its source{hint(strange, [*SOURCES, *others])}")
 
 
-def parse_forecast(value: object, info: ValidationInfo) -> object:
-    if value is None or isinstance(value, Persistence | SeededError):
+def _forecast_of(profile: Profile, info: ValidationInfo) -> object:
+    """Parsed here and not by `Profile`, since a forecast may have any source in its turn."""
+    try:
+        return _parse_forecast(profile.forecast, info)
+    except ValidationError as error:
+        raise invalid("Profile", [(("forecast", *e["loc"]), e["msg"]) for e in error.errors()]) from None
+    except ValueError as error:
+        raise invalid("Profile", [(("forecast",), str(error))]) from None
+
+
+def _parse_forecast(value: object, info: ValidationInfo) -> object:
+    if isinstance(value, Persistence | SeededError):
         return value
     if isinstance(value, str) and value in ("exact", "persistence"):
         return value if value == "exact" else Persistence(persistence=timedelta(0))
     if isinstance(value, Real) and not isinstance(value, bool):
         return Daily(daily=(float(value),))
-    if isinstance(value, Mapping) and not value.keys() & _SOURCES.keys():
+    if isinstance(value, Mapping) and not value.keys() & SOURCES.keys():
         for kind in (Persistence, SeededError):
             if value.keys() & kind.model_fields.keys():
                 return kind.model_validate(value)
@@ -106,3 +118,5 @@ Limit = Annotated[Varying, Allowed(least=0, unlimited=True)]
 Ratio = Annotated[Varying, Allowed(least=0, open_least=True)]
 Efficiency = Annotated[Varying, Allowed(least=0, most=1, open_least=True)]
 Loss = Annotated[Varying, Allowed(least=0, most=1, open_most=True)]
+Celsius = Annotated[Varying, Allowed(least=-90, most=150)]
+"""The range refuses a temperature in kelvin."""

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator, PrivateAttr, ValidationInfo
+from pydantic import PrivateAttr
 
 from hub_mosaik.spec import Number, Spec
 from hub_mosaik.values.turbine import Turbine
@@ -45,12 +45,6 @@ class Range:
         return f"{value:g} must be {'below' if self.open_most else 'at most'} {self.most:g}"
 
 
-def _parse_forecast(value: object, info: ValidationInfo) -> object:
-    from hub_mosaik.values.parsing import parse_forecast  # a forecast may be a profile in its turn
-
-    return parse_forecast(value, info)
-
-
 class Profile(Spec):
     """A value for each step, before it is read: source × scale + offset."""
 
@@ -58,7 +52,7 @@ class Profile(Spec):
     offset: Number = 0.0
     turbine: Turbine | None = None
     """Turns a wind speed into a share of the rated power, before scale and offset."""
-    forecast: Annotated[Any, PlainValidator(_parse_forecast)] = None
+    forecast: Any = None
     """What the dispatcher expects: "exact", `Persistence`, `SeededError` or a second `Profile`."""
     _allowed: Range = PrivateAttr(default=Range())
 

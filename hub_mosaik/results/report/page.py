@@ -8,13 +8,13 @@ import json
 import os
 from collections.abc import Sequence
 from html import escape
+from importlib import resources
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from string import Template
 
 from hub_mosaik.errors import ResultsError, hint
-from hub_mosaik.results import store
+from hub_mosaik.results import files
 from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.charts import charts_of
 from hub_mosaik.results.report.overview import Run, figures_html, period, warnings_html
@@ -39,7 +39,7 @@ def write_report(
     It replaces an earlier report at `path`, and no other file.
     """
     file = Path(path)
-    sources = [results] if isinstance(results, store.Results | str | os.PathLike) else results
+    sources = [results] if isinstance(results, files.Results | str | os.PathLike) else results
     readers = [Reader(source) for source in sources]
     if not readers:
         raise ResultsError("a report needs the results of at least one run")
@@ -80,7 +80,7 @@ def write_report(
         script=_asset("report.js"),
         plotly=_plotly_js(),
     )
-    store.write_whole(file, lambda draft: draft.write_text(page, encoding="utf-8"))
+    files.write_whole(file, lambda draft: draft.write_text(page, encoding="utf-8"))
 
 
 def _refuse_other_file(file: Path) -> None:
@@ -105,8 +105,8 @@ def _names(readers: Sequence[Reader]) -> list[str]:
 
 
 def _baseline(given: AnyResults | None, first: Reader) -> Run | None:
-    if given is None and first.directory and store.holds_results(first.directory / store.BASELINE):
-        given = first.directory / store.BASELINE
+    if given is None and first.directory and files.holds_results(first.directory / files.BASELINE):
+        given = first.directory / files.BASELINE
     if given is None:
         return None
     reader = Reader(given)
@@ -122,7 +122,7 @@ def _hubs_to_show(reader: Reader, asked: Sequence[str] | None) -> list[str]:
 
 
 def _asset(name: str) -> str:
-    return (files(__package__) / name).read_text(encoding="utf-8")
+    return (resources.files(__package__) / name).read_text(encoding="utf-8")
 
 
 def _plotly_js() -> str:

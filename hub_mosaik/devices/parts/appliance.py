@@ -1,0 +1,45 @@
+"""The bases of converters with one input and one output. The set-point of each is its output."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+
+from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.part_load import PartLoadConverter
+from hub_mosaik.devices.parts.proportional import Q
+from hub_mosaik.values import Limit, Ratio, Varying
+
+
+class Appliance(PartLoadConverter):
+    @abstractmethod
+    def gain(self, at: Surroundings[Q]) -> Q:
+        """Output for each kW of input."""
+
+    def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
+        source, product = self.carriers
+        return {source: -1 / self.gain(at), product: 1.0}
+
+
+class Heater(Appliance):
+    max_heat_kw: Limit = math.inf
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        return "electricity", "heat"
+
+    @property
+    def bounds_kw(self) -> tuple[Varying, Varying]:
+        return 0.0, self.max_heat_kw
+
+
+class Chiller(Appliance):
+    cop: Ratio
+    max_cooling_kw: Limit = math.inf
+
+    @property
+    def bounds_kw(self) -> tuple[Varying, Varying]:
+        return 0.0, self.max_cooling_kw
+
+    def gain(self, at: Surroundings[Q]) -> Q:
+        return at.value(self.cop)

@@ -1,0 +1,298 @@
+"""Keeps a network within its limits: check the plan on the real equations, add tangents, solve again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hub_mosaik.algebra import Window
+from hub_mosaik.dispatch.constraints.network_models import NetworkModel
+from hub_mosaik.dispatch.constraints.tangents import Tangent, Tangents
+from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
+from hub_mosaik.dispatch.engine.relaxation import Relaxation
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.events import Event, Record
+from hub_mosaik.networks.limits import TOLERANCES, violation
+from hub_mosaik.values import Array, Profile, Varying
+
+_MAX_ROUNDS = 40
+_FREE_ROUNDS = 25
+"""After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
+_ROUGH = 10
+"""Tolerances by which a step that will be planned again may miss a limit."""
+_METER_SHARE = 3e-4
+
+
+class Margins(Protocol):
+    def __call__(self, solved: Solved, step: int, inputs: Array, outputs: Array) -> tuple[Array, Array]:
+        """For a step of the window as it is planned: by how much each lower and upper limit moves inwards."""
+
+
+@dataclass
+class _Checked:
+    inputs: Array
+    outputs: Array
+    low_margin: Array | float = 0.0
+    high_margin: Array | float = 0.0
+
+
+class CuttingPlanes(Refiner):
+    def __init__(
+        self,
+        formulation: Formulation,
+        network: NetworkModel,
+        followed_steps: int,
+        margins: Margins | None = None,
+    ) -> None:
+        self.network = network
+        self.followed_steps = followed_steps
+        """How many of a window's steps are carried out. The later ones will be planned again."""
+        self.weight = 0.0
+        """Of a kW beyond a limit, as a multiple of the highest price. `Shedding` sets it."""
+        case = formulation.case
+        self._respect = case.scenario.dispatch.network == "respect"
+        self._margins = margins  # of the chance constraints
+        self._taken = formulation.network_takes.get(network.carrier)
+        self._supplies = [s for s in case.scenario.supplies.values() if s.carrier == network.carrier]
+        self._metered = len(network.limits)
+        variables = [control.variable for control in network.controls.values()]
+        self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
+        kinds = [list(TOLERANCES).index(limit.kind) for limit in network.limits]
+        self._families = network.areas * len(TOLERANCES) + np.array(kinds, dtype=int)
+        self._checked: dict[int, _Checked] = {}
+        self._alone: dict[bytes, Array] = {}
+        self._handed_on: list[Tangent] = []
+        self._end = 0
+
+    def begin(self, window: Window) -> None:
+        self._window, self._round = window, 0
+        self._given, self._bias = self.network.given(window), self.network.bias(window)
+        self.tangents.forget_before(window.start)
+        self._checked = {step: seen for step, seen in self._checked.items() if step >= window.start}
+        if len(self._alone) > 4 * window.length:
+            self._alone.clear()
+        # What bound in the last step of the last window is the best guess for the new steps.
+        for step in range(max(self._end, window.start), window.start + window.length):
+            for tangent in self._handed_on:
+                self.tangents.add(step, tangent)
+        self._end = window.start + window.length
+        if self._taken is not None:
+            self._seed_meter()
+
+    def prepare(self, lp: Relaxation) -> None:
+        def weight(step: int, output: int) -> float:
+            # What is broken anyway is worth easing, but not at the price of another limit or of demand.
+            return self.weight * (0.01 if output in self._broken_alone(step) else 1.0)
+
+        self.tangents.send(lp, self._given, self._limit, weight)
+
+    def revise(self, solved: Solved) -> bool:
+        start, self._round = solved.window.start, self._round + 1
+        values = solved.solution.point.values[
+            solved.ring.columns(self.tangents.variables, solved.numbers.slots)
+        ]
+        inputs = np.hstack([values.T, self._given])
+        plain = self._taken is None and self._margins is None and not np.any(self._bias)
+        # The proof takes a while to set up, so it only pays over many windows.
+        unlimited = plain and solved.window.steps_after and not any(self.tangents.by_step.values())
+        if unlimited and self.network.surely_holds(inputs):
+            return False
+        unknown = np.full(inputs.shape[1], np.inf)
+        before = [
+            seen.inputs if (seen := self._checked.get(step)) else unknown for step in range(start, self._end)
+        ]
+        changed = np.abs(inputs - before).max(axis=1, initial=0.0) > 1e-7
+        changed |= [step not in self._checked for step in range(start, self._end)]
+        stale = np.flatnonzero(changed | (self._margins is not None and self._round == 1)).tolist()
+        for index, outputs in zip(stale, self.network.evaluate(inputs[stale]) if stale else (), strict=True):
+            seen = self._checked[start + index] = _Checked(inputs[index], outputs)
+            if self._margins is not None and not np.isnan(outputs[-1]):
+                seen.low_margin, seen.high_margin = self._margins(solved, index, inputs[index], outputs)
+        self._hand_on(solved)
+        if self._round >= _MAX_ROUNDS:
+            return False
+        taken_kw = None if self._taken is None else solved.read(self._taken)
+        revised = False
+        # A step that was only checked roughly is due again once it will be followed.
+        exact = self.followed_steps if solved.window.steps_after else len(inputs)
+        due = sorted({*stale, *range(min(exact, len(inputs)) if self._round == 1 else 0)})
+        for index in self._in_doubt(start, due) if plain else range(len(inputs)):
+            revised |= self._revise_step(start + index, None if taken_kw is None else taken_kw[index])
+        return revised or (
+            self._margins is not None and self._round <= _FREE_ROUNDS and self._margins_moved()
+        )
+
+    def _in_doubt(self, start: int, steps: list[int]) -> list[int]:
+        """Those of the window's steps that have tangents or may need one. Mostly there are none."""
+        network = self.network
+        outputs = np.array([self._checked[start + step].outputs for step in steps]).reshape(
+            -1, len(network.low)
+        )
+        broken = ((outputs < network.low) | (outputs > network.high)).any(axis=1) | np.isnan(outputs[:, -1])
+        return [
+            step
+            for step, doubt in zip(steps, broken, strict=True)
+            if doubt or self.tangents.by_step.get(start + step)
+        ]
+
+    def _margins_moved(self) -> bool:
+        return any(
+            abs(self._limit(step, tangent) - tangent.limit) > self.network.tolerance[tangent.output]
+            for step, tangent in self.tangents
+            if tangent.output != self._metered
+        )
+
+    def _limit(self, step: int, tangent: Tangent) -> float:
+        return float(self._limits(step)[tangent.side > 0][tangent.output])
+
+    def report(self, solved: Solved, step: int) -> Record:
+        record, network, lp = Record(), self.network, solved.relaxation
+        if not self._respect:
+            return record
+        step += solved.window.start
+        for output in self._broken_alone(step):
+            value = network.to_result(output, self._outputs_alone(step)[output])
+            event = violation(network.limits[output], value)
+            record.events.append(
+                event._replace(kind="broken_without_hubs", detail=f"with no hub at all, {event.detail}")
+            )
+        prices: dict[tuple[int, int], float] = {}
+        for tangent in self.tangents.by_step.get(step, ()):
+            if tangent.row is not None and tangent.output != self._metered:
+                key = tangent.output, tangent.side
+                prices[key] = prices.get(key, 0.0) - lp.cut_dual(solved.solution.point, tangent.row)
+        for (output, side), price in prices.items():
+            if price > 1e-4 * lp.money_unit:
+                limit = network.limits[output]
+                detail = f"{'upper' if side > 0 else 'lower'} {limit.kind} limit"
+                record.events.append(
+                    Event("binding", limit.place, price / lp.ring.program.step_h, "per kWh", detail)
+                )
+        return record
+
+    def _limits(self, step: int) -> tuple[Array, Array]:
+        """For the model's outputs as they are, so with the measured bias taken off."""
+        seen = self._checked.get(step) or self._checked.get(step - 1)
+        low_margin, high_margin = (seen.low_margin, seen.high_margin) if seen else (0.0, 0.0)
+        return self.network.low + (low_margin - self._bias), self.network.high - (high_margin + self._bias)
+
+    def _inputs_alone(self, step: int) -> Array:
+        return np.append(self.network.idle, self._given[step - self._window.start])
+
+    def _outputs_alone(self, step: int) -> Array:
+        inputs = self._inputs_alone(step)
+        if (key := inputs.tobytes()) not in self._alone:
+            self._alone[key] = self.network.evaluate(inputs[None])[0]
+        return self._alone[key] + self._bias
+
+    def _broken_alone(self, step: int) -> list[int]:
+        network, outputs = self.network, self._outputs_alone(step)
+        excess = np.maximum(network.low - outputs, outputs - network.high)
+        return list(np.flatnonzero(excess > network.tolerance).tolist())
+
+    def _hand_on(self, solved: Solved) -> None:
+        self._handed_on = [
+            tangent
+            for tangent in self.tangents.by_step.get(self._end - 1, ())
+            if tangent.row is not None and solved.relaxation.cut_dual(solved.solution.point, tangent.row)
+        ]
+
+    def _seed_meter(self) -> None:
+        """Every step needs a tangent for the meter. Where buying earns money, it must hold both ways."""
+        window = self._window
+
+        def value(part: Varying) -> Array | float:
+            return window.forecast(part) if isinstance(part, Profile) else float(part)  # type: ignore[arg-type]
+
+        lowest = np.zeros(window.length) + np.inf
+        for supply in self._supplies:
+            lowest = np.minimum(lowest, supply.price_per_kwh(value))  # type: ignore[type-var]
+        for step, price in enumerate(lowest.tolist(), start=window.start):
+            side = int(self.network.convex_meter and price > 0)
+            present = [tangent for tangent in self.tangents.by_step[step] if tangent.output == self._metered]
+            if not present or (not side and any(tangent.side for tangent in present)):
+                outputs = np.nan_to_num(self._outputs_alone(step) - self._bias)
+                self._add(step, _Checked(self._inputs_alone(step), outputs), {self._metered: side})
+
+    def _revise_step(self, step: int, taken_kw: float | None) -> bool:
+        seen = self._checked[step]
+        if np.isnan(seen.outputs[-1]):
+            seen = self._back_off(step, seen)
+            taken_kw = None
+        wanted = dict(self._limits_to_renew(step, seen)) if self._respect else {}
+        if taken_kw is not None:
+            error_kw = seen.outputs[-1] - taken_kw
+            if abs(error_kw) > _METER_SHARE * np.abs(seen.inputs[: self.network.powers]).sum() + 1e-6:
+                pinned = any(t.output == self._metered and not t.side for t in self.tangents.by_step[step])
+                # A plan that overstates the losses is using them to get rid of energy.
+                side = int(error_kw > 0 and not pinned)
+                if side or self._round <= _FREE_ROUNDS:
+                    wanted[self._metered] = side
+        if wanted:
+            self._add(step, seen, wanted)
+        return bool(wanted)
+
+    def _back_off(self, step: int, seen: _Checked) -> _Checked:
+        """From a plan for which the network has no solution, to a nearby point for which it has."""
+        alone = self._inputs_alone(step)
+        best, share = _Checked(alone, self._outputs_alone(step) - self._bias), 0.5
+        for halving in range(2, 8):
+            inputs = alone + share * (seen.inputs - alone)
+            outputs = self.network.evaluate(inputs[None])[0]
+            if np.isnan(outputs[-1]):
+                share -= 0.5**halving
+            else:
+                best, share = _Checked(inputs, outputs), share + 0.5**halving
+        return best
+
+    def _limits_to_renew(self, step: int, seen: _Checked) -> Iterator[tuple[int, int]]:
+        """The outputs and sides whose tangents miss a violation, or hold the plan back for nothing."""
+        low, high = self._limits(step)
+        rough = self._window.steps_after and step >= self._window.start + self.followed_steps
+        tolerance, outputs = self.network.tolerance * (_ROUGH if rough else 0.5), seen.outputs
+        for tangent in list(self.tangents.by_step.get(step, ())):
+            output, side = tangent.output, tangent.side
+            if output == self._metered:
+                continue
+            expected, limit = tangent.at(seen.inputs), (high if side > 0 else low)
+            room = side * (limit[output] - expected)
+            overstated = side * (expected - outputs[output])
+            if room < tolerance[output] < -overstated:
+                # Taken far out, it can bar the way to no flow at all, and the plan stays beyond that point.
+                alone = (self._outputs_alone(step) - self._bias)[output]
+                overstated = side * (tangent.at(self._inputs_alone(step)) - alone)
+            if room < tolerance[output] < overstated and self._round <= _FREE_ROUNDS:
+                self.tangents.remove(step, tangent)
+                yield output, side
+            elif room < 0 and (
+                not tangent.scale or side * (expected - tangent.limit) > 1e-3 * tolerance[output]
+            ):
+                limit[output] = expected  # the plan knows that it breaks this one
+        missed = np.maximum(low - outputs, outputs - high)[:-1] / tolerance[:-1]
+        if len(found := np.flatnonzero(missed > 1)):
+            # The worst few of an area and kind usually cure the others too. If not, take more each round.
+            family = self._families[found]
+            order = np.lexsort((-missed[found], family))
+            rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])
+            for output in found[order][rank < 2 ** (self._round // 3)].tolist():
+                yield output, 1 if outputs[output] > high[output] else -1
+
+    def _add(self, step: int, seen: _Checked, sides: dict[int, int]) -> None:
+        network = self.network
+        if sides.get(self._metered) == 0:
+            for tangent in [t for t in self.tangents.by_step[step] if t.output == self._metered]:
+                self.tangents.remove(step, tangent)
+        for (output, side), slopes in zip(
+            sides.items(), network.slopes(seen.inputs, list(sides)), strict=True
+        ):
+            by_power, by_ratio = np.split(np.abs(slopes[: len(network.controls)]), [network.powers])
+            floor = 1e-7 * network.tolerance[output]
+            scale = next(
+                (part for part in (by_power.max(initial=0), by_ratio.max(initial=0) / 1e3) if part > floor),
+                0.0,
+            )
+            offset = seen.outputs[output] - slopes @ seen.inputs
+            self.tangents.add(step, Tangent(output, side, slopes, float(offset), float(scale)))

@@ -1,0 +1,223 @@
+"""The networks as functions of the dispatcher's decisions, with the slopes of those functions."""
+
+from __future__ import annotations
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hub_mosaik.algebra import Expression, Window
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.networks.gas.gas_flow import GasFlow
+from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow
+from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
+from hub_mosaik.networks.power.headroom import Headroom
+from hub_mosaik.values import Array, Profile, Varying
+
+_LEAST_BAR = 0.01
+
+
+class NetworkModel(ABC):
+    """outputs = f(inputs), for one step.
+
+    The inputs are the `controls` and then what is given, such as the grid's own loads. The outputs are
+    one for each of the `limits`, and then the kW that the network itself adds to its carrier's meter.
+    """
+
+    carrier: str
+    convex_meter: bool
+    """Whether tangents to the last output never overestimate it."""
+
+    def __init__(self, limits: Sequence[ColumnLimit], controls: dict[str, Expression], powers: int) -> None:
+        self.limits = limits
+        self.controls = controls
+        """Variables, by `<hub>` for its exchange, `<hub>.<device>` for a reactive power, or compressor."""
+        self.powers = powers
+        """How many of the controls, the first ones, are in kW or kvar."""
+        self.idle = np.zeros(len(controls))
+        """The controls with no hub at all."""
+        self.areas = np.zeros(len(limits), dtype=int)
+        """By limit: a number that it shares with those that the same hubs act on."""
+        self.low = np.array([*(limit.low for limit in limits), -math.inf])
+        self.high = np.array([*(limit.high for limit in limits), math.inf])
+        self.tolerance = np.array([*(TOLERANCES[limit.kind][1] for limit in limits), math.inf])
+
+    def given(self, window: Window) -> Array:
+        """The other inputs, by step and input."""
+        return np.zeros((window.length, 0))
+
+    def bias(self, window: Window) -> Array | float:
+        """What measurements say must be added to the outputs."""
+        return 0.0
+
+    def surely_holds(self, inputs: Array) -> bool:
+        """Whether every case is known to keep the limits, without solving the network."""
+        return False
+
+    @abstractmethod
+    def evaluate(self, inputs: Array) -> Array:
+        """By case and output. All NaN where the network has no solution."""
+
+    @abstractmethod
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+        """For one case, by output and input."""
+
+    def to_result(self, output: int, value: float) -> float:
+        """An output's value in the unit of its result column."""
+        return value
+
+
+class GridModel(NetworkModel):
+    carrier, convex_meter = "electricity", True
+
+    def __init__(self, formulation: Formulation) -> None:
+        from hub_mosaik.networks.power.power_flow import PowerFlow
+
+        self._case = case = formulation.case
+        self._flow, self._own = PowerFlow(copy.deepcopy(case.networks.net)), case.networks.own_elements
+        controls, entries = {}, []
+        for hub, bus in case.networks.buses.items():
+            spec = case.scenario.hubs[hub]
+            if (hub, self.carrier) in formulation.exchange:
+                controls[hub] = formulation.exchange[hub, self.carrier]
+                entries.append((complex(1, spec.kvar_per_kw) / 1000, self._flow.position[bus]))
+            for device in spec.max_apparent_kva:
+                controls[f"{hub}.{device}"] = formulation.reactive[f"{hub}.{device}"]
+                entries.append((-1j / 1000, self._flow.position[bus]))
+        super().__init__(case.networks.grid_limits(), controls, len(controls))
+        values, buses = (
+            np.array([entry[at] for entry in entries], dtype) for at, dtype in ((0, complex), (1, int))
+        )
+        self.areas = self._flow.areas(feeders=True)
+        areas = self._flow.areas(feeders=False)[buses].tolist()
+        formulation.program.areas |= dict(
+            zip((control.variable for control in controls.values()), areas, strict=True)
+        )
+        own = sparse.csr_array(
+            (values, (buses, np.arange(len(buses)))), (len(self._flow.position), len(buses))
+        )
+        self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva]).tocsr()
+        self._by_input = self._to_load_mva.T.tocsr()
+        self._exchanged = np.append(1000 * values.real, np.zeros(self._own.patterns_mva.shape[1]))
+        self._output = {limit.column: index for index, limit in enumerate(self.limits)}
+
+    def given(self, window: Window) -> Array:
+        def value(part: Varying) -> Any:
+            return window.forecast(part) if isinstance(part, Profile) else part
+
+        return self._own.factors(value, slice(window.start, window.start + window.length))
+
+    def bias(self, window: Window) -> Array | float:
+        """The last step's measurements, less what the model makes of the hubs' actual power in it."""
+        measured, before = window.state.grid_readings, window.start - 1
+        if not measured or before < 0:
+            return 0.0
+        controls = [window.state.grid_powers[key] for key in self.controls]
+        given = self._own.factors(self._case.inputs.at(before), slice(before, before + 1))[0]
+        modelled = self.evaluate(np.append(controls, given)[None])[0]
+        bias = np.zeros(len(modelled))
+        for column, value in measured.items():
+            bias[self._output[column]] = value - modelled[self._output[column]]
+        return np.nan_to_num(bias)
+
+    @cached_property
+    def _headroom(self) -> Headroom | None:
+        return self._flow.headroom(self._to_load_mva, (self.low[:-1], self.high[:-1]))
+
+    def surely_holds(self, inputs: Array) -> bool:
+        return self._headroom is not None and self._headroom.holds(inputs)
+
+    def evaluate(self, inputs: Array) -> Array:
+        outputs = self._flow.evaluate((self._to_load_mva @ inputs.T).T, quick=True)
+        outputs[:, -1] -= inputs @ self._exchanged
+        return outputs
+
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+        by_bus = self._flow.sensitivities(self._to_load_mva @ inputs, outputs)
+        slopes: Array = (self._by_input @ np.conj(by_bus).T).T.real
+        slopes[np.array(outputs) == len(self.limits)] -= self._exchanged
+        return slopes
+
+
+class GasModel(NetworkModel):
+    """Pressures and ratios are squared, which makes the equations linear in them."""
+
+    carrier, convex_meter = "gas", False
+
+    def __init__(self, formulation: Formulation, followed_steps: int) -> None:
+        case = formulation.case
+        nodes = {
+            hub: node for hub, node in case.networks.gas_nodes.items() if (hub, "gas") in formulation.exchange
+        }
+        controls = {hub: formulation.exchange[hub, "gas"] for hub in nodes}
+        controls |= {
+            f"gas.compressor.{name}": squared for name, squared in formulation.squared_ratios.items()
+        }
+        super().__init__(list(case.networks.gas_limits()), controls, len(nodes))
+        self.idle[len(nodes) :] = [spec.min_ratio**2 for spec in case.scenario.gas.compressors.values()]
+        physics = case.networks.open_gas()
+        self._nodes = np.array([physics.position[node] for node in nodes.values()], dtype=int)
+        self._followed_steps = followed_steps
+        self._detailed = physics if isinstance(physics, PipeFlow) else None
+        if isinstance(physics, GasFlow):
+            self._equations, self._own_kw = physics.equations, np.zeros(len(physics.position))
+        elif self._detailed:
+            self._equations, self._own_kw = self._detailed.approximate()
+        self._pressures = slice(len(self.limits) - len(physics.position), len(self.limits))
+        self._first = len(self._equations.starts) - self._pressures.start
+        """Where the outputs begin in a state: an approximated network's flows are not among them."""
+        self._correction = np.zeros(len(self.limits) + 1)
+        self._guess: Array | None = None
+        low_bar = np.maximum(self.low[self._pressures], _LEAST_BAR)
+        self.low[self._pressures], self.high[self._pressures] = low_bar**2, self.high[self._pressures] ** 2
+        self.tolerance[self._pressures] *= 2 * low_bar
+
+    def given(self, window: Window) -> Array:
+        """For a pandapipes network, whether the step will be followed, and so is worth a real pipe flow."""
+        followed = np.arange(window.length)[:, None] < self._followed_steps
+        return followed.astype(float) if self._detailed else super().given(window)
+
+    def _split(self, inputs: Array) -> tuple[Array, Array]:
+        demand_kw = np.zeros((len(inputs), len(self._own_kw)))
+        np.add.at(demand_kw.T, self._nodes, inputs[:, : self.powers].T)
+        return demand_kw, np.sqrt(inputs[:, self.powers : len(self.controls)])
+
+    def _states(self, demand_kw: Array, ratios: Array) -> Array:
+        states = self._equations.solve(demand_kw + self._own_kw, ratios, self._guess)
+        self._guess = states[-1] if self._detailed else None
+        return states
+
+    def evaluate(self, inputs: Array) -> Array:
+        demand_kw, ratios = self._split(inputs)
+        states = self._states(demand_kw, ratios)
+        outputs = np.column_stack(
+            [states[:, self._first :], self._equations.fuel_kw(states, ratios).sum(axis=1)]
+        )
+        if self._detailed is None:
+            return outputs
+        exact = {
+            case: self._detailed.pressures_bar(demand_kw[case]) ** 2 for case in np.flatnonzero(inputs[:, -1])
+        }
+        for case, squared_bar2 in exact.items():
+            if not np.isnan(squared_bar2).all():
+                self._correction[:-1] = squared_bar2 - outputs[case, :-1]
+        outputs += self._correction
+        for case, squared_bar2 in exact.items():
+            outputs[case] = np.nan if np.isnan(squared_bar2).all() else np.append(squared_bar2, 0.0)
+        return outputs
+
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+        demand_kw, ratios = self._split(inputs[None])
+        state, shifted = self._states(demand_kw, ratios)[0], [output + self._first for output in outputs]
+        by_demand, by_ratio = self._equations.sensitivities(state, ratios[0], shifted)
+        given = np.zeros((len(outputs), len(inputs) - len(self.controls)))
+        return np.hstack([by_demand[:, self._nodes], by_ratio / (2 * ratios), given])
+
+    def to_result(self, output: int, value: float) -> float:
+        return math.sqrt(max(value, 0.0)) if self.limits[output].kind == "pressure" else value

@@ -1,0 +1,119 @@
+"""The linear stand-ins for a network's outputs, and their rows in the LP."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hub_mosaik.dispatch.engine.relaxation import Relaxation
+from hub_mosaik.dispatch.engine.simplex import from_rows
+from hub_mosaik.values import Array
+
+_MOST_OF_AN_OUTPUT = 12
+
+
+@dataclass(eq=False)
+class Tangent:
+    """output ≈ slopes · inputs + offset."""
+
+    output: int
+    side: int
+    """1 stands for the upper limit and −1 for the lower. For the metered output, 0 pins it both ways."""
+    slopes: Array
+    offset: float
+    scale: float
+    """The output's change for a kW at the hub that matters most; 0 if no control moves it."""
+    row: int | None = None
+    limit: float = math.nan
+    """As the LP has it."""
+    bounds: tuple[float, float] = (math.nan, math.nan)
+
+    def at(self, inputs: Array) -> float:
+        return float(self.slopes @ inputs) + self.offset
+
+
+@dataclass
+class Tangents:
+    """By step of the run. Changes reach the LP with `send`."""
+
+    variables: list[int]
+    """The program's variable for each control."""
+    metered_variable: int | None
+    metered_output: int
+    by_step: defaultdict[int, list[Tangent]] = field(default_factory=lambda: defaultdict(list))
+    _slacks: dict[tuple[int, int], int] = field(default_factory=dict)
+    _dropped: list[int] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[tuple[int, Tangent]]:
+        return ((step, tangent) for step, tangents in self.by_step.items() for tangent in tangents)
+
+    def add(self, step: int, tangent: Tangent) -> None:
+        same = [other for other in self.by_step[step] if other.output == tangent.output]
+        if len(same) >= _MOST_OF_AN_OUTPUT * (3 if tangent.output == self.metered_output else 1):
+            self.remove(step, same[0])
+        self.by_step[step].append(replace(tangent, row=None))
+
+    def remove(self, step: int, tangent: Tangent) -> None:
+        self.by_step[step].remove(tangent)
+        if tangent.row is not None:
+            self._dropped.append(tangent.row)
+
+    def forget_before(self, start: int) -> None:
+        """The LP drops their rows by itself."""
+        for step in [step for step in self.by_step if step < start]:
+            del self.by_step[step]
+
+    def send(
+        self,
+        lp: Relaxation,
+        given: Array,
+        limit: Callable[[int, Tangent], float],
+        weight: Callable[[int, int], float],
+    ) -> None:
+        """Each limit may be broken by a slack of its own, which costs `weight(step, output)` a kW."""
+        start, count = lp.numbers.start, len(self.variables)
+        lp.remove_cuts(self._dropped)
+        self._dropped = []
+        for key in [key for key in self._slacks if key[0] < start]:
+            lp.release_slack(self._slacks.pop(key))
+        new, moved, entries = [], [], []
+        for step, tangent in self:
+            known = float(tangent.slopes[count:] @ given[step - start]) + tangent.offset
+            if tangent.output == self.metered_output:
+                bounds = -math.inf if tangent.side else -known, -known
+            elif tangent.scale:
+                tangent.limit = limit(step, tangent)
+                bounds = -math.inf, tangent.side * (tangent.limit - known) / tangent.scale
+            else:
+                continue
+            if tangent.row is None:
+                new.append((step, tangent))
+                entries.append(self._entries(lp, step, tangent))
+            elif bounds != tangent.bounds:
+                moved.append(tangent)
+            tangent.bounds = bounds
+        lp.bound_cuts([tangent.row or 0 for tangent in moved], [tangent.bounds for tangent in moved])
+        if new:
+            matrix = from_rows(entries, len(lp.lower))
+            lower, upper = np.array([tangent.bounds for _, tangent in new]).T
+            rows = lp.add_cuts(matrix, lower, upper, np.array([step - start for step, _ in new]))
+            for (_, tangent), row in zip(new, rows, strict=True):
+                tangent.row = row
+        lp.price_slacks({column: weight(*key) for key, column in self._slacks.items()})
+
+    def _entries(self, lp: Relaxation, step: int, tangent: Tangent) -> tuple[np.ndarray, Array]:
+        slot = lp.numbers.slots[step - lp.numbers.start][None]
+        values = tangent.slopes[: len(self.variables)]
+        if tangent.output == self.metered_output:
+            last = int(lp.ring.columns([self.metered_variable or 0], slot).item())
+        else:
+            values = values * tangent.side / tangent.scale
+            if (step, tangent.output) not in self._slacks:
+                self._slacks[step, tangent.output] = lp.take_slack()
+            last = self._slacks[step, tangent.output]
+        kept = np.abs(values) > 1e-8
+        return np.append(lp.ring.columns(self.variables, slot)[kept, 0], last), np.append(values[kept], -1.0)

@@ -1,0 +1,228 @@
+"""From the relaxation to a schedule that can be run, with a proof of how good it is.
+
+Each stage runs only if the one before leaves a gap: the LP alone, rounding with warm-started LPs,
+and branch and bound with binaries only in the steps where a pair overlapped.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
+from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions
+from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
+from hub_mosaik.dispatch.engine.ring import Indices
+from hub_mosaik.dispatch.engine.settings import Settings
+from hub_mosaik.dispatch.engine.simplex import Status
+from hub_mosaik.errors import RunError
+from hub_mosaik.values import Array
+
+_MAX_MILP_ROUNDS = 30
+_MAX_DIVE = 40
+# Windows close within a few dozen nodes, so restarts, strong branching and most sub-MIPs cost more than
+# they save.
+_LEAN_SEARCH = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Point
+    gap: float
+    """Its proven distance from the least objective, as a share."""
+    binaries: int
+    """How many integer variables branch and bound needed; 0 if it was not needed."""
+    wanted_gap: float = 0.0
+
+
+def _better(first: Point | None, second: Point | None) -> Point | None:
+    return second if first is None or (second is not None and second.objective < first.objective) else first
+
+
+class BranchAndBound:
+    def __init__(self, relaxation: Relaxation, settings: Settings, firm_steps: int | None = None) -> None:
+        """Choices are made for the first `firm_steps` of a window, or for all; later ones stay relaxed."""
+        self._lp, self._settings, self._firm_steps = relaxation, settings, firm_steps
+        self._grouped = isinstance(relaxation.engine, CrossDecomposition)
+        self.gap = settings.decomposed_gap if self._grouped else settings.gap
+        self._last: tuple[int, Array] | None = None
+        """The step at which the last window's firm choices ended, and its solution."""
+        self._choices = DiscreteDecisions(relaxation.ring)
+
+    def solve(self) -> Solution:
+        limit = self._settings.time_limit
+        self._deadline = math.inf if limit is None else time.monotonic() + limit.total_seconds()
+        self._slots = self._lp.numbers.slots[: self._firm_steps]
+        solution = self._solve()
+        if solution is None:
+            self._lp.allow_last_resorts()
+            solution = self._solve()
+        if solution is None:
+            raise RunError("no schedule meets the devices' constraints, even with demand unserved")
+        self._refuse_unbounded(solution.point)
+        self._last = self._lp.numbers.start + len(self._slots), solution.point.values
+        return solution
+
+    def _solve(self) -> Solution | None:
+        lp = self._lp
+        root = lp.solve()
+        if root is None:
+            return None
+        bound, binaries = root.bound, 0
+        best = self._round(root, lp.lower.copy(), lp.upper.copy())
+        for attempt in (self._follow_last_plan, self._dive):
+            if not self._is_done(best, root, bound):
+                best = _better(best, attempt(root))
+        relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
+        for _ in range(_MAX_MILP_ROUNDS):
+            if self._is_done(best, root, bound):
+                break
+            # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
+            overlapping = self._choices.left_open(relaxed, self._slots).pairs % lp.ring.size
+            if binaries and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
+                break
+            slots = np.union1d(slots, overlapping).astype(np.int32)
+            pairs = self._choices.pairs(slots)
+            found = self._branch(pairs, best, self._tolerance(best or root))
+            if found is None:
+                break
+            relaxed, proven, binaries = found
+            bound = max(bound, proven)
+            best = _better(best, self._adopt(relaxed, pairs))
+        if best is None:
+            return None
+        return Solution(best, lp.gap(best, best.objective, bound), binaries, self.gap)
+
+    def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
+        if best is None:
+            return False
+        # Branching on a program that is too large for one simplex would not end.
+        hopeless = self._grouped or time.monotonic() > self._deadline
+        return best is root or hopeless or best.objective - bound <= self._tolerance(best)
+
+    def _tolerance(self, point: Point) -> float:
+        """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
+        return self.gap * abs(point.money) + 1e-9 * abs(point.objective) + 1e-7 * self._lp.money_unit
+
+    def _round(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
+        """Make the open choices the way that the solution leans, and solve again until none is open."""
+        choices, slots = self._choices, self._slots
+        while point is not None and (left := choices.left_open(point.values, slots)):
+            before = lower.copy(), upper.copy()
+            choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
+            lower[left.integers] = upper[left.integers] = choices.leaning(point.values, left.integers)
+            if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
+                break  # what is left is within the solver's tolerance
+            point = self._lp.solve(lower, upper)
+        return point
+
+    def _follow_last_plan(self, root: Point) -> Point | None:
+        """Keep the last window's binaries where the two overlap, and round the rest."""
+        lp = self._lp
+        if self._last is None:
+            return None
+        end, values = self._last
+        integers = self._choices.integers(self._slots[: max(end - lp.numbers.start, 0)])
+        if not len(integers):
+            return None
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        lower[integers] = upper[integers] = np.round(values[integers]).clip(lower[integers], upper[integers])
+        return self._round(lp.solve(lower, upper), lower, upper)
+
+    def _dive(self, root: Point) -> Point | None:
+        """Settle the binaries one by one in order of time, and try the other value where one costs."""
+        lp, point = self._lp, root
+        lower, upper, slots = lp.lower.copy(), lp.upper.copy(), self._slots
+        while len(left := self._choices.left_open(point.values, slots).integers):
+            if len(left) > _MAX_DIVE:
+                return None
+            column = left[np.argmin((left - slots[0]) % lp.ring.size)]
+            leaning = self._choices.leaning(point.values, column[None]).item()
+            tried: Point | None = None
+            for value in (leaning, 1 - leaning):
+                lower[column] = upper[column] = value
+                tried = _better(tried, lp.solve(lower, upper))
+                if tried is not None and tried.objective - point.objective <= 0.1 * self._tolerance(point):
+                    break
+            if tried is None or tried.values[column] == point.values[column]:
+                return None
+            point = tried
+            lower[column] = upper[column] = round(point.values[column])
+        return None if point is root else self._round(point, lower, upper)
+
+    def _adopt(self, values: Array, pairs: Indices) -> Point | None:
+        """The LP's solution for the choices that branch and bound made, free of its tolerances."""
+        lp, choices = self._lp, self._choices
+        lower, upper = lp.lower.copy(), lp.upper.copy()
+        integers = choices.integers(self._slots)
+        lower[integers] = upper[integers] = np.round(values[integers])
+        choices.close(upper, pairs, choices.first_is_larger(values, pairs))
+        return self._round(lp.solve(lower, upper), lower, upper)
+
+    def _branch(
+        self, pairs: Indices, start: Point | None, tolerance: float
+    ) -> tuple[Array, float, int] | None:
+        """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
+        lp, choices = self._lp, self._choices
+        count, added = len(lp.lower), len(pairs)
+        lower, upper = lp.boxed(lp.lower, lp.upper)
+        milp = lp.whole(lower, upper)
+        milp.addVars(added, np.zeros(added), np.ones(added))
+        first, second = (side[pairs] for side in choices.sides)
+        first, second = (
+            sparse.csr_array((s.data, s.indices, s.indptr), (added, count)) for s in (first, second)
+        )
+        first_most, second_most = first @ upper, second @ upper
+        if added:
+            blocks: Any = [
+                [first, sparse.diags_array(-first_most)],
+                [second, sparse.diags_array(second_most)],
+            ]
+            rows: sparse.csr_array = sparse.block_array(blocks).tocsr()
+            limits = np.append(np.zeros(added), second_most)
+            milp.addRows(
+                2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+            )
+        integers = np.append(choices.integers(self._slots), np.arange(count, count + added)).astype(np.int32)
+        if not len(integers):
+            return None
+        kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        milp.changeColsIntegrality(len(integers), integers, kinds)
+        for option, value in _LEAN_SEARCH.items():
+            milp.setOptionValue(option, value)
+        milp.setOptionValue("mip_rel_gap", 0.0)
+        milp.setOptionValue("mip_abs_gap", 0.9 * tolerance / lp.money_unit)
+        milp.setOptionValue("mip_feasibility_tolerance", 1e-7)
+        if start is not None:  # with no schedule to fall back on, the search must go on until it has one
+            milp.setOptionValue("mip_max_nodes", self._settings.max_nodes)
+            milp.setOptionValue("time_limit", max(self._deadline - time.monotonic(), 0.01))
+            values = np.append(start.values.clip(lower, upper), choices.first_is_larger(start.values, pairs))
+            milp.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+        milp.run()
+        info = milp.getInfo()
+        if milp.getModelStatus() == Status.kInfeasible or not math.isfinite(info.objective_function_value):
+            return None
+        bound = lp.to_money(info.mip_dual_bound)
+        return np.array(milp.getSolution().col_value)[:count], bound, len(integers)
+
+    def _refuse_unbounded(self, point: Point) -> None:
+        lp = self._lp
+        values = np.abs(point.values[: lp.ring.shape[1]])
+        if lp.was_boxed and values.max(initial=0.0) >= 0.99 * lp.ceiling:
+            columns = np.flatnonzero(values >= 0.05 * lp.ceiling)
+            owners = ", ".join(dict.fromkeys(lp.ring.owner(column) for column in columns.tolist()))
+            raise RunError(
+                f"profit has no bound: energy runs through {owners} without end; give one a maximum"
+            )

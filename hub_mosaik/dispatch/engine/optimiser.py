@@ -1,0 +1,109 @@
+"""Solves windows of one formulation, each from the last one's basis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Program, Window
+from hub_mosaik.dispatch.engine.branch_and_bound import BranchAndBound, Solution
+from hub_mosaik.dispatch.engine.relaxation import Relaxation
+from hub_mosaik.dispatch.engine.ring import ExpressionReader, Numbers, Ring
+from hub_mosaik.dispatch.engine.settings import Settings
+from hub_mosaik.events import Record
+from hub_mosaik.messages import Setpoints
+from hub_mosaik.values import Array
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A window and its solution."""
+
+    window: Window
+    numbers: Numbers
+    solution: Solution
+    ring: Ring
+    relaxation: Relaxation
+
+    def read(self, expression: Expression, steps: int | None = None) -> Array:
+        """An expression's value in each step, or in the first few."""
+        found: Array = self.read_with(self.ring.reader(expression), steps)[0]
+        return found
+
+    def read_with(self, reader: ExpressionReader, steps: int | None = None) -> Array:
+        """By expression and step."""
+        return reader(self.solution.point.values, self.window, self.numbers.slots[:steps])
+
+    def prices(self, relations: Sequence[int], step: int) -> list[float]:
+        """What one more kWh on the right-hand side of some relations would cost in a step."""
+        duals, slot, size = self.solution.point.duals, int(self.numbers.slots[step]), self.ring.size
+        per_kwh = self.relaxation.money_unit / self.ring.program.step_h
+        return list((duals[np.asarray(relations, dtype=int) * size + slot] * per_kwh + 0.0).tolist())
+
+    @property
+    def money(self) -> Array:
+        """The real cost of each step."""
+        return self.solution.point.money_by_step
+
+
+class Refiner:
+    """Something non-linear that the program only approximates, and that is improved between solves."""
+
+    def begin(self, window: Window) -> None:
+        """Called once a window, before its signals are evaluated."""
+
+    def prepare(self, lp: Relaxation) -> None:
+        """Called before each solve, with the window loaded: the time to change cuts."""
+
+    def revise(self, solved: Solved) -> bool:
+        """Return True after changing what a signal gives, to have the window solved again."""
+        return False
+
+    def report(self, solved: Solved, step: int) -> Record:
+        """Result columns and events for a step of the window, counted from its start."""
+        return Record()
+
+    def steer(self, solved: Solved, setpoints: Sequence[Setpoints]) -> None:
+        """Change the set-points of the window's first steps."""
+
+
+class Optimiser:
+    def __init__(
+        self,
+        program: Program,
+        horizon: int,
+        settings: Settings,
+        refiners: Sequence[Refiner] = (),
+        firm_steps: int | None = None,
+    ) -> None:
+        """See `BranchAndBound` for `firm_steps`."""
+        self._firm_steps = firm_steps
+        self.ring, self.refiners = Ring(program, horizon), refiners
+        self._settings = settings
+        self._solvers: tuple[Relaxation, BranchAndBound] | None = None
+
+    def solve(self, window: Window) -> Solved:
+        for refiner in self.refiners:
+            refiner.begin(window)
+        while True:
+            solved = self._solve_once(window)
+            revised = [refiner.revise(solved) for refiner in self.refiners]
+            if not any(revised):
+                return solved
+            window.known.clear()
+
+    def _solve_once(self, window: Window) -> Solved:
+        numbers = self.ring.numbers(window)
+        if self._solvers is None:
+            settings, recedes = self._settings, window.steps_after > 0
+            relaxation = Relaxation(
+                self.ring, numbers, settings.seed, settings.decomposed_gap, recedes=recedes
+            )
+            self._solvers = relaxation, BranchAndBound(relaxation, settings, self._firm_steps)
+        relaxation, search = self._solvers
+        relaxation.load(numbers)
+        for refiner in self.refiners:
+            refiner.prepare(relaxation)
+        return Solved(window, numbers, search.solve(), self.ring, relaxation)

@@ -1,0 +1,293 @@
+"""The window's linear relaxation: its costs, bounds and cuts, in the units that the solver works in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hub_mosaik.dispatch.engine.condensed import Condensed, new_simplex
+from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
+from hub_mosaik.dispatch.engine.partitioning import SHARED, partition_program
+from hub_mosaik.dispatch.engine.ring import Numbers, Ring
+from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status, from_rows
+from hub_mosaik.errors import RunError
+from hub_mosaik.values import Array
+
+_MAX_TANGENT_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class Point:
+    """A solution. Objectives are in money, with credits and penalties."""
+
+    values: Array
+    objective: float
+    """With exact squares."""
+    bound: float
+    """With the tangents that stand for them: no solution within the present bounds is cheaper."""
+    money: float
+    """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
+    duals: Array
+    """By row, in the solver's unit of money."""
+    money_by_step: Array
+    """The real cost."""
+
+
+class Relaxation:
+    """Integers are continuous here, and exclusive pairs independent.
+
+    A squared cost is a further column that tangents hold above the parabola; they are added as needed.
+    """
+
+    def __init__(
+        self, ring: Ring, first: Numbers, seed: int, group_gap: float | None = None, *, recedes: bool = False
+    ) -> None:
+        """With a `group_gap`, a large program is solved in groups, to within that share of its optimum.
+
+        One that `recedes` is condensed. A single window gains more from the solver's own presolve.
+        """
+        self.ring, self.numbers, self._seed = ring, first, seed
+        self.was_boxed = False
+        """Whether this window needed the ceiling to have a solution."""
+        program = ring.program
+        self._squared = np.array([variable for variable, _ in program.squares], dtype=np.int32)
+        self._epigraphs = np.arange(len(self._squared), dtype=np.int32) + len(program.variables)
+        count = ring.shape[1] + len(self._squared) * ring.size
+        self.lower, self.upper, self._cost = np.zeros((3, count))
+        self._cut_bounds = np.zeros((2, 0))
+        self._factors = np.repeat(first.factors[:, -1:], ring.size, axis=1)
+        self._factors[:, first.slots] = first.factors
+        self._cut_steps, self._cut_ids = np.zeros((2, 0), dtype=np.int64)
+        self._cut_entries: list[tuple[np.ndarray, Array]] = []
+        self._cuts_made = 0
+        self._slack_costs: dict[int, float] = {}
+        self._spare_slacks: list[int] = []
+        self.money_unit = 1.0
+        """The solver counts money in this unit, so that its tolerances mean the same in any currency."""
+        self.penalty_unit = 1.0
+        """The highest cost of a unit of any variable, in `money_unit`."""
+        # An epigraph column holds x² / size, so that it is about as large as x.
+        reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
+        self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
+
+        matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
+        groups = None if group_gap is None else partition_program(program, seed)
+        self.engine: Simplex | Condensed | CrossDecomposition
+        if groups is None:
+            self.engine = new_simplex(matrix, structure, seed)
+        else:
+            of_column, of_row = (np.repeat(part, ring.size) for part in groups)
+            of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
+            self.engine = CrossDecomposition(
+                matrix, structure, of_column, of_row, ring.size, group_gap or 0.0, seed
+            )
+
+    def load(self, numbers: Numbers) -> None:
+        """Move to another window."""
+        ring, slots = self.ring, numbers.slots
+        self._drop_cuts(self._cut_steps < numbers.start)
+        self.numbers, self.was_boxed = numbers, False
+        epigraphs = ring.columns(self._epigraphs, slots)
+        extra = np.zeros(len(self.lower) - ring.shape[1])
+        self.lower, self.upper = np.append(numbers.lower, extra), np.append(numbers.upper, extra)
+        self.upper[epigraphs] = self.upper[list(self._slack_costs)] = np.inf
+        self.upper[ring.columns(ring.program.last_resorts, slots)] = 0.0
+
+        linear = numbers.money - numbers.credit
+        self._choose_units(linear)
+        # Tie-breaks must stay below an ordinary price, and penalties above the highest.
+        weights = numbers.penalty / ring.program.step_h
+        cost = np.append(
+            linear / self.money_unit + weights * np.where(weights > 1, self.penalty_unit, 1.0), extra
+        )
+        cost[epigraphs] = numbers.squares * self._sizes / self.money_unit
+        self._cost = cost
+        self.price_slacks({})
+
+        moved = numbers.factors != self._factors[:, slots]
+        if moved.any():
+            self._factors[:, slots] = numbers.factors
+            rows, columns = ring.varying_entries(slots)
+            self.engine.change_entries(rows[moved], columns[moved], numbers.factors[moved])
+
+    def _choose_units(self, linear: Array) -> None:
+        slopes = np.append(
+            np.abs(linear).reshape(-1, self.ring.size).max(axis=1),
+            (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0),
+        )
+        slopes = np.sort(slopes[slopes > 0]) if slopes.any() else np.array([self.ring.program.step_h])
+        usual = max(slopes[(len(slopes) - 1) // 2], slopes[-1] / 1024)
+        # Powers of two change seldom from window to window, and so do the scaled costs.
+        self.money_unit, highest = (2.0 ** np.ceil(np.log2([usual, slopes[-1]]))).tolist()
+        self.penalty_unit = highest / self.money_unit
+
+    def allow_last_resorts(self) -> None:
+        self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
+
+    @property
+    def highs(self) -> Any:
+        """The one solver of a program that is neither condensed nor grouped."""
+        if not isinstance(self.engine, Simplex):
+            raise RunError("this program is not held by one solver")
+        return self.engine.highs
+
+    @property
+    def ceiling(self) -> float:
+        """Far above any flow that the window's demands and capacities could explain."""
+        return 100 * self._largest(self.numbers) * np.sqrt(len(self.ring.program.variables))  # type: ignore[no-any-return]
+
+    def solve(self, lower: Array | None = None, upper: Array | None = None) -> Point | None:
+        """Within the window's own bounds, or tighter ones. None if there is no solution."""
+        lower, upper = self.lower if lower is None else lower, self.upper if upper is None else upper
+        for _ in range(_MAX_TANGENT_ROUNDS):
+            answer = self.engine.solve(self.problem(lower, upper))
+            if answer.status in UNBOUNDED:
+                self.was_boxed = True
+                answer = self.engine.solve(self.problem(*self.boxed(lower, upper)))
+            if answer.status == Status.kInfeasible:
+                return None
+            if not answer.solved:
+                raise RunError(f"the solver stopped with the status {answer.status.name.removeprefix('k')}")
+            point = self.point(answer.values, answer.duals, answer.gap)
+            if not self.add_tangents(point):
+                break
+        return point
+
+    def whole(self, lower: Array, upper: Array) -> Any:
+        """The program in a new solver, with nothing left out, to make a MILP of."""
+        matrix = self._matrix()
+        if self._cut_entries:
+            matrix = sparse.csc_array(sparse.vstack([matrix, from_rows(self._cut_entries, len(lower))]))
+        simplex = Simplex(matrix, self._seed)
+        simplex.send(self.problem(lower, upper))
+        return simplex.highs
+
+    def _matrix(self) -> sparse.csc_array:
+        """The ring's, with an empty column for each further one."""
+        matrix, count = self.ring.matrix(self.numbers), len(self.lower)
+        starts = np.pad(matrix.indptr, (0, count - matrix.shape[1]), mode="edge")
+        return sparse.csc_array((matrix.data, matrix.indices, starts), shape=(matrix.shape[0], count))
+
+    def problem(self, lower: Array, upper: Array) -> LpData:
+        row_lower, row_upper = (
+            np.append(self.numbers.row_lower, self._cut_bounds[0]),
+            np.append(self.numbers.row_upper, self._cut_bounds[1]),
+        )
+        return LpData(self._cost, lower, upper, row_lower, row_upper)
+
+    def boxed(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The bounds, with the ceiling in place of infinity."""
+        own = np.arange(len(upper)) < self.ring.shape[1]
+        ceiling = self.ceiling
+        return np.where(np.isinf(lower), -ceiling, lower), np.where(np.isinf(upper) & own, ceiling, upper)
+
+    def point(self, values: Array, duals: Array | None = None, gap: float = 0.0) -> Point:
+        linear = self.to_money(float(self._cost @ values))
+        missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
+        by_step = self.ring.money(self.numbers, values)
+        money = float(by_step.sum())
+        credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
+        return Point(
+            values,
+            linear + missed,
+            linear - gap * self.money_unit,
+            max(abs(money), abs(money - credit)),
+            np.zeros(0) if duals is None else duals,
+            by_step,
+        )
+
+    def gap(self, point: Point, objective: float, bound: float) -> float:
+        """How far an objective may be above the least, as a share."""
+        return max(objective - bound, 0.0) / max(point.money, abs(objective), 1e-6 * self.money_unit)
+
+    def to_money(self, solver_objective: float) -> float:
+        return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())
+
+    def _underestimates(self, values: Array) -> Array:
+        """By square and step, the money that the tangents miss."""
+        slots = self.numbers.slots
+        powers, held = (values[self.ring.columns(part, slots)] for part in (self._squared, self._epigraphs))
+        return np.asarray(self.numbers.squares * np.maximum(powers**2 - held * self._sizes, 0.0))
+
+    def add_tangents(self, point: Point) -> bool:
+        """Cut the point off where it lies below a parabola. False if that is nowhere worth it."""
+        if not len(self._squared):
+            return False
+        slots = self.numbers.slots
+        noise = 1e-6 * self.numbers.squares * self._sizes  # what the solver's own tolerance lets through
+        wanted = self._underestimates(point.values) > np.maximum(noise, 1e-10 * abs(point.money) / len(slots))
+        powers, epigraphs = (
+            self.ring.columns(part, slots)[wanted] for part in (self._squared, self._epigraphs)
+        )
+        at, sizes = point.values[powers], np.broadcast_to(self._sizes, wanted.shape)[wanted]
+        rows = np.tile(np.arange(len(at)), 2)
+        entries = np.append(np.ones(len(at)), -2 * at / sizes), (rows, np.append(epigraphs, powers))
+        matrix = sparse.csr_array(entries, shape=(len(at), len(self.lower)))
+        self.add_cuts(matrix, -(at**2) / sizes, np.full(len(at), np.inf), np.nonzero(wanted)[1])
+        return bool(len(at))
+
+    def add_cuts(self, matrix: sparse.csr_array, lower: Array, upper: Array, steps: np.ndarray) -> list[int]:
+        """Add rows, and return their ids. Each stays for as long as its step of this window lies ahead."""
+        ids = self._cuts_made + np.arange(len(steps))
+        if len(steps):
+            self.engine.add_rows(matrix)
+            borders = matrix.indptr[1:-1]
+            self._cut_entries += zip(
+                *(np.split(a, borders) for a in (matrix.indices, matrix.data)), strict=True
+            )
+            self._cut_bounds = np.hstack([self._cut_bounds, [lower, upper]])
+            self._cut_steps = np.append(self._cut_steps, self.numbers.start + steps)
+            self._cut_ids, self._cuts_made = np.append(self._cut_ids, ids), self._cuts_made + len(ids)
+        return list(ids.tolist())
+
+    def remove_cuts(self, ids: Sequence[int]) -> None:
+        if ids:
+            self._drop_cuts(np.isin(self._cut_ids, ids))
+
+    def bound_cuts(self, ids: Sequence[int], bounds: Sequence[tuple[float, float]]) -> None:
+        if ids:
+            self._cut_bounds[:, np.searchsorted(self._cut_ids, ids)] = np.transpose(bounds)
+
+    def cut_dual(self, point: Point, cut: int) -> float:
+        """The objective's change, in money, for each unit that the cut's bound rises."""
+        return float(point.duals[self.ring.shape[0] + int(self._cut_ids.searchsorted(cut))]) * self.money_unit
+
+    def take_slack(self) -> int:
+        """A column from zero up, for cuts to lean on. Columns are reused, never deleted."""
+        if not self._spare_slacks:
+            count = max(16, len(self._slack_costs))
+            self.engine.add_columns(count)
+            self._spare_slacks = list(range(len(self.lower), len(self.lower) + count))
+            self.lower, self.upper, self._cost = (
+                np.pad(part, (0, count)) for part in (self.lower, self.upper, self._cost)
+            )
+        column = self._spare_slacks.pop()
+        self.upper[column], self._slack_costs[column] = np.inf, 0.0
+        return column
+
+    def release_slack(self, column: int) -> None:
+        del self._slack_costs[column]
+        self._spare_slacks.append(column)
+        self.upper[column] = 0.0
+
+    def price_slacks(self, weights: Mapping[int, float]) -> None:
+        """As multiples of the highest price."""
+        self._slack_costs |= weights
+        self._cost[list(self._slack_costs)] = np.array(list(self._slack_costs.values())) * self.penalty_unit
+
+    def _drop_cuts(self, dropped: np.ndarray) -> None:
+        if dropped.any():
+            self.engine.drop_rows(np.flatnonzero(dropped) + self.ring.shape[0])
+            self._cut_steps, self._cut_ids = self._cut_steps[~dropped], self._cut_ids[~dropped]
+            self._cut_bounds = self._cut_bounds[:, ~dropped]
+            self._cut_entries = list(compress(self._cut_entries, ~dropped))
+
+    @staticmethod
+    def _largest(numbers: Numbers) -> float:
+        sizes = np.abs(np.concatenate([numbers.lower, numbers.upper, numbers.row_lower, numbers.row_upper]))
+        return float(sizes[np.isfinite(sizes)].max(initial=1.0))

@@ -1,0 +1,15 @@
+"""How hard the engine tries."""
+
+from __future__ import annotations
+
+from datetime import timedelta
+from typing import NamedTuple
+
+
+class Settings(NamedTuple):
+    seed: int
+    gap: float
+    decomposed_gap: float
+    """In place of `gap`, for a program that is solved in groups."""
+    max_nodes: int
+    time_limit: timedelta | None

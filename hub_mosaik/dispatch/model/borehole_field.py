@@ -1,0 +1,139 @@
+"""The dispatcher's model of the borehole fields.
+
+The plant's model gives the temperatures for the extraction that is expected. A few lags give what they
+change by when the plan departs from that, and each pump's electricity is linear in that change.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, apply, total
+from hub_mosaik.dispatch.model.ground_trajectory import Expected, Trajectory
+from hub_mosaik.ground.response import FLUID, WALL, Response
+from hub_mosaik.ground.transfer_function import fitted_response
+from hub_mosaik.plant.boreholes import field_response
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.values import Array
+
+_REDUCED_PERCENT = 2.0
+_MOST_CHANGE_K = 100.0  # never reached, but the meters need finite bounds on the pumps' electricity
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A pump's electricity."""
+
+    cop: Callable[[Any], Any]
+    work_kw: Expression
+    """Electricity × COP, which does not depend on the wall."""
+    expected_work_kw: Expected
+    planned_kw: Expression
+
+
+class FieldModel:
+    """A `GroundPort`. The refiners read its solution, and set `trusted_kw` and `price_at_end`."""
+
+    def __init__(self, case: Case, name: str, program: Program) -> None:
+        self.name, self.spec = name, case.scenario.boreholes[name]
+        self.step_h = program.step_h
+        self._program, self._run_h = program, case.timeline.steps * program.step_h
+        self.response = field_response(case.scenario, name)
+        self.trajectory = Trajectory(name, self.response, program.step_h)
+        self.wall_c = (
+            self.trajectory.measured_wall_c if self.spec.foresight == "none" else self.trajectory.wall_c
+        )
+        self.drives: list[Drive] = []
+        self._draws: list[Expression] = []
+        self.extraction_kw: Expression | None = None
+        """Set by `finish`, unless nothing in the program depends on the ground."""
+        self.limited_c: dict[int, Expression] = {}
+        """The temperatures that have a limit, by their row in a `Response`."""
+        self.wall_relation = -1
+        """The relation whose dual is the cost of a kelvin."""
+        self.trusted_kw = math.inf
+        """How far the extraction may depart from the expected one, at no penalty."""
+        self.price_at_end: Callable[[int], Array] = lambda _: np.zeros(len(self.reduced.time_constants_h))
+        """From the step after a window to the later cost of each kW that it leaves in each lag."""
+
+    @cached_property
+    def reduced(self) -> Response:
+        step_h, full = self.step_h, self.response
+        fit = fitted_response(full, step_h, self._run_h, _REDUCED_PERCENT)
+        # Made exact for one step, so that the step that is carried out keeps the limits exactly.
+        gains = fit.gains_k_per_kw.copy()
+        gains[:, -1] += full.drop_k_per_kw(step_h) - fit.drop_k_per_kw(step_h)
+        return Response(fit.time_constants_h, gains)
+
+    @cached_property
+    def _felt_k(self) -> Expression:
+        """The wall's departure from its trajectory, as the pumps feel it."""
+        return self._program.variable(lower=-_MOST_CHANGE_K, upper=_MOST_CHANGE_K)
+
+    def draw(self, heat_kw: Expression) -> None:
+        self._draws.append(heat_kw)
+
+    def extra_drive_kw(self, drive_kw: Expression, cop: Callable[[Any], Any]) -> Expression | float:
+        if self.spec.foresight == "none":
+            return 0.0
+        expected_kw = Expected()
+        per_k = apply(lambda wall_c: (1 / cop(wall_c + 0.01) - 1 / cop(wall_c - 0.01)) / 0.02, self.wall_c)
+        extra_kw = self._felt_k.earlier() * (expected_kw * per_k)
+        self.drives.append(Drive(cop, drive_kw * apply(cop, self.wall_c), expected_kw, drive_kw + extra_kw))
+        return extra_kw
+
+    def finish(self) -> None:
+        """Called when every device has declared itself."""
+        program, limits_c = self._program, list(self.spec.limits_c.values())
+        if not self._draws or not (self.drives or np.isfinite(limits_c).any()):
+            return
+        program.owner = f"boreholes.{self.name}"
+        self.extraction_kw = program.variable(lower=-math.inf)
+        program.require(self.extraction_kw.equals(total(self._draws)))
+        more_kw = self.extraction_kw - self.trajectory.extraction_kw
+        self._distrust(more_kw)
+
+        lags = [program.variable(lower=-math.inf) for _ in self.reduced.time_constants_h]
+        for lag, kept in zip(lags, self.reduced.kept(program.step_h).tolist(), strict=True):
+            program.require(lag.equals(lag.earlier() * kept + more_kw * (1 - kept)))
+        drops_k = [total(map(operator.mul, lags, row)) for row in self.reduced.gains_k_per_kw.tolist()]
+        warmer_k = program.variable(lower=-math.inf)
+        self.wall_relation = len(program.relations)
+        program.require((warmer_k + drops_k[WALL]).equals(0.0))
+        if self.drives:
+            program.require(self._felt_k.equals(warmer_k + program.last_resort() - program.last_resort()))
+        for row, change_k in ((WALL, warmer_k), (FLUID, warmer_k + drops_k[WALL] - drops_k[FLUID])):
+            if np.isfinite(limits_c[row]).any():
+                self.limited_c[row] = change_k + apply(operator.itemgetter(row), self.trajectory.ends_c)
+                self._limit(row, *limits_c[row])
+        if self.spec.foresight == "year":
+            prices = Signal(lambda window: self.price_at_end(window.start + window.length))
+            for index, lag in enumerate(lags):
+                program.credit_at_end(-lag * apply(operator.itemgetter(index), prices))
+
+    def _distrust(self, more_kw: Expression) -> None:
+        program = self._program
+        trusted_kw: Quantity = Signal(lambda _: self.trusted_kw)
+        above, below = program.variable(), program.variable()
+        program.require((more_kw - above + below).between(-trusted_kw, trusted_kw))
+        # At the window's highest price: above all that a better COP can save, and below any shortage.
+        program.penalise((above + below) / Penalty.SPILL.value, Penalty.SPILL)
+
+    def _limit(self, row: int, least_c: float, most_c: float) -> None:
+        """Dearer to break than any fuel, and cheaper than leaving demand unserved."""
+        program = self._program
+        below_kw, above_kw = program.variable(), program.variable()
+        program.penalise(below_kw + above_kw, Penalty.STORE_LEVEL)
+        k_per_kw = float(self.response.drop_k_per_kw(max(program.step_h, 24.0))[row])
+        program.require((self.limited_c[row] + (below_kw - above_kw) * k_per_kw).between(least_c, most_c))
+
+
+def model_fields(case: Case, program: Program) -> dict[str, FieldModel]:
+    return {name: FieldModel(case, name, program) for name in case.scenario.boreholes}

@@ -1,0 +1,198 @@
+"""A scenario as one program: devices, links, balances and meters."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, total
+from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
+from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
+from hub_mosaik.dispatch.model.meters import declare_meter
+from hub_mosaik.dispatch.model.terminal_value import TerminalValue
+from hub_mosaik.messages import Node
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.meters import Meter
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.values import Array, Profile, Varying
+
+_POLYGON_SIDES = 24
+
+
+@dataclass(frozen=True)
+class Control:
+    setpoint_kw: Expression
+    release_at_kw: Quantity | None
+
+
+class Formulation:
+    """Builds `program`, and keeps the expressions that are read from its solution."""
+
+    def __init__(
+        self,
+        case: Case,
+        program: Program | None = None,
+        forecast: Callable[[Profile], Quantity] | None = None,
+    ) -> None:
+        """Several formulations may share a `program`, each with a `forecast` of its own."""
+        self.case = case
+        self.program = program = program or Program(case.timeline.step_h)
+        self._forecast = forecast or (lambda value: Signal(lambda window: window.forecast(value)))
+        self.metered: dict[Meter, Expression] = {}
+        """The net purchase at each meter."""
+        self.network_takes: dict[str, Expression] = {}
+        """By carrier, what a network adds to its meter. Cuts from its physics pin this down."""
+        self.reactive: dict[str, Expression] = {}
+        """kvar into the hub, by `<hub>.<device>`."""
+        self.squared_ratios: dict[str, Expression] = {}
+        self.balances: dict[Node, int] = {}
+        """Positions in the program's relations."""
+        self.unserved: dict[Node, Expression] = {}
+        self.spilled: dict[Node, Expression] = {}
+        self.controls: dict[str, Control] = {}
+        self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
+        self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
+        self.exchange: dict[Node, Expression] = {}
+        self.worth = TerminalValue(case)
+        self.fields = model_fields(case, program)
+        self._forecasts: dict[int, Quantity] = {}
+        # Of two equal shortages take the later one, since a hub serves what it can at once.
+        self._urgency = 1 + 1e-3 / (1 + program.step)
+        for hub, name, device in devices_of(case.scenario):
+            with self._declaring(f"hubs.{hub}.devices.{name}"):
+                before = len(self.flows[hub, "electricity"])
+                device.constrain(program, _HubView(self, hub, name))
+                if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
+                    self._add_reactive(
+                        f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
+                    )
+        for name, compressor in case.scenario.gas.compressors.items():
+            program.owner = f"gas.compressors.{name}"
+            self.squared_ratios[name] = program.variable(
+                lower=compressor.min_ratio**2, upper=compressor.max_ratio**2
+            )
+            program.penalise(self.squared_ratios[name], Penalty.TIE_BREAK)
+        for name, link in case.scenario.links.items():
+            with self._declaring(f"links.{name}"):
+                link.constrain(program, *(_HubView(self, hub, name) for hub in (link.from_hub, link.to_hub)))
+        for field in self.fields.values():
+            field.finish()
+        for meter in case.meters:
+            self._add_meter(meter)
+        for hub, carriers in case.carriers.items():
+            program.owner = f"hubs.{hub}"
+            for carrier in carriers:
+                self._add_balance((hub, carrier))
+
+    @contextmanager
+    def _declaring(self, owner: str) -> Iterator[None]:
+        """Around each device and link, so that a subclass can rewrite what it declares."""
+        self.program.owner = owner
+        yield
+
+    def forecast(self, value: Varying) -> Quantity:
+        if not isinstance(value, Profile):
+            return cast(float, value)
+        if id(value) not in self._forecasts:
+            self._forecasts[id(value)] = self._forecast(value)
+        return self._forecasts[id(value)]
+
+    def _add_reactive(self, key: str, power: Expression, apparent_kva: float) -> None:
+        """P² + Q² ≤ S², as a polygon inside the circle with corners on both axes."""
+        program = self.program
+        reactive = self.reactive[key] = program.variable(lower=-apparent_kva, upper=apparent_kva)
+        size = program.variable()
+        program.require(size >= reactive)
+        program.require(size >= -reactive)
+        program.penalise(size, Penalty.TIE_BREAK)
+        over = program.last_resort()  # for an output that cannot be turned down
+        for side in range(_POLYGON_SIDES // 2):
+            angle = (2 * side + 1) * math.pi / _POLYGON_SIDES
+            reach = power * math.cos(angle) + size * math.sin(angle)
+            program.require(reach - over <= apparent_kva * math.cos(math.pi / _POLYGON_SIDES))
+
+    def _add_meter(self, meter: Meter) -> None:
+        program = self.program
+        program.owner = f"supplies.{next(iter(meter.supplies))}"
+        most_in, most_out = [], []
+        for hub_name in meter.hubs:
+            hub, node = self.case.scenario.hubs[hub_name], (hub_name, meter.carrier)
+            import_kw = self.forecast(hub.max_import_kw.get(meter.carrier, math.inf))
+            export_kw = self.forecast(hub.max_export_kw.get(meter.carrier, math.inf))
+            self.exchange[node] = program.variable(lower=-export_kw, upper=import_kw)
+            surplus = total(self.flows[node])
+            most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
+            most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
+        most_kw = add_up(most_in), add_up(most_out)
+        declared = program.size
+        used = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
+        if meter.with_network:
+            self.network_takes[meter.carrier] = taken = program.variable(lower=-math.inf)
+            used += taken
+            spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
+            most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
+        self.metered[meter] = declare_meter(program, meter, self.forecast, self.case.timeline, most_kw)
+        program.require(used.equals(self.metered[meter]))
+        if len(meter.hubs) > 1:
+            program.share_since(declared)
+
+    def _add_balance(self, node: Node) -> None:
+        program = self.program
+        spilled = self.spilled[node] = program.variable()
+        program.penalise(spilled, Penalty.SPILL)
+        parts = [*self.flows[node], self.exchange.get(node, 0.0), -spilled]
+        if node in self.sheddable:
+            # Bounded by the demand, or a shortage would be a source of energy.
+            unserved = self.unserved[node] = program.variable(upper=add_up(self.sheddable[node]))
+            program.penalise(unserved * self._urgency, Penalty.UNSERVED)
+            parts.append(unserved)
+        self.balances[node] = len(program.relations)
+        program.require(total(parts).equals(0.0))
+
+
+class _HubView:
+    """One device's or link's `HubModel`."""
+
+    def __init__(self, formulation: Formulation, hub: str, name: str) -> None:
+        self._formulation, self._hub, self._key = formulation, hub, f"{hub}.{name}"
+        self.value: Callable[[Varying], Quantity] = formulation.forecast
+
+    def wall_c(self, borehole: str) -> Quantity:
+        return self.ground(borehole).wall_c
+
+    def ground(self, borehole: str) -> FieldModel:
+        return self._formulation.fields[borehole]
+
+    def state(self, key: str, default: float | None = None) -> Quantity:
+        def measure(window: Window) -> float:
+            state = window.state.devices[self._key]
+            return state[key] if default is None else state.get(key, default)
+
+        return Signal(measure)
+
+    def worth(self, carrier: str) -> Quantity:
+        return self._formulation.worth.of(self._hub, carrier)
+
+    def new_day(self) -> Quantity:
+        return by_step(self._formulation.case.timeline.period_starts("day"))
+
+    def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
+        return decide_each_day(self._formulation.case, decide)
+
+    def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
+        if carrier not in self._formulation.case.carriers[self._hub]:
+            raise ValueError(f"{self._key} injects '{carrier}', which is not among its `carriers`")
+        self._formulation.flows[self._hub, carrier].append(power_kw)
+
+    def may_go_unserved(self, carrier: str, power_kw: Quantity) -> None:
+        self._formulation.sheddable[self._hub, carrier].append(power_kw)
+
+    def control(self, setpoint_kw: Expression, *, release_at_kw: Quantity | None = None) -> None:
+        self._formulation.controls[self._key] = Control(setpoint_kw, release_at_kw)

@@ -1,0 +1,1 @@
+"""What lies beyond a window."""

@@ -1,0 +1,1 @@
+"""Dispatch under uncertain forecasts: chance constraints, and two stages."""

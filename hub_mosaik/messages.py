@@ -1,0 +1,88 @@
+"""What passes between the dispatcher and the plant. Between simulators and in checkpoints, it is JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+Node: TypeAlias = tuple[str, str]
+"""A hub and a carrier: one balance."""
+DeviceState: TypeAlias = Mapping[str, float]
+
+
+class GroundState(NamedTuple):
+    wall_c: float
+    lags_kw: Sequence[float] = ()
+    """Undisturbed ground has none."""
+    steps: int = 0
+
+
+@dataclass
+class Measurements:
+    """All that the plant carries from one step to the next, or one simulator's part of that."""
+
+    devices: dict[str, DeviceState] = field(default_factory=dict)
+    """By `<hub>.<device>`."""
+    boreholes: dict[str, GroundState] = field(default_factory=dict)
+    peaks_kw: dict[str, float] = field(default_factory=dict)
+    """The highest purchase so far in the billing period, by the meter's key."""
+    grid_powers: dict[str, float] = field(default_factory=dict)
+    """What the grid saw in the last step: kW by `<hub>`, and kvar by `<hub>.<device>`."""
+    grid_readings: dict[str, float] = field(default_factory=dict)
+    """What another simulator made of that, by result column."""
+    external_inputs: dict[str, list[float]] = field(default_factory=dict)
+    """The latest values that other simulators gave, by `<hub>.<device>.<parameter>`."""
+
+    def __or__(self, other: Measurements) -> Measurements:
+        return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
+
+    def to_json(self) -> dict[str, Any]:
+        data: dict[str, Any] = dict(self.devices)
+        data |= {f"borehole.{name}": ground._asdict() for name, ground in self.boreholes.items()}
+        data |= {key: {"peak_kw": peak_kw} for key, peak_kw in self.peaks_kw.items()}
+        for key, power in self.grid_powers.items():
+            data.setdefault(f"{key.partition('.')[0]}.exchange", {})[key] = power
+        others = {"grid": self.grid_readings, "fed": self.external_inputs}
+        return data | {key: part for key, part in others.items() if part}
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Measurements:
+        """No hub or device may have a name that these keys use."""
+        found = cls(grid_readings=data.get("grid", {}), external_inputs=data.get("fed", {}))
+        for key, part in data.items():
+            first, _, rest = key.partition(".")
+            if first == "borehole":
+                found.boreholes[rest] = GroundState(**part)
+            elif first == "supply":
+                found.peaks_kw[key] = part["peak_kw"]
+            elif rest == "exchange":
+                found.grid_powers |= part
+            elif rest:
+                found.devices[key] = part
+        return found
+
+
+@dataclass
+class Setpoints:
+    """The dispatcher's orders for one step. What has no entry follows its hub's merit order."""
+
+    power_kw: dict[str, float] = field(default_factory=dict)
+    """By `<hub>.<device>`, or `<from hub>.<link>`."""
+    reactive_kvar: dict[str, float] = field(default_factory=dict)
+    compressor_ratios: dict[str, float] = field(default_factory=dict)
+    exchange_caps_kw: dict[Node, float] = field(default_factory=dict)
+    """The exchange that a hub must not go beyond, so that a network keeps its limits."""
+    expected_lack_kw: dict[Node, float] = field(default_factory=dict)
+    """What the plan expects a hub's devices and links to lack. `dispatch.absorb` shares out the rest."""
+
+    def to_json(self) -> dict[str, Any]:
+        by_node = self.exchange_caps_kw, self.expected_lack_kw
+        rest = [self.reactive_kvar, self.compressor_ratios, *(list(part.items()) for part in by_node)]
+        return {**self.power_kw, "others": rest} if any(rest) else self.power_kw
+
+    @classmethod
+    def from_json(cls, data: Mapping[str, Any]) -> Setpoints:
+        power_kw = dict(data)
+        kvar, ratios, *by_node = power_kw.pop("others", ({}, {}))
+        return cls(power_kw, dict(kvar), dict(ratios), *({(h, c): kw for (h, c), kw in p} for p in by_node))

@@ -1,0 +1,1 @@
+"""The gas network: by the Weymouth equations, or through pandapipes."""

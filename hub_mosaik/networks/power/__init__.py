@@ -1,0 +1,1 @@
+"""The power grid: where it comes from, and its AC power flow."""

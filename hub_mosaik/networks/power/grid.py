@@ -1,0 +1,156 @@
+"""The scenario's power grid: where it comes from, and its limits."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool
+
+from hub_mosaik.errors import InputError, hint
+from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
+from hub_mosaik.networks.power.sources import Net, build_network, from_json, from_simbench, read_file
+from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Positive, Spec
+from hub_mosaik.values import Power, Price
+
+_Key = Annotated[str, Field(coerce_numbers_to_str=True)]
+BRANCH_TABLES = ("line", "trafo", "trafo3w")
+
+
+class GridLimits(Spec):
+    """Each is by default the grid's own column, and else 0.9, 1.1 and 100."""
+
+    min_vm_pu: NonNegative | None = None
+    max_vm_pu: Positive | None = None
+    max_loading_percent: Positive | None = None
+
+    def mistakes(self) -> Mistakes:
+        if self.max_vm_pu is not None and (self.min_vm_pu or 0) > self.max_vm_pu:
+            yield ("min_vm_pu",), f"{self.min_vm_pu:g} is above max_vm_pu ({self.max_vm_pu:g})"
+
+
+class ElementSeries(Spec):
+    """The power of one of the grid's own loads or static generators, in place of its stored one."""
+
+    p_kw: Price | None = None
+    q_kvar: Price | None = None
+
+
+class Grid(Spec):
+    """A pandapower grid, from exactly one of `file`, `network`, `simbench`, `net` and `buses`."""
+
+    file: FilePath | None = None
+    """pandapower JSON or Excel."""
+    network: str | None = None
+    """The name of a function in pandapower.networks."""
+    simbench: str | None = None
+    """A SimBench code."""
+    net: Net = None
+    """A pandapowerNet, or its JSON text. It is copied, never changed."""
+    buses: dict[Name, GridBus] | None = None
+    """With `lines`, a small grid written out here."""
+    lines: dict[Name, GridLine] = Field(default_factory=dict)
+    load_scale: Power = 1.0
+    """Multiplies the grid's own loads."""
+    sgen_scale: Power = 1.0
+    """Multiplies the grid's own static generators."""
+    loads: dict[_Key, ElementSeries] = Field(default_factory=dict)
+    """By index or name."""
+    sgens: dict[_Key, ElementSeries] = Field(default_factory=dict)
+    """By index or name."""
+    profiles: StrictBool = False
+    """Whether its elements follow the SimBench profiles, for 2016, that the grid holds."""
+    limits: GridLimits = GridLimits()
+
+    @property
+    def sources(self) -> list[str]:
+        return [
+            key for key in ("file", "network", "simbench", "net", "buses") if getattr(self, key) is not None
+        ]
+
+    def mistakes(self) -> Mistakes:
+        if len(self.sources) != 1:
+            yield (), "give exactly one of `file`, `network`, `simbench` and `buses`"
+        buses = self.buses or {}
+        for name, line in self.lines.items():
+            for key, bus in (("from", line.from_bus), ("to", line.to_bus)):
+                if bus not in buses:
+                    yield ("lines", name, key), f"there is no bus '{bus}'{hint(bus, buses)}"
+            if len({buses[bus].vn_kv for bus in (line.from_bus, line.to_bus) if bus in buses}) > 1:
+                yield ("lines", name), "its buses differ in vn_kv; for transformers, use a pandapower file"
+
+    def load(self) -> Net:
+        """A private copy of the grid, ready for a power flow."""
+        if self.file is not None:
+            net = read_file(self.file)
+        elif self.network is not None:
+            net = build_network(self.network, {})
+        elif self.buses is not None:
+            net = build_inline(self.buses, self.lines)
+        elif self.simbench is not None:
+            net = from_simbench(self.simbench)
+        else:
+            net = from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
+        if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
+            raise InputError("this is no pandapower grid: it has no buses")
+        if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
+            raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+        # SimBench grids may leave the voltage-dependent shares empty, and then never converge.
+        for column in net.load.filter(regex="^const_.*_percent$"):
+            net.load[column] = net.load[column].astype(float).fillna(0.0)
+        for table, scale in (("load", self.load_scale), ("sgen", self.sgen_scale)):
+            if isinstance(scale, float):
+                net[table]["scaling"] *= scale
+        return net
+
+    def column_limits(self, net: Net) -> Iterator[ColumnLimit]:
+        lows = self._limits(net.bus, "min_vm_pu", 0.9)
+        highs = self._limits(net.bus, "max_vm_pu", 1.1)
+        for column, low, high in zip(result_columns(net, "bus"), lows, highs, strict=True):
+            yield ColumnLimit(column, "voltage", low, high)
+        for table in BRANCH_TABLES:
+            highs = self._limits(net[table], "max_loading_percent", 100.0)
+            for column, high in zip(result_columns(net, table), highs, strict=True):
+                yield ColumnLimit(column, "loading", -math.inf, high)
+
+    def _limits(self, table: Any, key: str, default: float) -> list[float]:
+        given = getattr(self.limits, key)
+        if given is None and key in table:
+            return list(table[key].astype(float).fillna(default))
+        return [default if given is None else given] * len(table)
+
+
+def result_columns(net: Net, table: str) -> list[str]:
+    quantity = "vm_pu" if table == "bus" else "loading_percent"
+    return [f"grid.{table}.{index}.{quantity}" for index in net[table].index]
+
+
+def find_element(net: Net, table: str, key: int | str) -> int:
+    """The index of a bus or other element that is given by index or name."""
+    elements = net[table]
+    names = elements.name.astype(str)
+    matches = elements.index[names == key].tolist() if isinstance(key, str) else []
+    if len(matches) > 1:
+        raise InputError(f"the {table} indices {matches} are all named '{key}'; give the index")
+    if matches:
+        return int(matches[0])
+    if isinstance(key, str) and not key.isdecimal():
+        raise InputError(f"the grid has no {table} named '{key}'{hint(key, names)}")
+    if int(key) not in elements.index:
+        span = (
+            f"its indices run from {elements.index.min()} to {elements.index.max()}"
+            if len(elements)
+            else "it has none"
+        )
+        raise InputError(f"the grid has no {table} with index {key}; {span}")
+    return int(key)
+
+
+def dead_buses(net: Net) -> set[int]:
+    """The buses that no slack reaches."""
+    from pandapower.topology import unsupplied_buses
+
+    return {*unsupplied_buses(net), *net.bus.index[~net.bus.in_service]}

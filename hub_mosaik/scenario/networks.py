@@ -1,0 +1,170 @@
+"""A case's networks, loaded on first use, and the place of each hub in them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hub_mosaik.errors import InputError, KeyPath, Problem, hint
+from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
+from hub_mosaik.networks.gas.network import GasNode
+from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, load_pipe_net
+from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.networks.power.grid import dead_buses, find_element
+from hub_mosaik.networks.power.own_elements import OwnElements
+from hub_mosaik.networks.power.sources import Net
+from hub_mosaik.scenario.model import Scenario
+from hub_mosaik.series.resampling import resample, to_seconds
+from hub_mosaik.timeline import Timeline
+from hub_mosaik.values import Array
+
+
+class CaseNetworks:
+    def __init__(self, scenario: Scenario, timeline: Timeline) -> None:
+        self._scenario, self._timeline = scenario, timeline
+
+    @cached_property
+    def _loaded(self) -> Net:
+        return None if self._scenario.grid is None else self._scenario.grid.load()
+
+    @cached_property
+    def own_elements(self) -> OwnElements:
+        def lay_out(series: pd.Series[float]) -> Array:
+            try:
+                return resample(
+                    to_seconds(pd.DatetimeIndex(series.index), "UTC"),
+                    np.asarray(series, float),
+                    self._timeline,
+                )
+            except InputError as error:
+                raise InputError(f"the grid's profiles do not fit the run: {error}") from error
+
+        if self._scenario.grid is None:
+            raise ValueError("the scenario has no grid")
+        return OwnElements(self._scenario.grid, self._loaded, lay_out)
+
+    @property
+    def net(self) -> Net:
+        """The grid without those of its own elements that vary, or None. Copy it before you change it."""
+        return self._loaded if self._loaded is None or self.own_elements else None
+
+    @cached_property
+    def buses(self) -> dict[str, int]:
+        """The grid's bus index, by hub."""
+        hubs = {} if self._scenario.grid is None else self._scenario.hubs
+        return {
+            name: find_element(self.net, "bus", hub.bus) for name, hub in hubs.items() if hub.bus is not None
+        }
+
+    @cached_property
+    def bus_positions(self) -> np.ndarray:
+        """Of `buses`, in the grid's table."""
+        return np.asarray(self.net.bus.index.get_indexer(list(self.buses.values())))
+
+    @cached_property
+    def pipe_net(self) -> Any:
+        """The pandapipes network, or None."""
+        return load_pipe_net(self._scenario.gas) if self._scenario.gas.sources else None
+
+    @cached_property
+    def _gas_names(self) -> dict[str, str]:
+        """A gas node's name in the results, by each way to refer to it."""
+        if self.pipe_net is None:
+            return {name: name for name in self._scenario.gas.nodes}
+        names = junction_names(self.pipe_net)
+        by_index = dict(zip(map(str, self.pipe_net.junction.index), names, strict=True))
+        own = self.pipe_net.junction.name
+        unique = {
+            str(key): name
+            for key, name, twice in zip(own, names, own.duplicated(keep=False), strict=True)
+            if not twice
+        }
+        return by_index | unique
+
+    @cached_property
+    def gas_nodes(self) -> dict[str, str]:
+        """By hub."""
+        hubs = self._scenario.hubs
+        return {name: self._gas_names[hub.gas_node] for name, hub in hubs.items() if hub.gas_node is not None}
+
+    def open_gas(self) -> GasPhysics:
+        gas = self._scenario.gas
+        return GasFlow(gas) if self.pipe_net is None else PipeFlow(gas, self.pipe_net)
+
+    def grid_limits(self) -> list[ColumnLimit]:
+        """In the order of a power flow's outputs."""
+        return [] if self._scenario.grid is None else list(self._scenario.grid.column_limits(self.net))
+
+    def gas_limits(self) -> Iterator[ColumnLimit]:
+        """Of the pipes, the compressors and the nodes: the order of a Weymouth state."""
+        gas = self._scenario.gas
+        for name, pipe in gas.pipes.items():
+            yield ColumnLimit(f"gas.pipe.{name}.flow_kw", "flow", -pipe.max_kw, pipe.max_kw)
+        for name in gas.compressors:
+            yield ColumnLimit(f"gas.compressor.{name}.flow_kw", "flow", 0.0, math.inf)
+        nodes = {self._gas_names[key]: node for key, node in gas.nodes.items()}
+        for name in nodes if self.pipe_net is None else junction_names(self.pipe_net):
+            node = nodes.get(name, GasNode())
+            low_bar, high_bar = (
+                getattr(node if key in node.model_fields_set else gas.limits, key)
+                for key in ("min_pressure_bar", "max_pressure_bar")
+            )
+            yield ColumnLimit(f"gas.node.{name}.pressure_bar", "pressure", low_bar, high_bar)
+
+    def most_own_kw(self, factors: Array) -> float:
+        """Well above what the grid's own elements could take or give, with these factors by step."""
+        tables = ("load", "sgen", "gen", "storage", "shunt", "ward")
+        net = self.net
+        own_mw = sum(
+            float(net[t].filter(regex="^p.*_mw$").abs().sum(axis=1).mul(net[t].get("scaling", 1)).sum())
+            for t in tables
+        )
+        own_mw += float((abs(self.own_elements.patterns_mva) @ np.abs(factors).max(axis=0)).sum())
+        return 1000 * (2 * own_mw + 0.05 * float(net.trafo.sn_mva.sum()))
+
+    def problems(self, *, with_times: bool) -> Iterator[Problem]:
+        if self._scenario.grid is not None:
+            yield from self._grid_problems(with_times)
+        gas = self._scenario.gas
+        if gas.sources:
+            try:
+                known = self._gas_names
+            except InputError as error:
+                yield Problem(("gas", *gas.sources), str(error))
+                return
+            used: dict[KeyPath, str | None] = {("gas", "nodes", name): name for name in gas.nodes}
+            used |= {("hubs", name, "gas_node"): hub.gas_node for name, hub in self._scenario.hubs.items()}
+            for key, name in used.items():
+                if name is not None and name not in known:
+                    yield Problem(key, f"no one junction has the name or index '{name}'{hint(name, known)}")
+
+    def _grid_problems(self, with_times: bool) -> Iterator[Problem]:
+        grid = self._scenario.grid
+        try:
+            net, dead = self._loaded, dead_buses(self._loaded)
+        except InputError as error:
+            yield Problem(("grid", *getattr(grid, "sources", ())), str(error))
+            return
+        used = [(("hubs", name, "bus"), "bus", hub.bus) for name, hub in self._scenario.hubs.items()]
+        used += [
+            (("grid", f"{table}s", name), table, name)
+            for table in ("load", "sgen")
+            for name in getattr(grid, f"{table}s")
+        ]
+        sound = with_times
+        for key, table, name in used:
+            try:
+                if name is not None and find_element(net, table, name) in dead and table == "bus":
+                    raise InputError(f"bus {name!r} is out of service, or no slack reaches it")
+            except InputError as error:
+                sound = False
+                yield Problem(key, str(error))
+        try:
+            _ = sound and self.own_elements
+        except InputError as error:
+            yield Problem(("grid", "profiles"), str(error))

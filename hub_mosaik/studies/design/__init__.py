@@ -1,0 +1,1 @@
+"""Which devices to build, and how large."""

@@ -1,0 +1,212 @@
+"""Structure, sizes and operation as one program (Ha et al., 2018): the dispatcher's, once for each day."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Program, Window, evaluate, total
+from hub_mosaik.dispatch.constraints.shedding import network_refiners
+from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.dispatch.outlook.ground import ground_refiners
+from hub_mosaik.dispatch.settings import engine_settings
+from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.design import DesignSpace, Option, key_of
+from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.scenario.model import Scenario, parts_of
+from hub_mosaik.studies.design.scaling import Block, Scale
+
+_HOURS_A_YEAR = 8760
+_IDLE_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A structure and its costs, over all the days that the weights stand for."""
+
+    sizes: dict[str, float]
+    """Of the options that are built; 1 where there is no size to choose."""
+    operating: float
+    emissions: float
+    """Their cost, as the dispatcher weighs it against money."""
+    unserved_kwh: float
+    feasible: bool
+    """No demand goes unserved, nothing is spilled, and no limit of a store or a network is broken."""
+    gap: float
+
+
+def unit_size(scenario: Scenario, option: Option) -> float:
+    """The size at which the scenario has the option's parts."""
+    if option.size is None or option.size.key is None:
+        return 1.0
+    return float(getattr(parts_of(scenario)[option.parts[0]], option.size.key))
+
+
+def years(days: Sequence[tuple[Case, float]]) -> float:
+    return sum(weight * case.timeline.steps * case.timeline.step_h for case, weight in days) / _HOURS_A_YEAR
+
+
+class _Day(Formulation):
+    """`scales` are by the key of the device or link."""
+
+    def __init__(self, case: Case, program: Program, scales: Mapping[str, Scale], weight: float) -> None:
+        self._scales = scales
+        self.scaled_flows: dict[str, list[Expression]] = {}
+        parts = program.costs, program.credits
+        counts, squares = [len(part) for part in parts], len(program.squares)
+        super().__init__(case, program)
+        for part, count in zip(parts, counts, strict=True):
+            part[count:] = [money * weight for money in part[count:]]
+        program.squares[squares:] = [(index, factor * weight) for index, factor in program.squares[squares:]]
+
+    @contextmanager
+    def _declaring(self, owner: str) -> Iterator[None]:
+        with super()._declaring(owner):
+            if owner not in self._scales:
+                yield
+                return
+            block = Block(self.program)
+            before = defaultdict(int, {node: len(flows) for node, flows in self.flows.items()})
+            yield
+            places = [
+                (flows, at) for node, flows in self.flows.items() for at in range(before[node], len(flows))
+            ]
+            self.scaled_flows[owner] = block.scale(self._scales[owner], [flows[at] for flows, at in places])
+            for (flows, at), flow in zip(places, self.scaled_flows[owner], strict=True):
+                flows[at] = flow
+
+
+class Investment:
+    """`days` are equally long, and each has a weight. Of the options, those in `free` may be left out.
+
+    Those in `sized` are built, at a size to be chosen. All other parts are taken as the days have them.
+    """
+
+    def __init__(
+        self,
+        days: Sequence[tuple[Case, float]],
+        choice: DesignSpace,
+        free: Collection[str] = (),
+        sized: Collection[str] = (),
+    ) -> None:
+        self._days, self._choice = days, choice
+        self._case = days[0][0]
+        self._program = program = Program(self._case.timeline.step_h)
+        self._built: dict[str, Expression] = {}
+        self._sizes: dict[str, Expression] = {}
+        self._payments: list[Expression] = []
+        scales: dict[str, Scale] = {}
+        for name, option in choice.options.items():
+            if name in free or name in sized:
+                program.owner = f"design.options.{name}"
+                scale = self._declare_option(name, option, name in free)
+                scales |= {".".join(key_of(part)): scale for part in option.parts}
+        if free:
+            for group in choice.at_least_one:
+                program.require(total(self._built.get(name, 1.0) for name in group) >= 1.0)
+            for group in choice.at_most_one:
+                program.require(total(self._built.get(name, 1.0) for name in group) <= 1.0)
+        self._formulations = [_Day(case, program, scales, weight) for case, weight in days]
+
+    def _declare_option(self, name: str, option: Option, free: bool) -> Scale:
+        program = self._program
+        share = self._choice.annuity(option) * years(self._days) / self._case.timeline.steps / program.step_h
+        built: Expression | float = 1.0
+        if free:
+            # Rounding up keeps the relaxed schedule possible.
+            built = self._built[name] = self._constant(program.binary(round_up_from=0.0))
+            self._pay(built * (option.investment * share))
+        if option.size is None:
+            return Scale(total([built]), 1.0, is_binary=True)
+        size = self._sizes[name] = self._constant(program.variable(upper=option.size.max))
+        program.require(size >= built * option.size.min)
+        program.require(size <= built * option.size.max)
+        self._pay(size * (option.size.investment * share))
+        unit = unit_size(self._case.scenario, option)
+        return Scale(size / unit, option.size.max / unit, is_binary=False)
+
+    def _constant(self, variable: Expression) -> Expression:
+        self._program.require(variable.equals(variable.earlier()), where=self._program.step)
+        return variable
+
+    def _pay(self, money_per_h: Expression) -> None:
+        self._program.pay(money_per_h)
+        self._payments.append(money_per_h)
+
+    def solve(self) -> Judged:
+        steps, step_h = self._case.timeline.steps, self._program.step_h
+        arrays = {
+            id(profile): case.inputs.array(profile)
+            for case, _ in self._days
+            for _, profile in profiles_in(case.scenario)
+        }
+        window = Window(0, steps, 0, lambda value: arrays[id(value)], self._case.initial_state())
+        refiners: list[Refiner] = []
+        for day in self._formulations:
+            refiners += [*ground_refiners(day, whole_run=True), *network_refiners(day, steps)]
+        self._refuse_unlimited(window)
+        solved = Optimiser(self._program, steps, engine_settings(self._case.scenario), refiners).solve(window)
+
+        point, numbers = solved.solution.point, solved.numbers
+        values = point.values[: len(numbers.credit)]
+        money, emissions = float(solved.money.sum()), -float(numbers.credit @ values)
+        weights, unit = numbers.penalty / step_h, solved.relaxation.money_unit
+        tie_breaks = float(np.where(weights > 1, 0.0, weights) @ values) * unit
+        unserved_kwh = step_h * sum(
+            weight * float(solved.read(total(day.unserved.values())).sum())
+            for day, (_, weight) in zip(self._formulations, self._days, strict=True)
+        )
+        return Judged(
+            self._chosen(solved),
+            money - float(solved.read(total(self._payments)).sum()) * step_h,
+            emissions + 0.0,
+            round(unserved_kwh, 6) + 0.0,
+            point.objective - money - emissions - tie_breaks <= unit + 1e-6 * abs(money),
+            solved.solution.gap,
+        )
+
+    def _refuse_unlimited(self, window: Window) -> None:
+        """Without a maximum, there is no bound for a scale of zero to close."""
+        variables, problems = self._program.variables, {}
+        for day in self._formulations:
+            for owner, flows in day.scaled_flows.items():
+                used = [variables[term.variable] for flow in flows for term in flow.terms]
+                if any(np.isinf(evaluate(end, window)).any() for v in used for end in (v.lower, v.upper)):
+                    message = "needs a maximum power, since `design` is to choose or size it"
+                    problems[owner] = Problem(tuple(owner.split(".")), message)
+        if problems:
+            raise ScenarioError(problems.values())
+
+    def _chosen(self, solved: Solved) -> dict[str, float]:
+        sizes = {name: 1.0 for name, built in self._built.items() if solved.read(built, 1).item() > 0.5}
+        for name, size in self._sizes.items():
+            if name in sizes or name not in self._built:
+                sizes[name] = round(max(solved.read(size, 1).item(), 0.0), 9)
+        # An option that costs nothing may be chosen and then never used.
+        certain = self._choice.options.keys() - self._built.keys()
+        for name in reversed(self._built):
+            if (
+                name in sizes
+                and self._is_idle(name, solved)
+                and self._choice.allows({*sizes, *certain} - {name})
+            ):
+                del sizes[name]
+        return sizes
+
+    def _is_idle(self, name: str, solved: Solved) -> bool:
+        owners = [".".join(key_of(part)) for part in self._choice.options[name].parts]
+        hubs = self._case.scenario.hubs
+        if any(
+            f"{hub}.{device}" in self._choice.options[name].parts
+            for hub in hubs
+            for device in hubs[hub].max_apparent_kva
+        ):
+            return False  # it may be there for its reactive power
+        flows = (flow for day in self._formulations for owner in owners for flow in day.scaled_flows[owner])
+        return all(np.abs(solved.read(flow)).max() < _IDLE_KW for flow in flows)

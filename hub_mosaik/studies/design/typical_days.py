@@ -1,0 +1,86 @@
+"""The stretches of time on which a design is judged, and what each weighs."""
+
+from __future__ import annotations
+
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from hub_mosaik.devices.parts.reservoir import Reservoir
+from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.design import DesignSpace
+from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.spec import Mistakes
+
+_DAY = timedelta(days=1)
+
+
+class Stretch(NamedTuple):
+    first: int
+    steps: int
+    weight: float
+
+
+def stretches(case: Case, choice: DesignSpace) -> list[Stretch]:
+    """The whole period, or else days of 24 hours from local midnight."""
+    timeline = case.timeline
+    if not choice.days and not choice.typical_days:
+        return [Stretch(0, timeline.steps, 1.0)]
+    steps = timeline.steps_in(_DAY)
+    starts = np.flatnonzero(timeline.period_starts("day")).tolist()
+    starts = starts if "T00:00" in timeline.label(0) else starts[1:]
+    firsts = {timeline.label(first)[:10]: first for first in starts if first + steps <= timeline.steps}
+    if problems := [Problem(*mistake) for mistake in _mistakes(case, choice, list(firsts))]:
+        raise ScenarioError(problems)
+    weights = {firsts[day]: weight for day, weight in choice.days.items()}
+    if choice.typical_days:
+        others = [first for first in firsts.values() if first not in weights]
+        weights |= _cluster(case, others, steps, choice.typical_days)
+    return [Stretch(first, steps, weight) for first, weight in sorted(weights.items())]
+
+
+def _mistakes(case: Case, choice: DesignSpace, days: list[str]) -> Mistakes:
+    if _DAY % case.timeline.step:
+        yield ("time", "step"), "must divide a day, for a design on single days"
+    span = f"whose whole days are {days[0]} to {days[-1]}" if days else "which has no whole day"
+    for day in choice.days:
+        if day not in days:
+            yield ("design", "days", day), f"is not in the period, {span}"
+    if (choice.typical_days or 0) > (left := len(set(days) - set(choice.days))):
+        yield ("design", "typical_days"), f"is more than the {left} whole days that there are to pick from"
+    for name, supply in case.scenario.supplies.items():
+        if supply.peak_price_per_kw and supply.peak_period != "day":
+            cause = f"single days do not tell a {supply.peak_period}'s peak; design over the whole period"
+            yield ("supplies", name, "peak_price_per_kw"), cause
+    for hub, name, device in devices_of(case.scenario):
+        if isinstance(device, Reservoir) and device.target_kwh != device.start_kwh:
+            yield (
+                ("hubs", hub, "devices", name, "final_kwh"),
+                "must be the initial energy, so that days cycle",
+            )
+
+
+def _cluster(case: Case, firsts: list[int], steps: int, count: int) -> dict[int, float]:
+    """Ward's clustering of the days' series. The day nearest to its cluster's mean stands for it."""
+    from scipy.cluster.hierarchy import cut_tree, linkage
+
+    rows = np.add.outer(firsts, np.arange(steps))
+    shapes = {b"": np.zeros((len(firsts), 1))}
+    for _, profile in profiles_in(case.scenario):
+        values = case.inputs.array(profile)[rows]
+        values = np.minimum(values, 2 * np.abs(values[np.isfinite(values)]).max(initial=1.0))
+        if spread := np.ptp(values):
+            # A series counts once, however many devices use a multiple of it.
+            shape = np.round((values - values.min()) / spread, 9)
+            shapes[shape.tobytes()] = shape
+    days = np.hstack(list(shapes.values()))
+    labels = cut_tree(linkage(days, "ward"), [count])[:, 0] if count < len(days) else np.arange(count)
+    weights = {}
+    for label in range(count):
+        members = np.flatnonzero(labels == label)
+        distances = np.linalg.norm(days[members] - days[members].mean(axis=0), axis=1)
+        weights[firsts[members[distances.argmin()]]] = float(len(members))
+    return weights

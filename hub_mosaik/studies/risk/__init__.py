@@ -1,0 +1,1 @@
+"""What uncertainty does to cost and limits, and what information is worth."""

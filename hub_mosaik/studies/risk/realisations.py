@@ -1,0 +1,91 @@
+"""A scenario's uncertain values as they may turn out, and what the plant makes of each outcome."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+import pandas as pd
+
+from hub_mosaik.dispatch.dispatcher import Dispatcher
+from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.errors import Problem, ScenarioError, hint
+from hub_mosaik.messages import Setpoints
+from hub_mosaik.plant.system import Plant
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.values import Array
+
+Policy: TypeAlias = Literal["plan", "run", "foresight"]
+Realisation: TypeAlias = Mapping[int, Array]
+"""Actual values by the identity of their profile."""
+
+_AT_ONCE = 128
+
+
+def uncertain_forecasts(case: Case) -> Forecasts:
+    forecasts = Forecasts(case)
+    if not forecasts.sources:
+        advice = "give a value a `distribution`, or a `forecast` with an `error`"
+        raise ScenarioError([Problem((), f"nothing in this scenario is uncertain; {advice}")])
+    return forecasts
+
+
+def fresh_outcomes(case: Case, count: int) -> Iterator[Realisation]:
+    """Independent of each other and of the draws that the dispatcher uses. More draws extend fewer."""
+    forecasts = uncertain_forecasts(case)
+    for first in range(0, count, _AT_ONCE):
+        drawn = forecasts.outcomes(
+            forecasts.paths(case.timeline.steps, _AT_ONCE, "fresh", first, stratified=False)
+        )
+        for row in range(min(_AT_ONCE, count - first)):
+            yield {key: values[row] for key, values in drawn.items()}
+
+
+class Trial:
+    """Meets outcomes with one policy.
+
+    `plan` makes one schedule beforehand, `run` closes the loop, and `foresight` plans knowing the outcome.
+    """
+
+    def __init__(self, case: Case, policy: Policy) -> None:
+        if policy not in get_args(Policy):
+            raise ValueError(f"unknown policy '{policy}'{hint(policy, get_args(Policy))}")
+        self._case, self._policy = case, policy
+        self._plant = Plant(case)
+        self._schedule = _schedule(case) if policy == "plan" else []
+
+    def __call__(self, outcomes: Iterable[Realisation], *, reseed: bool) -> Iterator[pd.DataFrame]:
+        """The result columns of each. With `reseed`, the forecasts err anew in each."""
+        for number, outcome in enumerate(outcomes, start=1):
+            case = copy.copy(self._case)
+            case.inputs = case.inputs.replaced(outcome, case.inputs.seed + number * reseed)
+            if self._policy == "run":
+                from hub_mosaik.running import run
+
+                yield run(case).series
+                continue
+            case.inputs.foreseen = self._policy == "foresight"
+            self._plant.restart(case)
+            rows = [self._plant.step(*entry).values for entry in enumerate(self._schedule or _schedule(case))]
+            columns = list(rows[0])
+            yield pd.DataFrame(
+                np.array([[row[column] for column in columns] for row in rows]), columns=columns
+            )
+
+
+def _schedule(case: Case) -> list[Setpoints]:
+    dispatcher, state = Dispatcher(case, whole_run=True), case.initial_state()
+    return [dispatcher.step(step, state)[0] for step in range(case.timeline.steps)]
+
+
+def totals(case: Case, series: pd.DataFrame) -> dict[str, float]:
+    sums = dict.fromkeys(("cost", "unserved_kwh", "spilled_kwh"), 0.0)
+    for column, value in zip(series.columns, series.to_numpy().sum(axis=0).tolist(), strict=True):
+        match column.split("."):
+            case ["cost", _]:
+                sums["cost"] += value
+            case [hub, ("unserved" | "spilled") as kind, _] if hub in case.scenario.hubs:
+                sums[f"{kind}_kwh"] += abs(value) * case.timeline.step_h
+    return sums
