@@ -119,10 +119,9 @@ class HubSim(ScenarioSimulator):
             key, _, parameter = place.rpartition(".")
             value = single(place, by_source)
             if allowed is None:
+                orders = setpoints.reactive_kvar if parameter == "setpoint_kvar" else setpoints.power_kw
                 if value is not None:
-                    (setpoints.reactive_kvar if parameter == "setpoint_kvar" else setpoints.power_kw)[key] = (
-                        value
-                    )
+                    orders[key] = value
             elif value is None:
                 raise RunError(f"{place} got no value from {' or '.join(by_source)}")
             elif allowed.outside(value):

@@ -49,6 +49,7 @@ class Hubs:
             for row in ("exchange", "unserved", "spilled")
         ]
         self.state = self.initial_state(case)
+        self._external_inputs = self.state.external_inputs  # kept over steps in which none arrives
         self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
 
     @staticmethod
@@ -78,8 +79,8 @@ class Hubs:
         return np.array([self.load_mva(hub) for hub in self._on_grid], dtype=complex)
 
     def step(self, step: int, given: HubInputs) -> Record:
-        case, before, setpoints = self._case, self.state, given.setpoints
-        units = Units(self._topology, step, before.devices, given)
+        case, setpoints = self._case, given.setpoints
+        units = Units(self._topology, step, self.state.devices, given)
         absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
         meters = [MeterStep(meter, units.value) for meter in case.meters]
         settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw)
@@ -93,7 +94,8 @@ class Hubs:
         record.merge(self._billing.step(step, (pair for pair in readings if not pair[0].meter.with_network)))
         self.state.peaks_kw = self._billing.peaks_kw
         if given.replaced:
-            self.state.external_inputs = remember(case, before.external_inputs, given.replaced)
+            self._external_inputs = remember(case, self._external_inputs, given.replaced)
+            self.state.external_inputs = self._external_inputs
         return record
 
     def _meet_grid(self, wanted_kvar: Mapping[str, float], record: Record) -> None:

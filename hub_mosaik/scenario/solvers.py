@@ -1,4 +1,4 @@
-"""The solvers that a scenario can name, their settings, and the scenarios that a search method suits."""
+"""The solvers that a scenario can name, and the settings of a search method."""
 
 from __future__ import annotations
 

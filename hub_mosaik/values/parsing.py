@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import ValidationError, ValidationInfo
 from pydantic_core import core_schema
 
-from hub_mosaik.errors import hint
+from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.spec import invalid
 from hub_mosaik.values.drawn import Drawn
 from hub_mosaik.values.file import FileColumn
@@ -32,9 +32,7 @@ class Allowed(Range):
             if self.outside(float(value)):
                 raise ValueError(self.complaint(float(value)))
             return float(value)
-        profile = _parse_profile(value, info)
-        if profile.forecast is not None:
-            profile = profile.model_copy(update={"forecast": _forecast_of(profile, info)})
+        profile = _parse_with_forecast(value, info)
         if isinstance(profile.forecast, Profile):
             profile.forecast._allowed = self
         profile._allowed = self
@@ -82,14 +80,23 @@ def _parse_profile(value: object, info: ValidationInfo, others: Sequence[str] = 
     raise ValueError(f"needs a key that names its source{hint(strange, [*SOURCES, *others])}")
 
 
-def _forecast_of(profile: Profile, info: ValidationInfo) -> object:
-    """Parsed here and not by `Profile`, since a forecast may have any source in its turn."""
+def _parse_with_forecast(value: object, info: ValidationInfo) -> Profile:
+    """`Profile` cannot parse its own forecast, which may have any source in its turn."""
+    mistakes: list[tuple[KeyPath, str]] = []
     try:
-        return _parse_forecast(profile.forecast, info)
+        profile = _parse_profile(value, info)
     except ValidationError as error:
-        raise invalid("Profile", [(("forecast", *e["loc"]), e["msg"]) for e in error.errors()]) from None
+        mistakes += [(entry["loc"], entry["msg"]) for entry in error.errors()]
+    given = value.get("forecast") if isinstance(value, Mapping) else getattr(value, "forecast", None)
+    try:
+        update = {} if given is None else {"forecast": _parse_forecast(given, info)}
+    except ValidationError as error:
+        mistakes += [(("forecast", *entry["loc"]), entry["msg"]) for entry in error.errors()]
     except ValueError as error:
-        raise invalid("Profile", [(("forecast",), str(error))]) from None
+        mistakes.append((("forecast",), str(error)))
+    if mistakes:
+        raise invalid("Profile", mistakes)
+    return profile.model_copy(update=update) if update else profile
 
 
 def _parse_forecast(value: object, info: ValidationInfo) -> object:

@@ -103,7 +103,7 @@ class BranchAndBound:
             best = _better(best, self._adopt(relaxed, pairs))
         if best is None:
             return None
-        return Solution(best, lp.gap(best, best.objective, bound), binaries, self.gap)
+        return Solution(best, lp.gap(best.money, best.objective, bound), binaries, self.gap)
 
     def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
         if best is None:

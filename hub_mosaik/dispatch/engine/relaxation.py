@@ -201,9 +201,9 @@ class Relaxation:
             by_step,
         )
 
-    def gap(self, point: Point, objective: float, bound: float) -> float:
-        """How far an objective may be above the least, as a share."""
-        return max(objective - bound, 0.0) / max(point.money, abs(objective), 1e-6 * self.money_unit)
+    def gap(self, money: float, objective: float, bound: float) -> float:
+        """How far an objective may be above the least, as a share of itself or of `money`."""
+        return max(objective - bound, 0.0) / max(money, abs(objective), 1e-6 * self.money_unit)
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())

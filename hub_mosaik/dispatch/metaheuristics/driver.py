@@ -112,4 +112,5 @@ class Metaheuristic(Refiner):
         lower[columns], upper[columns] = -np.inf, np.inf
         bound = (lp.solve(lower, upper) or point).bound
         pinning = _PIN_WEIGHT * lp.penalty_unit * lp.money_unit * float(solved.read(self._distance_kw).sum())
-        return lp.gap(point, point.objective - pinning, bound)
+        # A poor particle may earn next to nothing where the best earns much.
+        return lp.gap(max(point.money, abs(bound)), point.objective - pinning, bound)

@@ -72,11 +72,12 @@ class Scenarios(Refiner):
         self._movable |= {f"{link.from_hub}.{name}" for name, link in case.scenario.links.items()}
         """What a hub moves off its set-point when it has to."""
         free = {*settings.recourse, *self._balancers()}
-        for key in self.copies[0].controls:
-            if key not in free:
+        controls = self.copies[0].controls
+        for key in {f"{hub}.{name}": None for hub, name, _ in devices_of(case.scenario)} | controls:
+            if key in controls and key not in free:
                 self._commit(key, [copy.controls[key].setpoint_kw for copy in self.copies], monies)
-        for key in self.copies[0].reactive:
-            self._commit(f"{key}.reactive", [copy.reactive[key] for copy in self.copies], monies)
+            if key in self.copies[0].reactive:
+                self._commit(f"{key}.reactive", [copy.reactive[key] for copy in self.copies], monies)
         for name in self.copies[0].squared_ratios:
             self._commit(
                 f"gas.compressor.{name}", [copy.squared_ratios[name] for copy in self.copies], monies
@@ -109,6 +110,11 @@ class Scenarios(Refiner):
                 orders.power_kw[key] = power_kw
                 if math.isnan(power_kw):
                     del orders.power_kw[key]
+        for key in self.copies[0].reactive:
+            for orders, kvar in zip(
+                setpoints, solved.read(self.first_stage[f"{key}.reactive"]), strict=False
+            ):
+                orders.reactive_kvar[key] = float(kvar)
         for refiner in self.refiners:
             refiner.steer(solved, setpoints)
 

@@ -302,3 +302,15 @@ def test_the_compare_command_writes_a_table_and_an_offline_plot(tmp_path):
     assert "<script src" not in page
     result = CliRunner().invoke(app, [*words, "ga"])
     assert (result.exit_code, "is not empty" in result.stderr) == (2, True)
+
+
+def test_a_search_that_earns_nothing_misses_all_of_the_profit():
+    @hub_mosaik.register_solver("idle")
+    def idle(problem):
+        problem.cost(np.full((1, problem.size), 0.5))
+
+    scenario = arbitrage("idle")
+    del scenario["hubs"]["home"]["devices"]["load"]
+    for supply in scenario["supplies"].values():
+        supply["sell_price"] = supply["buy_price"]
+    assert hub_mosaik.plan(scenario).summary["dispatch"]["max_gap"] == pytest.approx(1, abs=1e-3)

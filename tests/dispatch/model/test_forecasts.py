@@ -256,3 +256,17 @@ def test_the_state_holds_all_that_a_resumed_run_needs():
     whole = follow(case)
     assert whole[4][1].external_inputs == {"home.fridge.power_kw": [1, 1.5, 0]}
     assert follow(load_case(scenario).resumed(5, whole[4][1])) == whole[5:]
+
+
+def test_mistakes_in_a_value_and_in_its_forecast_are_told_together():
+    load = demand({"daily": [1], "scal": 2, "forecast": {"error": 10}})
+    with pytest.raises(hub_mosaik.ScenarioError) as caught:
+        load_case(one_hub({"load": load}, 2, price=1))
+    assert [problem.key[5:] for problem in caught.value.problems] == [("scal",), ("forecast", "error")]
+
+
+def test_the_past_of_an_external_input_outlasts_a_step_without_one():
+    hubs = Hubs(load_case(one_hub({"load": demand(1)}, 3, price=1)))
+    for step, replaced in enumerate([{"home.load": {"power_kw": 2}}, {}, {"home.load": {"power_kw": 3}}]):
+        hubs.step(step, HubInputs(replaced=replaced))
+    assert hubs.state.external_inputs == {"home.load.power_kw": [2, 3]}
