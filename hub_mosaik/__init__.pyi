@@ -27,11 +27,11 @@ from .scenario.loading import load_scenario as load_scenario
 from .scenario.model import Dispatch as Dispatch
 from .scenario.model import Hub as Hub
 from .scenario.model import Scenario as Scenario
+from .scenario.model import TwoStage as TwoStage
 from .scenario.model import Weights as Weights
 from .scenario.solvers import Search as Search
 from .scenario.solvers import register_solver as register_solver
 from .scenario.supply import Supply as Supply
-from .scenario.uncertainty import TwoStage as TwoStage
 from .sim_config import CMD_SIM_CONFIG as CMD_SIM_CONFIG
 from .sim_config import SIM_CONFIG as SIM_CONFIG
 from .studies.bills import bills as bills

@@ -15,10 +15,9 @@ from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.standalone import standalone_keys
 from hub_mosaik.plant.subsystems import Subsystem, stepping_order
 from hub_mosaik.results.files import prepare_folder
-from hub_mosaik.results.job import runnable_case
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import net_to_json, to_data
-from hub_mosaik.scenario.loading import Source
+from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.watchdog import watch_remote_simulators
 
 if TYPE_CHECKING:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.plant.system import Plant
-from hub_mosaik.results.files import Results, claimed
-from hub_mosaik.results.job import results_of, runnable_case
+from hub_mosaik.results.files import Results, claimed, results_of
 from hub_mosaik.results.recorder import Recorder
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.loading import Source
+from hub_mosaik.scenario.loading import Source, runnable_case
 
 
 def plan(scenario: Source, out: str | os.PathLike[str] | None = None, *, overwrite: bool = False) -> Results:

@@ -18,10 +18,9 @@ from mosaik_api_v3.connection import RemoteException
 from hub_mosaik.cosim import add_system
 from hub_mosaik.errors import RunError
 from hub_mosaik.results.checkpoint import note_inputs, remaining_case
-from hub_mosaik.results.files import Results, claimed, read_summary
-from hub_mosaik.results.job import results_of, runnable_case
+from hub_mosaik.results.files import Results, claimed, read_summary, results_of
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.loading import Source
+from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.sim_config import CMD_SIM_CONFIG, SIM_CONFIG
 
 _LOST_SIMULATOR = (

@@ -75,6 +75,11 @@ class Time(Spec):
         return Timeline(start, self.step, (self._utc(self.end) - start) // self.step, self.timezone)
 
 
+def local_times(times_s: NDArray[np.int64], timezone: str) -> pd.DatetimeIndex:
+    """What a zone's clock shows at these seconds since 1970."""
+    return pd.DatetimeIndex(times_s.astype("datetime64[s]"), tz="UTC").tz_convert(timezone).tz_localize(None)
+
+
 class Timeline:
     """`steps` steps from `start`."""
 
@@ -102,13 +107,8 @@ class Timeline:
     def period_starts(self, period: str) -> NDArray[np.bool_]:
         """Whether each step is the first of its `day`, `week`, `month` or `year`, on the local calendar."""
         if period not in self._period_starts:
-            starts = pd.DatetimeIndex(self.edges_s[:-1].astype("datetime64[s]"), tz="UTC")
-            ordinals = (
-                starts.tz_convert(self.timezone)
-                .tz_localize(None)
-                .to_period(period[0].upper())
-                .astype("int64")
-            )
+            starts = local_times(self.edges_s[:-1], self.timezone)
+            ordinals = starts.to_period(period[0].upper()).astype("int64")
             self._period_starts[period] = np.diff(ordinals, prepend=ordinals[0] - 1) != 0
         return self._period_starts[period]
 

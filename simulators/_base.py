@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import mosaik_api_v3
@@ -24,18 +25,14 @@ def model(
     return {"public": public, "params": list(params), "attrs": names, "any_inputs": any_inputs}
 
 
-def number(place: str, value: Any) -> float:
-    """An input as a plain, finite float."""
-    try:
-        if not isinstance(value, str) and math.isfinite(value):
-            return float(value)
-    except TypeError:
-        pass
-    raise RunError(f"{place} must be a finite number, but got {value!r}")
-
-
 def summed(place: str, by_source: Mapping[str, Any]) -> float:
-    return sum((number(f"{place} from {source}", value) for source, value in by_source.items()), 0.0)
+    """The sum of an input's values, which must be finite numbers."""
+    for source, value in by_source.items():
+        with suppress(TypeError):
+            if math.isfinite(value):
+                continue
+        raise RunError(f"{place} from {source} must be a finite number, but got {value!r}")
+    return sum(map(float, by_source.values()), 0.0)
 
 
 def single(place: str, by_source: Mapping[str, Any]) -> float | None:

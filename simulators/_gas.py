@@ -30,18 +30,12 @@ class GasSim(ScenarioSimulator):
             raise ValueError("the scenario has no gas network")
         self._flow = self.case.networks.open_gas()
         self._positions = {f"Node-{name}": position for name, position in self._flow.position.items()}
+        by_kind = {"Node": self._flow.position, "Pipe": self._flow.pipes, "Compressor": gas.compressors}
         children: list[Any] = [
             {"eid": f"{kind}-{name}", "type": kind, "extra_info": {"name": name}}
-            for kind, names in (
-                ("Node", self._flow.position),
-                ("Pipe", self._flow.pipes),
-                ("Compressor", gas.compressors),
-            )
+            for kind, names in by_kind.items()
             for name in names
         ]
-        self._prefixes = {
-            child["eid"]: f"gas.{child['type'].lower()}.{child['extra_info']['name']}" for child in children
-        }
         return {"eid": "Network", "type": "Network", "children": children}
 
     def advance(self, step: int, inputs: InputData) -> None:
@@ -60,4 +54,5 @@ class GasSim(ScenarioSimulator):
     def output(self, eid: str, attribute: str) -> Any:
         if attribute == "record":
             return self._record.to_json()
-        return self._record.values[f"{self._prefixes[eid]}.{attribute}"]
+        kind, _, name = eid.partition("-")
+        return self._record.values[f"gas.{kind.lower()}.{name}.{attribute}"]

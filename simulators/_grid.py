@@ -74,7 +74,7 @@ class GridSim(mosaik_api_v3.Simulator):
         self._extra_info: dict[str, dict[str, Any]] = {}
         self._controlled: dict[str, int] = {}
         self._profiles: dict[tuple[str, str], Any] = {}
-        self._held: dict[tuple[str, str], float] = {}
+        self._bus_inputs: dict[tuple[str, str], float] = {}
         """Each bus input's last value: events arrive only when something changes."""
         self._has_warned = False
 
@@ -170,9 +170,8 @@ class GridSim(mosaik_api_v3.Simulator):
         for eid in elements:
             if eid not in self._elements:
                 raise ValueError(f"the grid has no element {eid}")
-            self._flow.net[self._elements[eid][0].table].loc[self._extra_info[eid]["index"], "in_service"] = (
-                in_service
-            )
+            table = self._flow.net[self._elements[eid][0].table]
+            table.loc[self._extra_info[eid]["index"], "in_service"] = in_service
         self._flow.forget()
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
@@ -192,8 +191,8 @@ class GridSim(mosaik_api_v3.Simulator):
                 continue
             refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
             for attribute, by_source in given.items():
-                self._held[eid, attribute] = summed(f"{eid}.{attribute}", by_source)
-        for (eid, attribute), value in self._held.items():
+                self._bus_inputs[eid, attribute] = summed(f"{eid}.{attribute}", by_source)
+        for (eid, attribute), value in self._bus_inputs.items():
             load_mva[self._elements[eid][1]] += _BUS_INPUTS[attribute] * value
         self._apply_profiles(int(time * self._time_resolution // _PROFILE_STEP_S))
         flow.solve(load_mva)

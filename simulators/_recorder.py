@@ -41,10 +41,8 @@ class RecorderSim(ScenarioSimulator):
     def advance(self, step: int, inputs: InputData) -> None:
         record = Record()
         for eid, attributes in sorted(inputs.items()):
-            for attribute, by_source in sorted(attributes.items()):
-                for source, value in sorted(by_source.items()):
-                    if attribute == "state":
-                        continue
+            for attribute in sorted(attributes.keys() - {"state"}):
+                for source, value in sorted(attributes[attribute].items()):
                     if attribute == "record":
                         record.merge(Record.from_json(value))
                         continue

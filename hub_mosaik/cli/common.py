@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -44,17 +44,33 @@ def exit_on_error(code: int) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
-def warn(text: str) -> None:
-    typer.secho(f"warning: {text}", err=True, fg="yellow")
+@contextmanager
+def telling_how_to_go_on(can_go_on: Callable[[], bool], how: str) -> Iterator[None]:
+    try:
+        yield
+    except typer.Exit as stop:
+        if stop.exit_code != BAD_INPUT and can_go_on():
+            typer.echo(f"What was done is kept. To go on, {how}", err=True)
+        raise
+
+
+def warn(*texts: object) -> None:
+    for text in texts:
+        typer.secho(f"warning: {text}", err=True, fg="yellow")
+
+
+def echo_aligned(rows: Sequence[Sequence[str]]) -> None:
+    """The labels of the first column to the left, and the figures to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for label, *figures in rows:
+        typer.echo("  ".join([label.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]))
 
 
 def load(scenario: str, assignments: list[str] | None) -> Case:
-    from hub_mosaik.results.job import runnable_case
-    from hub_mosaik.scenario.loading import load_case
+    from hub_mosaik.scenario.loading import load_case, runnable_case
 
     case = runnable_case(load_case(scenario, assignments or ()))
-    for doubt in case.doubts:
-        warn(str(doubt))
+    warn(*case.doubts)
     return case
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -15,10 +14,12 @@ from hub_mosaik.cli.common import (
     Out,
     Overwrite,
     ScenarioArgument,
+    echo_aligned,
     exit_on_error,
     fresh_folder,
     warn,
 )
+from hub_mosaik.cli.studies import progress_bar
 from hub_mosaik.errors import RefusedError
 
 
@@ -42,25 +43,16 @@ def compare(
     with exit_on_error(BAD_INPUT):
         if not solvers and not variants:
             raise RefusedError("name what to compare, with --solver or --variant")
-        from rich.console import Console
-        from rich.progress import Progress
-
-        from hub_mosaik.studies.comparison import PAGE, TABLE, Comparison, digest
+        from hub_mosaik.studies.comparison import PAGE, TABLE, Comparison, median_lines
 
         names = [name.strip() for text in solvers or () for name in text.split(",")]
         changes = [[variant] for variant in variants or ()]
         comparison = Comparison(scenario, names, changes, seeds, "run" if run else "plan", assignments or ())
-    for doubt in comparison.doubts:
-        warn(str(doubt))
+    warn(*comparison.doubts)
     folder = out or fresh_folder(f"{Path(scenario).stem}-comparison.yaml")
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
-    with exit_on_error(FAILED), bar:
-        task = bar.add_task("Comparing", total=len(comparison))
-        table = comparison.carry_out(folder, overwrite=overwrite, done=lambda: bar.advance(task))
-    lines = digest(table)
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for label, *figures in lines:
-        typer.echo("  ".join([label.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]))
+    with exit_on_error(FAILED), progress_bar("Comparing") as progress:
+        table = comparison.carry_out(folder, overwrite=overwrite, progress=progress)
+    echo_aligned(median_lines(table))
     failed = table[table["error"] != ""]
     for name, error in zip(failed["folder"], failed["error"], strict=True):
         warn(f"{name} failed: {error}")

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import shlex
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,9 +17,11 @@ from hub_mosaik.cli.common import (
     Overwrite,
     ScenarioArgument,
     Strict,
+    echo_aligned,
     exit_on_error,
     fresh_folder,
     load,
+    telling_how_to_go_on,
     warn,
 )
 from hub_mosaik.errors import ResultsError
@@ -58,7 +58,8 @@ def run(
 
     if resume and not holds_results(folder):
         warn(f"{folder} holds no run to resume, so this one starts at the first step")
-    with _telling_how_to_resume(folder), exit_on_error(FAILED):
+    how = f"run the scenario again with --out {shlex.quote(str(folder))} --resume"
+    with telling_how_to_go_on(lambda: _can_resume(folder), how), exit_on_error(FAILED):
         run_to_folder(
             case,
             folder,
@@ -111,29 +112,14 @@ def _can_resume(folder: Path) -> bool:
     return (folder / CHECKPOINT).exists() and (folder / INPUTS).exists()
 
 
-@contextmanager
-def _telling_how_to_resume(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except typer.Exit as stop:
-        if stop.exit_code != BAD_INPUT and _can_resume(folder):
-            options = f"--out {shlex.quote(str(folder))} --resume"
-            typer.echo(f"What was done is kept. To go on, run the scenario again with {options}", err=True)
-        raise
-
-
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
     from hub_mosaik.results.files import BASELINE, REPORT, read_summary
     from hub_mosaik.results.text import against, headline_rows, warning_lines
 
     with exit_on_error(FAILED):
         summary = read_summary(folder)
-    rows = list(headline_rows(summary))
-    label_width, value_width = (max(len(row[column]) for row in rows) for column in (0, 1))
-    for label, value in rows:
-        typer.echo(f"{label:{label_width}}  {value:>{value_width}}")
-    for line in warning_lines(summary):
-        warn(line)
+    echo_aligned(list(headline_rows(summary)))
+    warn(*warning_lines(summary))
     typer.echo(f"Results are in {folder}")
     with exit_on_error(FAILED):
         if baseline:

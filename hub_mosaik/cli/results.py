@@ -48,7 +48,5 @@ def export(
 
     with exit_on_error(BAD_INPUT), warnings.catch_warnings(record=True, action="always") as caught:
         export_results(folder, file, columns=columns or "*", overwrite=overwrite)
-    for warning in caught:
-        if warning.category is UserWarning:
-            warn(str(warning.message))
+    warn(*(warning.message for warning in caught if warning.category is UserWarning))
     typer.echo(f"The results are in {file}")

@@ -61,10 +61,8 @@ def risk(
         uncertain_forecasts(case)
         # A two-stage dispatcher has no confidence, and foresight needs none.
         as_it_is = not confidences and (case.scenario.dispatch.two_stage or policy is _Policy.FORESIGHT)
-        levels = [None] if as_it_is else sorted(set(confidences or _CONFIDENCES))
-        cases = {
-            "none" if level is None else f"{level:g}": study.at_confidence(case, level) for level in levels
-        }
+        levels = [] if as_it_is else sorted(set(confidences or _CONFIDENCES))
+        cases = {f"{level:g}": study.at_confidence(case, level) for level in levels} or {"none": case}
         if (folder / study.MANIFEST).exists() and not overwrite:
             raise ResultsError(f"{folder} already holds results; choose another --out, or add --overwrite")
         folder.mkdir(parents=True, exist_ok=True)

@@ -9,13 +9,7 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli.common import (
-    BAD_INPUT,
-    Assignments,
-    ScenarioArgument,
-    exit_on_error,
-    load,
-)
+from hub_mosaik.cli.common import BAD_INPUT, Assignments, ScenarioArgument, exit_on_error, load
 from hub_mosaik.errors import Problem, ScenarioError, hint
 
 

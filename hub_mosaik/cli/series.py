@@ -42,8 +42,7 @@ def series(
         for name, fact in description.facts():
             typer.echo(f"{name:>13}  {fact}")
         typer.echo("\n".join(["", *description.sketch()]))
-        for doubt in description.column.doubts:
-            warn(doubt)
+        warn(*description.column.doubts)
         if plot is not None:
             description.write_plot(plot)
             typer.echo(f"Plotted in {plot}")

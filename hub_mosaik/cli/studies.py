@@ -1,4 +1,4 @@
-"""The commands `design` and `bills`, and what they share with `sweep`."""
+"""The commands `design` and `bills`, and what they share with `sweep` and `compare`."""
 
 from __future__ import annotations
 
@@ -43,8 +43,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
         yield lambda done, count: bar.update(task, completed=done, total=count)
 
 
-def show(table: pd.DataFrame, *, index: bool = False) -> None:
-    table = table.reset_index() if index else table
+def show(table: pd.DataFrame) -> None:
     typer.echo(
         table.to_string(index=False, max_rows=20, min_rows=20, float_format="{:z.7g}".format, na_rep="")
     )
@@ -88,7 +87,7 @@ def design(
             with progress_bar("Structures") as progress:
                 table = structure.Study(case).rank(progress)
             brief = table.drop(columns="gap").rename(columns=lambda name: name.removeprefix("built."))
-            show(brief.loc[:, brief.any() | brief.columns.isin(["feasible"])], index=True)
+            show(brief.loc[:, brief.any() | brief.columns.isin(["feasible"])].reset_index())
             _write_csv(table, file)
             return
         with progress_bar("Designing"):
@@ -96,12 +95,9 @@ def design(
         chosen.write(file, overwrite=overwrite)
     rows = {}
     for name, option in case.scenario.design.options.items() if case.scenario.design else ():
-        size = (
-            f", {option.size.key or 'size'} {chosen.built.get(name):.6g}"
-            if name in chosen.built and option.size
-            else ""
-        )
-        rows[name] = f"built{size}" if name in chosen.built else "not built"
+        rows[name] = "built" if name in chosen.built else "not built"
+        if name in chosen.built and option.size:
+            rows[name] += f", {option.size.key or 'size'} {chosen.built[name]:.6g}"
     span = f"for {sum(chosen.days.values()):g} days" if chosen.days else "for the period"
     costs = {
         f"{part.capitalize()} cost": f"{money:z,.2f} {case.scenario.currency} {span}"
@@ -110,8 +106,7 @@ def design(
     }
     for label, text in [*rows.items(), *costs.items()]:
         typer.echo(f"{label:{max(map(len, [*rows, *costs]))}}  {text}")
-    for line in chosen.warnings:
-        warn(line)
+    warn(*chosen.warnings)
     typer.echo(f"The scenario is {file}")
 
 

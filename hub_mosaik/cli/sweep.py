@@ -16,6 +16,7 @@ from hub_mosaik.cli.common import (
     ScenarioArgument,
     exit_on_error,
     fresh_folder,
+    telling_how_to_go_on,
     warn,
 )
 from hub_mosaik.cli.studies import progress_bar, show, studying
@@ -68,20 +69,15 @@ def sweep(
         axes = _axes([*(vary or ()), *([f"seed=0:{seeds - 1}:{seeds}"] if seeds else ())])
         points = grid(axes) if axes else []
         packer = Packer(scenario, "plan" if plan else "run", assignments or ())
-    for doubt in packer.case.doubts:
-        warn(str(doubt))
+    warn(*packer.case.doubts)
     folder = out or fresh_folder(f"{Path(scenario).stem}-sweep.yaml")
-    try:
-        with (
-            studying(),
-            opened(packer, folder, workers, scheduler, overwrite) as runs,
-            progress_bar("Runs") as runs.progress,
-        ):
-            table = trace(runs, front) if front else runs.keep(runs.table(points))
-    except typer.Exit as stop:
-        if stop.exit_code != BAD_INPUT and (folder / RUNS).exists():
-            typer.echo(f"What was done is kept. To go on, sweep again with --out {folder}", err=True)
-        raise
+    with (
+        telling_how_to_go_on((folder / RUNS).exists, f"sweep again with --out {folder}"),
+        studying(),
+        opened(packer, folder, workers, scheduler, overwrite) as runs,
+        progress_bar("Runs") as runs.progress,
+    ):
+        table = trace(runs, front) if front else runs.save(runs.table(points))
     failures = _tell(table, runs.skipped)
     typer.echo(f"The table is {folder / TABLE}")
     if failures == len(table):

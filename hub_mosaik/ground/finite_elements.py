@@ -17,7 +17,7 @@ from scipy.sparse.linalg import spsolve
 from skfem.helpers import dot, grad
 
 from hub_mosaik.ground.field import Borehole
-from hub_mosaik.ground.response import INSTANT_H, Response, risen
+from hub_mosaik.ground.response import INSTANT_H, Response
 from hub_mosaik.values import Array
 
 # Where the ground keeps its temperature. In rock, a century's cold reaches about a fifth as far.
@@ -61,7 +61,7 @@ class CrossSection:
         self.wall_weights: Array = wall[inside] / wall.sum()
 
     @cached_property
-    def _modes(self) -> tuple[Array, Array]:
+    def modes(self) -> tuple[Array, Array]:
         """Time constants in hours, and each mode's steady temperatures for 1 W/m, by node and mode.
 
         The source excites few of the mesh's modes, and a rational Krylov space holds them. With a uniform
@@ -74,13 +74,8 @@ class CrossSection:
         shapes = space @ vectors
         return np.maximum(seconds / 3600, INSTANT_H), shapes * (source @ shapes)
 
-    def drop_k(self, hours: float) -> Array:
-        """At each node, after drawing 1 W/m for so long."""
-        time_constants_h, shapes = self._modes
-        return shapes @ risen(time_constants_h, hours)
-
     def response(self) -> Response:
-        field, (time_constants_h, shapes) = self._field, self._modes
+        field, (time_constants_h, shapes) = self._field, self.modes
         gains = np.array([self.wall_weights, self.fluid_weights]) @ shapes * 1000 / field.length_m
         # After these times a neighbour, or the borehole's ends, change the wall's drop by about 1 %.
         neighbours_h, ends_h = np.array([field.nearest_m**2 / 10, field.depth_m**2 / 1000]) / (

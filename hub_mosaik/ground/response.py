@@ -7,7 +7,7 @@ Conduction is linear, so each lag x follows the heat drawn, τ · dx/dt = q − 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,9 +38,6 @@ class Response:
         """For a model of the wall alone: the borehole itself holds no heat."""
         gains = [np.append(wall_k_per_kw, 0.0), np.append(wall_k_per_kw, resistance_k_per_kw)]
         return cls(np.append(time_constants_h, INSTANT_H), np.array(gains))
-
-    def valid_for(self, valid_h: float, why_invalid: str) -> Response:
-        return replace(self, valid_h=valid_h, why_invalid=why_invalid)
 
     def kept(self, hours: ArrayLike) -> Array:
         """The share of each lag that is left after some time: by lag, and by time if there are several."""

@@ -29,7 +29,7 @@ def published_response(field: Borehole) -> Response:
         -1 / (3600 * poles_per_s), -residues / poles_per_s * 1000 / volume_m3, field.resistance_k_per_kw
     )
     why = f"the published transfer function holds for {_VALID_H:g} h; later it is too warm"
-    return response.valid_for(_VALID_H, why)
+    return replace(response, valid_h=_VALID_H, why_invalid=why)
 
 
 @lru_cache(maxsize=64)
@@ -51,7 +51,9 @@ def fitted_response(
     error_percent = 100 * float(
         np.average(miss[WALL], weights=hours) / np.average(wanted[WALL], weights=hours)
     )
-    return replace(fit, fit_error_percent=error_percent).valid_for(source.valid_h, source.why_invalid)
+    return Response(
+        fit.time_constants_h, fit.gains_k_per_kw, source.valid_h, source.why_invalid, error_percent
+    )
 
 
 def _fit(hours: Array, wanted: Array, order: int) -> Response:

@@ -60,6 +60,16 @@ def vet_json(text: str, name: str, packages: tuple[str, ...] = ("pandapower",)) 
         raise InputError(f"{name} is no {packages[-1]} JSON: {error.msg} at {place}") from error
 
 
+def load_json(text: str, name: str, packages: tuple[str, ...] = ("pandapower",)) -> Any:
+    """Vet the text, and let the last of the `packages` rebuild its network."""
+    vet_json(text, name, packages)
+    package = import_module(packages[-1])
+    try:
+        return package.from_json_string(text, convert=True)
+    except Exception as error:  # it passes on whatever its parsers raise
+        raise InputError(f"{name} is no {packages[-1]} JSON: {error}") from error
+
+
 def vet_cell(text: str, name: str, column: str) -> None:
     """The same for a cell of a workbook, which pandapower may read as JSON or as the name of a type."""
     vetter = _Vetter(name, ("pandapower",))
@@ -176,9 +186,8 @@ def _is_standard(module: str, name: str) -> bool:
             import_module(f"{package}.{part}")
     from pandapower.io_utils import JSONSerializableClass
 
-    kind = getattr(sys.modules.get(module) or sys.modules.get(_MOVED.get(module, "")), "__dict__", {}).get(
-        name
-    )
+    loaded = sys.modules.get(module) or sys.modules.get(_MOVED.get(module, ""))
+    kind = getattr(loaded, "__dict__", {}).get(name)
     if not isinstance(kind, type) or kind.__module__.partition(".")[0] != package:
         return False
     return issubclass(kind, (JSONSerializableClass, Enum)) or kind.__module__.startswith(

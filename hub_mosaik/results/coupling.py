@@ -13,7 +13,7 @@ from hub_mosaik.results.files import Results
 _IDLE_KW = 1e-9
 
 
-class _Flows:
+class _HubFlows:
     """By step, part and carrier. A part converts in the steps in which it both takes and gives."""
 
     def __init__(self, series: pd.DataFrame, hub: str) -> None:
@@ -48,7 +48,7 @@ def dispatch_factors(results: Results, hub: str) -> pd.DataFrame:
 
     A carrier's factors sum to 1, and are NaN in a step in which none of it flows.
     """
-    flows = _Flows(results.series, hub)
+    flows = _HubFlows(results.series, hub)
     shares = _share(flows.taken, flows.taken.sum(axis=1, keepdims=True), np.nan)
     takers = np.argwhere(flows.taken.any(axis=0).T).tolist()
     labels = [(flows.carriers[carrier], flows.parts[part]) for carrier, part in takers]
@@ -66,7 +66,7 @@ def coupling_matrix(results: Results, hub: str, at: str | datetime | None = None
     stores, links, sale and spill. It is that of the step that starts `at`, or else of the run's energy.
     """
     series = results.series
-    flows = _Flows(series if at is None else _row(series, at), hub)
+    flows = _HubFlows(series if at is None else _row(series, at), hub)
     converted = flows.taken * flows.converts
     # A part with several inputs owes its outputs to each in proportion.
     origins = _share(converted, converted.sum(axis=2, keepdims=True))

@@ -6,7 +6,7 @@ import csv
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 from hub_mosaik.errors import ResultsError, hint
 from hub_mosaik.results.files import write_whole
 from hub_mosaik.results.reader import AnyResults, Reader
-from hub_mosaik.results.text import shortfall
+from hub_mosaik.results.text import flattened, shortfall
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -79,21 +79,14 @@ def _write_excel(reader: Reader, columns: list[str], path: Path) -> None:
     summary = dict(reader.summary)
     found = summary.pop("warnings")
     keys = list(dict.fromkeys(["kind", "place", *(key for warning in found for key in warning)]))
+    entries = ([key, str(value) if isinstance(value, list) else value] for key, value in flattened(summary))
     times = [f"time ({summary['time']['timezone']})", "UTC offset (h)"]
     with path.open("wb") as file:  # first, so that a path that cannot be written fails before the work
         book = Workbook(write_only=True)
-        _add_sheet(book, "Summary", ["key", "value"], _flattened(summary))
+        _add_sheet(book, "Summary", ["key", "value"], entries)
         _add_sheet(book, "Warnings", keys, ([warning.get(key) for key in keys] for warning in found))
         _add_sheet(book, "Series", [*times, *columns], _series_rows(reader, columns))
         book.save(file)
-
-
-def _flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[list[Any]]:
-    for key, value in data.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield [f"{prefix}{key}", str(value) if isinstance(value, list) else value]
 
 
 def _series_rows(reader: Reader, columns: list[str]) -> Iterator[list[Any]]:

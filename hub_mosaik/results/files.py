@@ -11,10 +11,11 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,16 @@ def load_results(directory: str | os.PathLike[str]) -> Results:
     if summary["status"] != "complete":
         warnings.warn(f"{folder} holds only {steps} of {summary['time']['steps']} steps", stacklevel=2)
     return Results(summary, series.tz_convert(summary["time"]["timezone"]), folder, read_json(folder, SYSTEM))
+
+
+def results_of(job: Callable[[Path], None], out: str | os.PathLike[str] | None) -> Results:
+    """Let a job write to `out`, or else to a folder that is gone afterwards."""
+    if out is not None:
+        job(Path(out))
+        return load_results(out)
+    with TemporaryDirectory(prefix="hub-mosaik-") as folder:
+        job(Path(folder))
+        return replace(load_results(folder), directory=None)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -52,18 +52,14 @@ def _tables(net: Net) -> dict[str, pd.DataFrame]:
 def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
     match part:
         case Grid():
-            own = case.networks.own_elements
-            varying = own.patterns_mva.tocoo(), own.factors(case.inputs.array, slice(0, case.timeline.steps))
-            yield from _pieces(
-                [part.limits, case.networks.net.f_hz, case.networks.net.sn_mva, _tables(case.networks.net)],
-                case,
-            )
-            yield from _pieces([varying[0].data, *varying[0].coords, varying[1]], case)
+            net, own = case.networks.net, case.networks.own_elements
+            yield from _pieces([part.limits, net.f_hz, net.sn_mva, _tables(net)], case)
+            patterns, steps = own.patterns_mva.tocoo(), slice(0, case.timeline.steps)
+            yield from _pieces([patterns.data, *patterns.coords, own.factors(case.inputs.array, steps)], case)
         case Gas() if part.sources:
+            net = case.networks.pipe_net
             own_keys = {key: value for key, value in _given(part).items() if key not in part.sources}
-            yield from _pieces(
-                [own_keys, _tables(case.networks.pipe_net), case.networks.pipe_net.fluid.name], case
-            )
+            yield from _pieces([own_keys, _tables(net), net.fluid.name], case)
         case Spec():
             fields = _given(part)
             if isinstance(part, Profile):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hub_mosaik.networks.gas.pandapipes_flow import junction_names
@@ -32,7 +32,11 @@ def price_columns(case: Case) -> dict[str, Array]:
 
 
 def outline(case: Case) -> dict[str, Any]:
-    scenario = case.scenario
+    scenario, networks = case.scenario, {}
+    if scenario.grid is not None:
+        networks["grid"] = _grid(case)
+    if scenario.gas.has_network:
+        networks["gas"] = _pipe_net(case) if scenario.gas.sources else _gas(case)
     return {
         "hubs": {
             name: {
@@ -47,33 +51,18 @@ def outline(case: Case) -> dict[str, Any]:
             limit.column: [bound if math.isfinite(bound) else None for bound in (limit.low, limit.high)]
             for limit in case.column_limits()
         },
-        "networks": {
-            **({} if case.networks.net is None else {"grid": _grid(case)}),
-            **(
-                {"gas": _pipe_net(case) if scenario.gas.sources else _gas(case)}
-                if scenario.gas.has_network
-                else {}
-            ),
-        },
+        "networks": networks,
     }
 
 
 def _grid(case: Case) -> dict[str, Any]:
-    net, hubs = case.networks.net, defaultdict(list)
-    for hub, bus in case.networks.buses.items():
-        hubs[bus].append(hub)
+    net, hubs = case.networks.net, _hubs_at(case.networks.buses)
     slacks = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.slack & net.gen.in_service]}
     places = net.bus.get("geo", [None] * len(net.bus))
-    nodes = {
-        str(bus): {
-            "name": name if isinstance(name, str) and name else f"bus {bus}",
-            "column": f"grid.bus.{bus}.vm_pu",
-            "source": bus in slacks,
-            "hubs": hubs[bus],
-            "xy": _coordinates(place),
-        }
-        for bus, name, place in zip(net.bus.index, net.bus.name, places, strict=True)
-    }
+    nodes = {}
+    for bus, name, place in zip(net.bus.index, net.bus.name, places, strict=True):
+        label = name if isinstance(name, str) and name else f"bus {bus}"
+        nodes[str(bus)] = _node(label, f"grid.bus.{bus}.vm_pu", bus in slacks, hubs[bus], _coordinates(place))
     return {"nodes": nodes, "edges": list(_branches(net))}
 
 
@@ -89,11 +78,8 @@ def _branches(net: Net) -> Iterator[dict[str, Any]]:
     switches = list(zip(*(net.switch[key] for key in ("et", "element", "bus", "closed")), strict=True))
     opened = {(kind, element) for kind, element, _, closed in switches if not closed}
     for table, (letter, pairs) in _BRANCHES.items():
-        rows = net[table]
-        for first, second in pairs:
-            for index, *ends, used in zip(
-                rows.index, rows[first], rows[second], rows.in_service, strict=True
-            ):
+        for pair in pairs:
+            for index, *ends, used in net[table][[*pair, "in_service"]].itertuples():
                 if used and (letter, index) not in opened:
                     yield _edge(f"{table} {index}", map(int, ends), f"grid.{table}.{index}.loading_percent")
     for kind, element, bus, closed in switches:
@@ -102,17 +88,9 @@ def _branches(net: Net) -> Iterator[dict[str, Any]]:
 
 
 def _gas(case: Case) -> dict[str, Any]:
-    gas, hubs = case.scenario.gas, defaultdict(list)
-    for name, hub in case.scenario.hubs.items():
-        hubs[hub.gas_node].append(name)
+    gas, hubs = case.scenario.gas, _hubs_at(case.networks.gas_nodes)
     nodes = {
-        name: {
-            "name": name,
-            "column": f"gas.node.{name}.pressure_bar",
-            "source": node.pressure_bar is not None,
-            "hubs": hubs[name],
-            "xy": None,
-        }
+        name: _node(name, f"gas.node.{name}.pressure_bar", node.pressure_bar is not None, hubs[name], None)
         for name, node in gas.nodes.items()
     }
     edges = [
@@ -124,30 +102,28 @@ def _gas(case: Case) -> dict[str, Any]:
 
 
 def _pipe_net(case: Case) -> dict[str, Any]:
-    net, hubs = case.networks.pipe_net, defaultdict(list)
-    for hub, node in case.networks.gas_nodes.items():
-        hubs[node].append(hub)
+    net, hubs = case.networks.pipe_net, _hubs_at(case.networks.gas_nodes)
     names = dict(zip(net.junction.index, junction_names(net), strict=True))
     places = net.junction_geodata[["x", "y"]].dropna().T.to_dict("list")
+    sources = set(net.ext_grid.junction)
     nodes = {
-        name: {
-            "name": name,
-            "column": f"gas.node.{name}.pressure_bar",
-            "source": index in net.ext_grid.junction.to_numpy(),
-            "hubs": hubs[name],
-            "xy": places.get(index),
-        }
+        name: _node(name, f"gas.node.{name}.pressure_bar", index in sources, hubs[name], places.get(index))
         for index, name in names.items()
     }
-    edges = [
-        _edge(
-            f"pipe {pipe.Index}",
-            (names[pipe.from_junction], names[pipe.to_junction]),
-            f"gas.pipe.{pipe.Index}.flow_kw",
-        )
-        for pipe in (net.pipe.itertuples() if "pipe" in net else ())
-    ]
+    pipes = net.pipe[["from_junction", "to_junction"]].itertuples() if "pipe" in net else ()
+    edges = [_edge(f"pipe {at}", map(names.get, ends), f"gas.pipe.{at}.flow_kw") for at, *ends in pipes]
     return {"nodes": nodes, "edges": edges}
+
+
+def _hubs_at(node_by_hub: Mapping[str, object]) -> defaultdict[object, list[str]]:
+    hubs = defaultdict(list)
+    for hub, node in node_by_hub.items():
+        hubs[node].append(hub)
+    return hubs
+
+
+def _node(name: str, column: str, source: bool, hubs: list[str], xy: list[float] | None) -> dict[str, Any]:
+    return {"name": name, "column": column, "source": source, "hubs": hubs, "xy": xy}
 
 
 def _edge(name: str, ends: Any, column: str | None) -> dict[str, Any]:

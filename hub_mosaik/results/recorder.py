@@ -15,11 +15,11 @@ import pandas as pd
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.limits import LimitCheck
 from hub_mosaik.results import files
 from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.results.outline import outline, price_columns
 from hub_mosaik.results.summary import Summary
-from hub_mosaik.results.violations import LimitCheck
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array
@@ -47,11 +47,11 @@ class Recorder:
         self._open_part: list[Array] = []
         self._events: deque[tuple[int, list[Event]]] = deque()
         self._resumable: tuple[int, Mapping[str, Any]] | None = None
-        self._unsound = False
-        """Set during a change, and so for good if that fails or is interrupted."""
+        self._inconsistent = False
+        """Set during each change. If one fails or is interrupted, it stays set, and nothing is flushed."""
         self._due_s = monotonic() + _FLUSH_EVERY_S
         if case.first_step:
-            self._take_up()
+            self._resume()
         else:
             files.prepare_folder(folder, overwrite=overwrite)
             files.write_json(folder, files.SYSTEM, outline(case))
@@ -68,22 +68,22 @@ class Recorder:
             raise RunError(f"at {self._case.timeline.label(step)} these columns come or go: {differing}")
         row = np.array([values[column] for column in self._columns], dtype=float)
         events = [*record.events, *self._limit_check.violations(row)]
-        self._unsound = True
+        self._inconsistent = True
         self._open_part.append(row)
         self._events.append((step, events))
         self._steps += 1
         # Only where a new plan is due: elsewhere, a resumed run would plan at other times from there on.
         if state is not None and self._steps % self._interval == 0:
             self._resumable = self._steps, state
-        self._unsound = False
+        self._inconsistent = False
         if self._part_ends() or monotonic() >= self._due_s:
             self.flush()
 
     def flush(self) -> None:
         """Store the steps so far. The order of the writes leaves the folder usable wherever they stop."""
-        if self._unsound or self._stored == self._steps:
+        if self._inconsistent or self._stored == self._steps:
             return
-        self._unsound, began_s = True, monotonic()
+        self._inconsistent, began_s = True, monotonic()
         complete = self._steps == self._case.timeline.steps
         durable = self._stored > 0 or not complete  # a short run is not worth the wait
         files.write_part(self._folder, self._closed_parts, self._rows(), durable=durable)
@@ -99,9 +99,9 @@ class Recorder:
         if complete:
             (self._folder / files.CHECKPOINT).unlink(missing_ok=True)
         self._due_s = monotonic() + max(_FLUSH_EVERY_S, (monotonic() - began_s) / _MOST_TIME_FLUSHING)
-        self._stored, self._resumable, self._unsound = self._steps, None, False
+        self._stored, self._resumable, self._inconsistent = self._steps, None, False
 
-    def _take_up(self) -> None:
+    def _resume(self) -> None:
         self._summary.restore_events(Checkpoint.read(self._folder).events)
         self._set_columns(files.read_columns(self._folder))
         for rows in files.read_parts(self._folder, self._steps):

@@ -9,6 +9,15 @@ from typing import Any
 _SHOWN_OF_A_KIND = 5
 
 
+def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The entries of nested mappings, by dotted keys such as `cost.total`."""
+    for key, value in data.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
 def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     currency = summary["currency"]
     yield "Total cost", f"{summary['cost']['total']:,.2f} {currency}"
@@ -21,11 +30,10 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Spilled", f"{summary['spilled_kwh']:,.2f} kWh"
     for key, steps in summary["violations"].items():
         kind = key.removesuffix("_steps")
-        if kind != "diverged" or steps:
-            yield (
-                "Diverged power flows" if kind == "diverged" else f"{kind.title()} violations",
-                _steps(steps),
-            )
+        if kind != "diverged":
+            yield f"{kind.title()} violations", _steps(steps)
+        elif steps:
+            yield "Diverged power flows", _steps(steps)
     if summary["dispatch"]:
         deviation = summary["dispatch"].get("deviation", {"cost": 0.0, "exchange_kwh": {}})
         if abs(deviation["cost"]) >= 0.005 + 1e-3 * abs(summary["cost"]["total"]):

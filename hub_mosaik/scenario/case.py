@@ -68,6 +68,12 @@ class Case:
         case.first_step, case._resumed_state = step, state
         return case
 
+    def with_sections(self, **sections: object) -> Case:
+        """A copy with these parts of the scenario replaced. Nothing is checked or read anew."""
+        case = copy.copy(self)
+        case.scenario = self.scenario.model_copy(update=sections)
+        return case
+
     def coarsened(self, block: int) -> Case:
         """On the means of blocks of steps, for a plan without networks. Its scenario keeps the fine step."""
         case, fine = copy.copy(self), self.timeline

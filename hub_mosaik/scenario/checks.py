@@ -19,19 +19,15 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         if name not in known and not damaged((*section, name)):
             yield key, f"there is no {what} '{name}'{hint(name, known)}"
 
-    carriers = carriers_by_hub(scenario)
+    carriers, gas = carriers_by_hub(scenario), scenario.gas
+    # A pandapipes network's junctions are looked up once it is loaded.
+    gas_nodes_known = not gas.sources and (gas.nodes or not damaged(("gas",)))
     for name, hub in scenario.hubs.items():
         key = ("hubs", name)
         if name in _RESERVED_FOR_HUBS:
             yield key, f"'{name}' begins other result columns; give the hub another name"
-        if (
-            hub.gas_node is not None
-            and not scenario.gas.sources
-            and not (damaged(("gas",)) and not scenario.gas.nodes)
-        ):
-            yield from lookup(
-                (*key, "gas_node"), hub.gas_node, "gas node", ("gas", "nodes"), scenario.gas.nodes
-            )
+        if hub.gas_node is not None and gas_nodes_known:
+            yield from lookup((*key, "gas_node"), hub.gas_node, "gas node", ("gas", "nodes"), gas.nodes)
         for device_name in hub.max_apparent_kva:
             place = (*key, "max_apparent_kva", device_name)
             yield from lookup(place, device_name, "device", (*key, "devices"), hub.devices)
@@ -61,7 +57,7 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
     if scenario.design is not None:
         yield from scenario.design.part_mistakes(parts_of(scenario), damaged)
     if not damaged(("gas",)):
-        yield from ((("gas", *key), message) for key, message in scenario.gas.topology_mistakes())
+        yield from ((("gas", *key), message) for key, message in gas.topology_mistakes())
     yield from uncertainty_mistakes(scenario, damaged)
     if not damaged(("time",)) and not damaged(("dispatch",)):
         yield from _interval_mistakes(scenario)
@@ -83,26 +79,18 @@ def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         if supply.meter == "slack" and scenario.grid is None and not damaged(("grid",)):
             yield (*key, "meter"), "there is no grid, so it has no slack"
         elif supply.meter == "slack":
-            for hub, carriers in carriers_by_hub(scenario).items():
-                if (
-                    "electricity" in carriers
-                    and scenario.hubs[hub].bus is None
-                    and not damaged(("hubs", hub))
-                ):
+            for hub, own in carriers_by_hub(scenario).items():
+                if "electricity" in own and scenario.hubs[hub].bus is None and not damaged(("hubs", hub)):
                     yield ("hubs", hub), "needs a `bus`, since electricity is metered at the grid's slack"
     if damaged(("supplies",)):
         return
     if scenario.gas.compressors and all(supply.carrier != "gas" for supply in scenario.supplies.values()):
         yield ("gas", "compressors"), "their fuel needs a supply of gas"
-    emitted = [
-        key for s in scenario.supplies.values() for key in (*s.emissions_g_per_kwh, *s.emissions_g_per_m3)
-    ]
+    supplies = scenario.supplies.values()
+    emitted = dict.fromkeys(key for s in supplies for key in (*s.emissions_g_per_kwh, *s.emissions_g_per_m3))
     for pollutant in scenario.emission_prices_per_kg:
         if pollutant not in emitted:
-            yield (
-                ("emission_prices_per_kg", pollutant),
-                f"no supply emits it{hint(pollutant, dict.fromkeys(emitted))}",
-            )
+            yield ("emission_prices_per_kg", pollutant), f"no supply emits it{hint(pollutant, emitted)}"
 
 
 def _interval_mistakes(scenario: Scenario) -> Mistakes:

@@ -81,10 +81,12 @@ class DesignSpace(Spec):
                     if name not in self.options:
                         yield (rule, index), f"there is no option '{name}'{hint(name, self.options)}"
 
-    def allows(self, built: Collection[str]) -> bool:
+    def allows(self, built: Collection[str], undecided: Collection[str] = ()) -> bool:
+        """Whether no rule is broken yet, if the `undecided` options may still be built."""
+        possible = {*built, *undecided}
         return (
             all(name in built for name, option in self.options.items() if option.required)
-            and all(any(name in built for name in group) for group in self.at_least_one)
+            and not any(possible.isdisjoint(group) for group in self.at_least_one)
             and all(sum(name in built for name in group) <= 1 for group in self.at_most_one)
         )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from typing import Any
@@ -35,11 +34,11 @@ def _persistence(scenario: Scenario, parameter: str) -> Persistence | None:
 
 
 def remember(
-    case: Case, before: Mapping[str, list[float]], fed: Mapping[str, Mapping[str, float]]
+    case: Case, before: Mapping[str, list[float]], given: Mapping[str, Mapping[str, float]]
 ) -> dict[str, Any]:
-    """`Measurements.external_inputs` after one more step, in which `fed` came by device and parameter."""
+    """`Measurements.external_inputs` after one more step, in which `given` came by device and parameter."""
     kept = {}
-    for device, values in fed.items():
+    for device, values in given.items():
         for key, value in values.items():
             parameter = f"{device}.{key}"
             if (method := _persistence(case.scenario, parameter)) is not None:
@@ -54,14 +53,11 @@ def with_external_inputs(case: Case, parameters: Iterable[str]) -> Case:
     for parameter in parameters:
         hub, name, key = parameter.split(".")
         device = hubs[hub].devices[name]
-        fed = ExternalInput(parameter=parameter, forecast=_persistence(case.scenario, parameter))
-        fed._allowed = device.varying()[key]
-        arrays[id(fed)] = case.inputs.array(getattr(device, key))
-        devices: dict[str, Any] = {**hubs[hub].devices, name: device.model_copy(update={key: fed})}
+        external = ExternalInput(parameter=parameter, forecast=_persistence(case.scenario, parameter))
+        external._allowed = device.varying()[key]
+        arrays[id(external)] = case.inputs.array(getattr(device, key))
+        devices: dict[str, Any] = {**hubs[hub].devices, name: device.model_copy(update={key: external})}
         hubs[hub] = hubs[hub].model_copy(update={"devices": devices})
-    other = copy.copy(case)
-    other.scenario, other.inputs = (
-        case.scenario.model_copy(update={"hubs": hubs}),
-        case.inputs.replaced(arrays),
-    )
+    other = case.with_sections(hubs=hubs)
+    other.inputs = case.inputs.replaced(arrays)
     return other

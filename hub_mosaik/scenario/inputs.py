@@ -76,7 +76,8 @@ class Inputs:
         self.laws: dict[int, tuple[Law, Copula]] = {}
         """By the identity of a `Drawn`."""
         profiles = list(profiles_in(scenario))
-        self._fit([(key, profile) for key, profile in profiles if isinstance(profile, Drawn)])
+        if drawn := [(key, profile) for key, profile in profiles if isinstance(profile, Drawn)]:
+            self._fit(drawn)
         for key, profile in profiles:
             self._resolve(key, profile)
         for key, profile in profiles:
@@ -127,8 +128,6 @@ class Inputs:
         return self.array(value)
 
     def _fit(self, found: list[tuple[KeyPath, Drawn]]) -> None:
-        if not found:
-            return
         hours = Hours(self._timeline)
         for key, drawn in sorted(found, key=lambda entry: entry[1].correlated_with is not None):
             if id(drawn) in self.laws or id(drawn) in self._arrays:
@@ -143,19 +142,19 @@ class Inputs:
         def doubt(text: str) -> None:
             self.doubts.append(Problem((*key, "history"), text))
 
-        history = None if drawn.history is None else read_history(drawn, self._timeline, doubt)
+        history = None if drawn.history is None else read_history(drawn, self._files, self._timeline, doubt)
         law = Law(key, drawn, history, hours)
         if drawn.correlated_with is None:
-            group = Copula(law)
+            copula = Copula(law)
         else:
-            group = self._group_of(drawn.correlated_with)
-            group.add(law)
+            copula = self._copula_of(drawn.correlated_with)
+            copula.add(law)
         # Judged by all that could be drawn, so that no seed passes where another fails.
         if (bad := law.by_row[drawn.allowed.outside(law.by_row)]).size:
             raise InputError(f"of what it can draw, {drawn.allowed.complaint(bad[0])}")
-        self.laws[id(drawn)] = law, group
+        self.laws[id(drawn)] = law, copula
 
-    def _group_of(self, name: str) -> Copula:
+    def _copula_of(self, name: str) -> Copula:
         value = self._named(name)
         leader = value if isinstance(value, Drawn) else getattr(value, "forecast", None)
         if not isinstance(leader, Drawn):
@@ -173,8 +172,8 @@ class Inputs:
             rng = noise.generator(self._scenario.seed, "actual", *law.key)
             return noise.persistent(rng, timeline.steps, 1, timeline.step, law.drawn.correlation_time)
 
-        law, group = self.laws[id(drawn)]
-        return group.draw(law, slice(None), scores)[:, 0]
+        law, copula = self.laws[id(drawn)]
+        return copula.draw(law, slice(None), scores)[:, 0]
 
     def _check_forecast(self, key: KeyPath, profile: Profile) -> None:
         """A second series does not share the first one's scale, which is easily forgotten."""

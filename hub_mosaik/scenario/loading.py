@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -38,13 +39,28 @@ def load_case(source: Source, assignments: Iterable[str] = (), *, check_grid: bo
         return source
     if isinstance(source, Scenario):
         return _case(source, check_grid)
+    return _check(open_document(source, assignments), check_grid)
+
+
+def runnable_case(source: Source) -> Case:
+    """For the public functions: it warns their caller of the doubts, unless the case was loaded before."""
+    case = load_case(source)
+    if not any(case.carriers.values()):
+        raise ScenarioError([Problem(("hubs",), "there is nothing to run: no hub has a device")])
+    if case is not source:
+        for doubt in case.doubts:
+            warnings.warn(str(doubt), stacklevel=3)
+    return case
+
+
+def open_document(source: Mapping[str, Any] | str | os.PathLike[str], assignments: Iterable[str]) -> Document:
     if isinstance(source, Mapping):
         document = Document({"version": VERSION, **source})
     else:
         document = Document.read(find_scenario(source))
     for assignment in assignments:
         document.override(assignment)
-    return _check(document, check_grid)
+    return document
 
 
 def _is_ignored(key: str) -> bool:

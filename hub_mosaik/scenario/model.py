@@ -18,7 +18,6 @@ from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
-from hub_mosaik.scenario.uncertainty import Confidence, TwoStage
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
 from hub_mosaik.timeline import Time
 from hub_mosaik.values import Allowed, Limit, Varying
@@ -78,6 +77,17 @@ class Weights(Spec):
         return self.emissions / max(self.money, 1e-4 * self.emissions)
 
 
+class TwoStage(Spec):
+    """Minimise (1 − cvar_weight) · mean cost + cvar_weight · CVaR over equally likely scenarios."""
+
+    scenarios: Annotated[Count, Field(le=1000)] = 10
+    cvar_weight: Fraction = 0.0
+    cvar_level: Annotated[Number, Field(ge=0, lt=1)] = 0.9
+    """CVaR is the mean cost of the dearest 1 − cvar_level of the scenarios."""
+    recourse: tuple[str, ...] = ()
+    """Further `<hub>.<device>` that need not commit to one set-point for all scenarios."""
+
+
 class Dispatch(Spec):
     """How the optimiser plans."""
 
@@ -93,7 +103,7 @@ class Dispatch(Spec):
     solver: SolverName = EXACT
     """Or a search method: decomposed-pso, pso, hss, de-hss, wpso, ica, ga, or one of your own."""
     search: Search = Search()
-    confidence: Confidence | None = None
+    confidence: Annotated[Number, Field(ge=0.5, le=0.9999)] | None = None
     """The probability with which each limit must hold although the forecasts err."""
     quantiles: Literal["auto", "cornish-fisher", "sampled"] = "auto"
     """`auto` takes the expansion where draws confirm it, and sampled quantiles elsewhere."""

@@ -34,13 +34,9 @@ class CaseNetworks:
 
     @cached_property
     def own_elements(self) -> OwnElements:
-        def lay_out(series: pd.Series[float]) -> Array:
+        def lay_out(times: pd.DatetimeIndex, values: Array) -> Array:
             try:
-                return resample(
-                    to_seconds(pd.DatetimeIndex(series.index), "UTC"),
-                    np.asarray(series, float),
-                    self._timeline,
-                )
+                return resample(to_seconds(times, "UTC"), values, self._timeline)
             except InputError as error:
                 raise InputError(f"the grid's profiles do not fit the run: {error}") from error
 
@@ -51,7 +47,7 @@ class CaseNetworks:
     @property
     def net(self) -> Net:
         """The grid without those of its own elements that vary, or None. Copy it before you change it."""
-        return self._loaded if self._loaded is None or self.own_elements else None
+        return None if self._scenario.grid is None else self.own_elements.net
 
     @cached_property
     def buses(self) -> dict[str, int]:
@@ -77,14 +73,11 @@ class CaseNetworks:
         if self.pipe_net is None:
             return {name: name for name in self._scenario.gas.nodes}
         names = junction_names(self.pipe_net)
-        by_index = dict(zip(map(str, self.pipe_net.junction.index), names, strict=True))
         own = self.pipe_net.junction.name
-        unique = {
-            str(key): name
-            for key, name, twice in zip(own, names, own.duplicated(keep=False), strict=True)
-            if not twice
+        by_index = dict(zip(map(str, own.index), names, strict=True))
+        return by_index | {
+            str(name): by_index[str(at)] for at, name in own.drop_duplicates(keep=False).items()
         }
-        return by_index | unique
 
     @cached_property
     def gas_nodes(self) -> dict[str, str]:

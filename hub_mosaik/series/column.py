@@ -8,13 +8,13 @@ import numpy as np
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.series.formats.numbers import read_numbers
-from hub_mosaik.series.formats.opening import SeriesFile
+from hub_mosaik.series.formats.opening import TableFile
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.formats.table import Table
 from hub_mosaik.series.resampling import DAY_S, Intervals, MissingValueError, step_means, usual_spacing_s
 from hub_mosaik.series.times import typical_year
 from hub_mosaik.series.times.clock import standard_offset_s, to_intervals
-from hub_mosaik.series.times.time_columns import Times
+from hub_mosaik.series.times.time_columns import TimeColumns
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array, FileColumn
 
@@ -22,7 +22,7 @@ _COUNTER = re.compile(r"|hours?( of (the )?year)?|h|t|time|(time ?)?step|index|p
 _USUAL_MARKS_OF_NO_VALUE = (-999, -999.9, -9999, -99999)
 
 
-def value_columns(table: Table, times: Times | None) -> list[int]:
+def value_columns(table: Table, times: TimeColumns | None) -> list[int]:
     taken = [_counter(table), *(times.columns if times else ())]
     return [column for column in range(table.width) if column not in taken and table.has_numbers(column)]
 
@@ -38,7 +38,7 @@ def _counter(table: Table) -> int | None:
 class Column:
     """`timezone` is the scenario's, and a file's only row holds for `lone_s`."""
 
-    def __init__(self, file: SeriesFile, source: FileColumn, timezone: str, lone_s: int) -> None:
+    def __init__(self, file: TableFile, source: FileColumn, timezone: str, lone_s: int) -> None:
         self.source, self._lone_s = source, lone_s
         self.table = table = file.table(source)
         self.times = times = file.times(table, source)
@@ -88,7 +88,7 @@ class Column:
             raise table.locate(CellError(row, f"{message}; {advice}"), rows)
         return rows
 
-    def _is_typical(self, times: Times) -> bool:
+    def _is_typical(self, times: TimeColumns) -> bool:
         starts_s = typical_year.starts_on_clock_s(times)
         if self.table.sheet.weather_offset_s is not None:
             return typical_year.is_one_year(starts_s)
@@ -105,13 +105,7 @@ class Column:
             self.doubts.append(f"{table.name}: all of '{table.names[0]}' is read as its header")
         if table.sheet.zone_doubt and source.timezone is None:
             self.doubts.append(table.sheet.zone_doubt)
-        if (
-            times is None
-            or times.ending
-            or times.numbered_s
-            or source.labels
-            or times.stamps.ends_s is not None
-        ):
+        if not times or times.ending or times.numbered_s or source.labels or times.stamps.ends_s is not None:
             return
         wall_s = times.stamps.wall_s
         if wall_s.min() % DAY_S == usual_spacing_s(wall_s, 0) > 0 == wall_s.max() % DAY_S:
@@ -133,17 +127,14 @@ class Column:
         if offset_s is None or self.source.timezone:
             offset_s = standard_offset_s(self.timezone, int(stamps.wall_s[0]))
         stated = not np.isnan(stamps.offset_s).any()
-        if (
-            self.typical
-            and self._typical_by_form
-            and typical_year.is_one_year(typical_year.starts_on_clock_s(times))
-        ):
+        wall_s = typical_year.starts_on_clock_s(times) if self.typical and self._typical_by_form else None
+        if wall_s is not None and typical_year.is_one_year(wall_s):
             offset_s = int(stamps.offset_s.min()) if stated else offset_s
             summer_s = stamps.offset_s.astype(np.int64) - offset_s if stated else 0
-            return typical_year.lay_onto(typical_year.starts_on_clock_s(times) - summer_s, offset_s, years)
-        vital = ~np.isnan(self.values) & (self.source.fill is None)
+            return typical_year.lay_onto(wall_s - summer_s, offset_s, years)
+        required = ~np.isnan(self.values) & (self.source.fill is None)
         try:
-            found = to_intervals(times, "UTC" if always_standard else self.timezone, vital, self._lone_s)
+            found = to_intervals(times, "UTC" if always_standard else self.timezone, required, self._lone_s)
         except CellError as error:
             raise self.table.locate(error, self.rows) from None
         if lost := int(np.isfinite(self.values).sum() - np.isfinite(self.values[found.rows]).sum()):
@@ -167,12 +158,9 @@ class Column:
         except MissingValueError as error:
             cause = f"{name}: rows are missing after line {self.table.lines[self.rows[error.row]]}"
             if np.isnan(self.values[error.row]):
-                what = (
-                    "stands for no value"
-                    if re.fullmatch(r"-?9[\d.]+", self._cells[error.row])
-                    else "is no number"
-                )
-                cause = f"{self._place(error.row)}: '{self._cells[error.row]:.40}' {what}"
+                cell = self._cells[error.row]
+                what = "stands for no value" if re.fullmatch(r"-?9[\d.]+", cell) else "is no number"
+                cause = f"{self._place(error.row)}: '{cell:.40}' {what}"
             raise InputError(f"{cause}, so {error}{'' if fill else '; `fill` would bridge it'}") from error
         except InputError as error:
             apart = (

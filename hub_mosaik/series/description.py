@@ -8,14 +8,13 @@ from html import escape
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from hub_mosaik.errors import InputError
 from hub_mosaik.series.column import Column, value_columns
-from hub_mosaik.series.formats.opening import SeriesFile
+from hub_mosaik.series.formats.opening import TableFile
 from hub_mosaik.series.resampling import Intervals, usual_spacing_s
 from hub_mosaik.spec import format_duration
-from hub_mosaik.timeline import Timeline
+from hub_mosaik.timeline import Timeline, local_times
 from hub_mosaik.values import Array, FileColumn
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -27,7 +26,7 @@ class Description:
     """Of the source's column, or else of the file's first column of values."""
 
     def __init__(self, source: FileColumn) -> None:
-        file = SeriesFile(source.file, source.encoding)
+        file = TableFile(source.file, source.encoding)
         table = file.table(source)
         self._names = [table.names[index] for index in value_columns(table, file.times(table, source))]
         if source.column is None and len(self._names) > 1:
@@ -117,7 +116,7 @@ class Description:
         times_s = np.insert(starts_s, breaks.repeat(2), ends_s[breaks - 1].repeat(2))
         closing: Array = np.column_stack([self._values[breaks - 1], np.full(len(breaks), np.nan)]).ravel()
         values = np.insert(self._values, breaks.repeat(2), closing)
-        clock = pd.to_datetime(times_s, unit="s", utc=True).tz_convert(column.timezone).tz_localize(None)
+        clock = local_times(times_s, column.timezone)
         line = graph_objects.Scatter(x=clock if column.times else times_s + 1, y=values, line_shape="hv")
         figure = graph_objects.Figure(line).update_layout(
             title=escape(column.table.name, quote=False),

@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from hub_mosaik.errors import InputError, KeyPath
-from hub_mosaik.series.history import History, clock
-from hub_mosaik.timeline import Timeline
+from hub_mosaik.series.history import History
+from hub_mosaik.timeline import Timeline, local_times
 from hub_mosaik.uncertainty import tables
 from hub_mosaik.values import Array, Drawn
 
@@ -24,7 +24,7 @@ class Hours:
     """Which hours of the day each step covers. Steps that cover the same ones share a row."""
 
     def __init__(self, timeline: Timeline) -> None:
-        local = clock(timeline.edges_s[:-1], timeline.timezone)
+        local = local_times(timeline.edges_s[:-1], timeline.timezone)
         starts_min, self.row_of_step = np.unique(local.hour * 60 + local.minute, return_inverse=True)
         covered = (starts_min[:, None] + np.arange(timeline.step_s // 60)) // 60 % 24
         shares = np.array([np.bincount(hours, minlength=24) / len(hours) for hours in covered])

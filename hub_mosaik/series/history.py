@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 
 from hub_mosaik.errors import InputError
 from hub_mosaik.series import standard
-from hub_mosaik.series.column import Column
-from hub_mosaik.series.formats.opening import SeriesFile
+from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.resampling import Seconds, to_seconds
-from hub_mosaik.timeline import Timeline
+from hub_mosaik.timeline import Timeline, local_times
 from hub_mosaik.values import Array, Drawn, FileColumn, Readings, Weather
 
 _FEWEST_AN_HOUR = 5
@@ -38,12 +37,10 @@ class History:
         return found
 
 
-def clock(times_s: Seconds, timezone: str) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(times_s.astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
-
-
-def read_history(drawn: Drawn, timeline: Timeline, doubt: Callable[[str], None]) -> History:
-    starts_s, values = _read(drawn.history, timeline, doubt)
+def read_history(
+    drawn: Drawn, files: SeriesFiles, timeline: Timeline, doubt: Callable[[str], None]
+) -> History:
+    starts_s, values = _read(drawn.history, files, timeline, doubt)
     if starts_s is None:
         if drawn.months is not None:
             raise InputError("`months` needs a history with times")
@@ -53,7 +50,7 @@ def read_history(drawn: Drawn, timeline: Timeline, doubt: Callable[[str], None])
     spacing_s = np.diff(starts_s)
     if (repeated := np.flatnonzero(spacing_s == 0)).size:
         raise InputError(f"the history gives {timeline.format(starts_s[repeated[0]])} twice")
-    local = clock(starts_s, timeline.timezone)
+    local = local_times(starts_s, timeline.timezone)
     wanted = np.isin(local.month, drawn.months or range(1, 13))
     skipped = np.round(spacing_s / np.median(spacing_s)) - 1 if len(spacing_s) else spacing_s
     absent = int(np.maximum(skipped, 0)[wanted[:-1] & wanted[1:]].sum())
@@ -62,10 +59,12 @@ def read_history(drawn: Drawn, timeline: Timeline, doubt: Callable[[str], None])
     return History(values[usable], times_s[usable], hours[usable])
 
 
-def _read(source: object, timeline: Timeline, doubt: Callable[[str], None]) -> tuple[Seconds | None, Array]:
+def _read(
+    source: object, files: SeriesFiles, timeline: Timeline, doubt: Callable[[str], None]
+) -> tuple[Seconds | None, Array]:
     match source:
         case FileColumn():
-            column = Column(SeriesFile(source.file, source.encoding), source, timeline.timezone, 3600)
+            column = files.column(source, timeline.timezone, 3600)
             rows = None if column.times is None else column.intervals(range(2010, 2011))
             for text in column.doubts:
                 doubt(text)

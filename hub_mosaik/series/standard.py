@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hub_mosaik.timeline import Timeline
+from hub_mosaik.timeline import Timeline, local_times
 from hub_mosaik.values import Array, Daily, Household, Weather
 
 _Indices = NDArray[np.int64]
@@ -89,8 +89,7 @@ def _mean_on_clock(
     for chunk_s in np.array_split(starts_s, 1 + len(starts_s) * len(offsets_s) // _SAMPLES_AT_ONCE):
         times_s = (chunk_s[:, None] + offsets_s).ravel()
         if summer_time:
-            clock = pd.DatetimeIndex(times_s.astype("datetime64[s]"), tz="UTC").tz_convert(timeline.timezone)
-            minutes = np.asarray(clock.tz_localize(None), dtype="datetime64[m]").astype(np.int64)
+            minutes = np.asarray(local_times(times_s, timeline.timezone), "datetime64[m]").astype(np.int64)
         else:
             minutes = (times_s + standard_s) // 60
         means.append(look_up(minutes).reshape(len(chunk_s), -1).mean(axis=1))

@@ -14,12 +14,12 @@ import pandas as pd
 from hub_mosaik.algebra import Penalty
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.trading import MeterStep
-from hub_mosaik.results.job import results_of, runnable_case
+from hub_mosaik.results.files import results_of
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.loading import Source
+from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
-from hub_mosaik.studies.modes import Mode, operate
+from hub_mosaik.studies.modes import Mode, check_mode, operate
 from hub_mosaik.studies.variants import changed, rebuilt
 
 Rule = Literal["equal-saving", "marginal"]
@@ -28,13 +28,13 @@ _ROUNDING_KWH = 1e-4
 
 def bills(scenario: Source, *, rule: Rule = "equal-saving", mode: Mode = "plan") -> pd.DataFrame:
     """One row a hub. Its `bill` column sums to the community's `cost.total`; docs/bills.md has the rules."""
-    for name, given, known in (("rule", rule, get_args(Rule)), ("mode", mode, get_args(Mode))):
-        if given not in known:
-            raise ValueError(f"`{name}` is {' or '.join(map(repr, known))}, not {given!r}")
+    if rule not in get_args(Rule):
+        raise ValueError(f"`rule` is 'equal-saving' or 'marginal', not {rule!r}")
+    check_mode(mode)
     case = runnable_case(scenario)
-    shared, apart = _Books(case, mode), _Books(_without_sharing(case), mode)
+    shared, apart = _Accounts(case, mode), _Accounts(_without_sharing(case), mode)
     if shared.total > apart.total and (scarce := apart.overdrawn()):
-        apart = _Books(_without_sharing(case, scarce), mode)
+        apart = _Accounts(_without_sharing(case, scarce), mode)
     total, hubs = shared.total, pd.Index(list(case.scenario.hubs), name="hub")
     alone = pd.Series({hub: apart.own_cost(hub) for hub in hubs}, hubs)
     alone += apart.by_use(apart.total - alone.sum(), common_only=True)
@@ -51,7 +51,7 @@ def bills(scenario: Source, *, rule: Rule = "equal-saving", mode: Mode = "plan")
                 lacking_kwh[hub] += missed_kwh.sum()
                 claims[hub] += (missed_kwh * shared.price(hub, carrier)).sum()
     saving = claims.sum() - total
-    if saving < 0 and lacking_kwh.any():  # no bill is too high for a hub that has no alternative
+    if saving < 0 and lacking_kwh.any():  # hubs that cannot serve their demand alone bear the excess
         equal = claims - saving * lacking_kwh / lacking_kwh.sum()
     else:
         equal = claims - saving / len(hubs)
@@ -82,7 +82,7 @@ def _is_common(meter: Meter) -> bool:
     return meter.with_network or len(meter.hubs) > 1
 
 
-class _Books:
+class _Accounts:
     """The results of one way to operate, read hub by hub."""
 
     def __init__(self, case: Case, mode: Mode) -> None:
@@ -152,11 +152,11 @@ class _Books:
         case, money = self.case, 0.0
         billing = Billing(case, [meter])
         for step, power_kw in enumerate(self._series[f"{hub}.exchange.{meter.carrier}_kw"].tolist()):
-            opened = MeterStep(meter, case.inputs.at(step))
+            priced = MeterStep(meter, case.inputs.at(step))
             if _is_common(meter):
-                money += next(opened.trades(1.0)).price * power_kw * case.timeline.step_h
+                money += next(priced.trades(1.0)).price * power_kw * case.timeline.step_h
             else:
-                record = billing.step(step, [(opened, power_kw)])
+                record = billing.step(step, [(priced, power_kw)])
                 money += sum(value for key, value in record.values.items() if key.startswith("cost."))
         return money
 

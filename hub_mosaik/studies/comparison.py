@@ -7,7 +7,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -18,15 +18,15 @@ from typing import Any
 import pandas as pd
 
 from hub_mosaik.errors import Problem, RefusedError, RunError, ScenarioError
+from hub_mosaik.planning import plan
 from hub_mosaik.results import files
-from hub_mosaik.results.job import runnable_case
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
-from hub_mosaik.scenario.loading import Source, load_case
+from hub_mosaik.scenario.loading import Source, load_case, runnable_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.studies.comparison_page import Curve, comparison_html
-from hub_mosaik.studies.modes import Mode, operate
+from hub_mosaik.studies.modes import Mode, Progress, operate
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
@@ -91,18 +91,15 @@ class Comparison:
         self._entries = []
         names = list(dict.fromkeys([solvers] if isinstance(solvers, str) else solvers))
         for variant, offset in product(dict.fromkeys([(), *map(tuple, variants)]), range(seeds)):
-            plain = load(*variant).scenario
-            changes = [*variant, f"seed={plain.seed + offset}"]
+            own = load(*variant).scenario
+            changes = [*variant, f"seed={own.seed + offset}"]
             exact = load(*changes, f"dispatch.solver={EXACT}")
-            for name in names or [plain.dispatch.solver]:
+            for name in names or [own.dispatch.solver]:
                 case = exact if name == EXACT else load(*changes, f"dispatch.solver={json.dumps(name)}")
                 self._entries.append(_Entry(" ".join(variant), case, exact))
 
-    def __len__(self) -> int:
-        return len(self._entries)
-
     def carry_out(
-        self, folder: Path, *, overwrite: bool, page: bool = True, done: Callable[[], object] = lambda: None
+        self, folder: Path, *, overwrite: bool, page: bool = True, progress: Progress = lambda *_: None
     ) -> pd.DataFrame:
         if folder.exists() and not overwrite and (not folder.is_dir() or any(folder.iterdir())):
             raise RefusedError(f"{folder} is not empty; choose another folder, or allow overwriting")
@@ -113,13 +110,13 @@ class Comparison:
             rows.append(row)
             if summary.get("convergence") and self._mode == "plan":
                 curves.append(Curve(_label(row), row["bound"], row["objective"], summary["convergence"]))
-            done()
+            progress(len(rows), len(self._entries))
         table = pd.DataFrame(
             rows, columns=["solver", "variant", "seed", *_NUMBERS, "feasible", "error", "folder"]
         )
         files.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
         if page:
-            html = comparison_html(digest(table), curves)
+            html = comparison_html(median_lines(table), curves)
             files.write_whole(folder / PAGE, lambda draft: draft.write_text(html, encoding="utf-8"))
         return table
 
@@ -134,10 +131,13 @@ class Comparison:
             name = f"{re.sub(r'[^A-Za-z0-9_-]', '_', solver)}{variant}-seed{scenario.seed}"
             row: dict[str, Any] = {"solver": solver, "variant": entry.variant, "seed": scenario.seed}
             try:
-                results, cpu_s = _timed(entry.case, folder / name, self._mode)
+                began_s = process_time()
+                operate(entry.case, self._mode, folder / name, resumable=True)
+                cpu_s, results = process_time() - began_s, files.load_results(folder / name)
                 if entry.exact not in bounds:
                     is_exact_plan = entry.case is entry.exact and self._mode == "plan"
-                    bounds[entry.exact] = _bound(entry.exact, results.summary if is_exact_plan else None)
+                    planned = results if is_exact_plan else plan(entry.exact)
+                    bounds[entry.exact] = _bound(entry.exact, planned.summary)
             except RunError as error:
                 yield row | {"feasible": False, "error": str(error), "folder": name}, {}
                 continue
@@ -145,22 +145,12 @@ class Comparison:
             yield row | figures | {"cpu_s": cpu_s, "error": "", "folder": name}, results.summary
 
 
-def _timed(case: Case, folder: Path, mode: Mode) -> tuple[files.Results, float]:
-    began_s = process_time()
-    operate(case, mode, folder, resumable=True)
-    cpu_s = process_time() - began_s
-    return files.load_results(folder), cpu_s
-
-
 def _weighed_emissions(case: Case, summary: Mapping[str, Any]) -> float:
     return float(summary["emissions"]["cost"] * case.scenario.dispatch.weights.emissions_to_money)
 
 
-def _bound(exact: Case, summary: Mapping[str, Any] | None) -> float:
+def _bound(exact: Case, summary: Mapping[str, Any]) -> float:
     """What the exact plan proves that no schedule beats."""
-    if summary is None:
-        with TemporaryDirectory(prefix="hub-mosaik-") as folder:
-            summary = _timed(exact, Path(folder), "plan")[0].summary
     planned: float = summary["dispatch"]["planned_cost"] + _weighed_emissions(exact, summary)
     return planned - float(summary["dispatch"]["max_gap"]) * abs(planned)
 
@@ -185,7 +175,7 @@ def _label(row: Mapping[Any, Any]) -> str:
     return f"{row['solver']} {row['variant']}".strip()
 
 
-def digest(table: pd.DataFrame) -> list[list[str]]:
+def median_lines(table: pd.DataFrame) -> list[list[str]]:
     """A header, and for each solver and variant its medians over the seeds, as text."""
     lines = [["Solver", "Cost", "Above bound", "Best", "Worst", "CPU time", "Feasible"]]
     for label, rows in table.groupby([_label(row) for row in table.to_dict("records")], sort=False):

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from hub_mosaik.planning import plan_to_folder
 from hub_mosaik.running import run_to_folder
 from hub_mosaik.scenario.case import Case
 
 Mode = Literal["run", "plan"]
+Progress = Callable[[int, int], None]
+"""Is told how many runs are done, and how many there are so far."""
+
+
+def check_mode(mode: str) -> None:
+    if mode not in get_args(Mode):
+        raise ValueError(f"`mode` is 'run' or 'plan', not {mode!r}")
 
 
 def operate(case: Case, mode: Mode, folder: Path, *, resumable: bool = False) -> None:

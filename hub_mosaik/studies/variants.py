@@ -13,6 +13,7 @@ from hub_mosaik.spec import Spec
 from hub_mosaik.values import Listed, Profile
 
 _S = TypeVar("_S", bound=Spec)
+_OF_A_PROFILE = ("scale", "offset", "forecast")
 
 
 def changed(spec: _S, **values: Any) -> _S:
@@ -61,9 +62,6 @@ def _scaled(value: Any, scale: float) -> Any:
     if isinstance(value, float) and value and math.isfinite(value):
         return float(f"{value * scale:.12g}")
     return value
-
-
-_OF_A_PROFILE = ("scale", "offset", "forecast")
 
 
 def _grows(key: str) -> bool:

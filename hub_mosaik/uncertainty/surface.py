@@ -25,9 +25,8 @@ class Surface:
         """By feature and draw."""
         # The tails are what matters, so each direction's extremes are among the probes.
         typical = np.arange(min(_TYPICAL_PROBES + len(kept), len(draws)))
-        chosen = np.unique(np.concatenate([typical, scores.argmin(axis=1), scores.argmax(axis=1)]))
-        self.probes = draws[chosen]
-        self._chosen = chosen
+        self._chosen = np.unique(np.concatenate([typical, scores.argmin(axis=1), scores.argmax(axis=1)]))
+        self.probes = draws[self._chosen]
 
     def coefficients(self, values: Array) -> Array:
         """By output and feature, from values by probe and output. Probes with no solution are left out."""

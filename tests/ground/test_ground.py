@@ -12,6 +12,7 @@ from scipy import integrate, special
 from hub_mosaik import Borehole
 from hub_mosaik.ground.finite_elements import CrossSection
 from hub_mosaik.ground.models import response_of
+from hub_mosaik.ground.response import risen
 from hub_mosaik.ground.stepping import Ground
 from hub_mosaik.messages import GroundState
 
@@ -83,8 +84,9 @@ def test_finite_elements_meet_a_heated_core_in_ground_that_is_the_same_throughou
 
 def test_finite_elements_hold_all_the_heat_that_went_in():
     section = CrossSection(Borehole())
+    time_constants_h, shapes = section.modes
     for hours in HOURS:
-        held_j_per_m = (section.mass_j_per_m_k @ section.drop_k(hours)).sum()
+        held_j_per_m = (section.mass_j_per_m_k @ shapes @ risen(time_constants_h, hours)).sum()
         assert held_j_per_m == pytest.approx(3600 * hours, rel=1e-6)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -71,9 +70,7 @@ class InnerProblem:
         hubs = {
             name: hub.model_copy(update={"devices": devices[name]}) for name, hub in scenario.hubs.items()
         }
-        rest = copy.copy(case)
-        rest.scenario = scenario.model_copy(update={"hubs": hubs})
-        formulation = Formulation(rest)
+        formulation = Formulation(case.with_sections(hubs=hubs))
         program = formulation.program
         for entry in searched:
             if entry.device.boreholes:

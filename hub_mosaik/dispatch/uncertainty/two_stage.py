@@ -18,8 +18,7 @@ from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.model import devices_of
-from hub_mosaik.scenario.uncertainty import TwoStage
+from hub_mosaik.scenario.model import TwoStage, devices_of
 from hub_mosaik.values import Array, Profile
 
 # In multiples of the window's highest price: more than leaving a set-point could ever save.

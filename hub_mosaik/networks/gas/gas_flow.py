@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -38,16 +38,8 @@ class GasState:
     fuel_kw: Array
 
 
-def record_nodes(names: Sequence[str], pressure_bar: Array, undelivered_kw: Array | None = None) -> Record:
-    record = Record(
-        {f"gas.node.{name}.pressure_bar": bar for name, bar in zip(names, pressure_bar.tolist(), strict=True)}
-    )
-    for name, short_kw in zip(names, [] if undelivered_kw is None else undelivered_kw.tolist(), strict=False):
-        record.values[f"gas.node.{name}.undelivered_kw"] = short_kw
-        if short_kw > 1e-6:
-            detail = "no positive pressure can deliver this demand"
-            record.events.append(Event("gas_undelivered", f"gas.node.{name}", short_kw, "kW", detail))
-    return record
+def columns(kind: str, names: Iterable[str], quantity: str, values: Array) -> dict[str, float]:
+    return {f"gas.{kind}.{name}.{quantity}": v for name, v in zip(names, values.tolist(), strict=True)}
 
 
 class GasFlow:
@@ -93,16 +85,18 @@ class GasFlow:
             for name, spec in self._compressors.items()
         ]
         state = self.solve(demand_kw, kept)
-        record = record_nodes(list(self.position), state.pressure_bar, state.undelivered_kw)
-        branches = [
-            *(f"pipe.{name}" for name in self.pipes),
-            *(f"compressor.{name}" for name in self._compressors),
-        ]
-        for branch, flow_kw in zip(branches, state.flow_kw.tolist(), strict=True):
-            record.values[f"gas.{branch}.flow_kw"] = flow_kw
+        pipe_kw, compressor_kw = np.split(state.flow_kw, [len(self.pipes)])
+        record = Record(
+            columns("node", self.position, "pressure_bar", state.pressure_bar)
+            | columns("node", self.position, "undelivered_kw", state.undelivered_kw)
+            | columns("pipe", self.pipes, "flow_kw", pipe_kw)
+            | columns("compressor", self._compressors, "flow_kw", compressor_kw)
+        )
         for name, ratio, fuel_kw in zip(self._compressors, kept, state.fuel_kw.tolist(), strict=True):
-            record.values |= {
-                f"gas.compressor.{name}.ratio": ratio,
-                f"gas.compressor.{name}.fuel_kw": fuel_kw,
-            }
+            record.values[f"gas.compressor.{name}.ratio"] = ratio
+            record.values[f"gas.compressor.{name}.fuel_kw"] = fuel_kw
+        for name, short_kw in zip(self.position, state.undelivered_kw.tolist(), strict=True):
+            if short_kw > 1e-6:
+                detail = "no positive pressure can deliver this demand"
+                record.events.append(Event("gas_undelivered", f"gas.node.{name}", short_kw, "kW", detail))
         return record

@@ -12,10 +12,10 @@ import numpy as np
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.events import Event, Record
-from hub_mosaik.networks.gas.gas_flow import record_nodes
+from hub_mosaik.networks.gas.gas_flow import columns
 from hub_mosaik.networks.gas.network import Gas
 from hub_mosaik.networks.gas.weymouth import Weymouth
-from hub_mosaik.networks.vetting import vet_json
+from hub_mosaik.networks.vetting import load_json
 from hub_mosaik.textfile import read_text
 from hub_mosaik.values import Array
 
@@ -42,11 +42,7 @@ def load_pipe_net(gas: Gas) -> Any:
         net = copy.deepcopy(gas.net)
     else:
         text, name = (gas.net, "net") if gas.file is None else (read_text(gas.file), gas.file.name)
-        vet_json(text, name, ("pandapower", "pandapipes"))
-        try:
-            net = pandapipes.from_json_string(text, convert=True)
-        except Exception as error:  # pandapipes passes on whatever its parsers raise
-            raise InputError(f"{name} is no pandapipes JSON: {error}") from error
+        net = load_json(text, name, ("pandapower", "pandapipes"))
     if not isinstance(net, pandapipes.pandapipesNet) or not getattr(net.get("fluid"), "is_gas", False):
         raise InputError("this is no pandapipes network with a gas as its fluid")
     if "ext_grid" not in net or not net.ext_grid.in_service.any():
@@ -93,12 +89,12 @@ class PipeFlow:
 
     def step(self, demand_kw: Array, ratios: Mapping[str, float]) -> Record:
         pressure_bar = self.pressures_bar(demand_kw)
-        record, solved = record_nodes(list(self.position), pressure_bar), not np.isnan(pressure_bar).all()
+        solved = not np.isnan(pressure_bar).all()
         flow_kw = np.full(len(self.pipes), np.nan)
         if solved and self.pipes:
             flow_kw = self._net.res_pipe.mdot_from_kg_per_s.to_numpy() / self._kg_per_s_per_kw
-        for name, value in zip(self.pipes, flow_kw.tolist(), strict=True):
-            record.values[f"gas.pipe.{name}.flow_kw"] = value
+        record = Record(columns("node", self.position, "pressure_bar", pressure_bar))
+        record.values |= columns("pipe", self.pipes, "flow_kw", flow_kw)
         if not solved:
             detail = "pandapipes found no flow with positive pressures, so the gas results are empty"
             record.events.append(Event("gas_undelivered", "gas", float(demand_kw.sum()), "kW", detail))
@@ -150,6 +146,5 @@ class PipeFlow:
         sources = net.ext_grid[net.ext_grid.in_service & net.ext_grid.p_bar.notna()]
         held_bar[at(sources.junction)] = sources.p_bar + ATMOSPHERE_BAR
         live_starts, live_ends, live_k = (np.array(values)[~dead] for values in (starts, ends, k))
-        return Weymouth(
-            live_starts, live_ends, live_k, np.zeros(0), held_bar**2
-        ), own_kw / self._kg_per_s_per_kw
+        equations = Weymouth(live_starts, live_ends, live_k, np.zeros(0), held_bar**2)
+        return equations, own_kw / self._kg_per_s_per_kw

@@ -88,9 +88,8 @@ class Weymouth:
         adjoint = splu(self._matrix(entries[0]).T.tocsc()).solve(by_state[:, :-1].T).T
         by_demand = adjoint[:, branches:] * self._free
         by_ratio = (by_demand[:, self._suctions] + of_fuel[:, None]) * fuel_by_ratio
-        return by_demand, by_ratio - adjoint[:, pipes:branches] * 2 * ratios * state[
-            branches + self._suctions
-        ]
+        suction_bar2 = state[branches + self._suctions]
+        return by_demand, by_ratio - adjoint[:, pipes:branches] * 2 * ratios * suction_bar2
 
     @cached_property
     def _free(self) -> NDArray[np.bool_]:

@@ -47,9 +47,8 @@ class Admittance:
         with np.errstate(divide="ignore"):
             percent = np.nan_to_num(100 * base_ka[sides, branches] / rated_ka, posinf=0.0)
         order = np.argsort(owners, kind="stable")
-        self._loading = (sparse.diags(percent) @ currents[np.where(in_model[branches], rows, -1)]).tocsr()[
-            order
-        ]
+        currents = currents[np.where(in_model[branches], rows, -1)]  # the last row is all zeros
+        self._loading = (sparse.diags(percent) @ currents).tocsr()[order]
         """Times the voltages: the loading in percent at each rated end of a branch, as a phasor."""
         self._first_end = np.flatnonzero(np.diff(owners[order], prepend=-1))
         # pandapower gives 0 for a branch that is switched off between live buses, and else NaN.
@@ -155,10 +154,6 @@ def _rated_ends(net: Net) -> Iterator[tuple[np.ndarray, ...]]:
     for table, ends in tables.items():
         first, rows = net._pd2ppc_lookups["branch"].get(table, (0, 0))[0], np.arange(len(net[table]))
         for side, leg, rated_ka in ends:
-            yield (
-                np.full(len(rows), side),
-                first + leg * len(rows) + rows,
-                np.array(rated_ka, float),
-                before + rows,
-            )
+            branches = first + leg * len(rows) + rows
+            yield np.full(len(rows), side), branches, np.array(rated_ka, float), before + rows
         before += len(rows)

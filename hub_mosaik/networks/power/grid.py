@@ -12,7 +12,8 @@ from pydantic import Field, StrictBool
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
-from hub_mosaik.networks.power.sources import Net, build_network, from_json, from_simbench, read_file
+from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
+from hub_mosaik.networks.vetting import load_json
 from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Positive, Spec
 from hub_mosaik.values import Power, Price
 
@@ -93,7 +94,7 @@ class Grid(Spec):
         elif self.simbench is not None:
             net = from_simbench(self.simbench)
         else:
-            net = from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
+            net = load_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
         if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
             raise InputError("this is no pandapower grid: it has no buses")
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
@@ -140,11 +141,8 @@ def find_element(net: Net, table: str, key: int | str) -> int:
     if isinstance(key, str) and not key.isdecimal():
         raise InputError(f"the grid has no {table} named '{key}'{hint(key, names)}")
     if int(key) not in elements.index:
-        span = (
-            f"its indices run from {elements.index.min()} to {elements.index.max()}"
-            if len(elements)
-            else "it has none"
-        )
+        index = elements.index
+        span = f"its indices run from {index.min()} to {index.max()}" if len(index) else "it has none"
         raise InputError(f"the grid has no {table} with index {key}; {span}")
     return int(key)
 

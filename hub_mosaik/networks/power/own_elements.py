@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.values import Array, Profile, Varying
 
 _SIGNS = {"load": 1, "sgen": -1, "storage": 1, "gen": -1}
-_PROFILE_TABLES = {"load": ["load"], "storage": ["storage"]}
 _SIMBENCH_START = "2016-01-01T00:00+01:00"
 
 
@@ -25,9 +24,9 @@ class OwnElements:
     A factor is the product of a few series, and its pattern says what a unit of it draws at each bus.
     """
 
-    def __init__(self, grid: Grid, net: Net, lay_out: Callable[[pd.Series[float]], Array]) -> None:
-        """Changes `net`. `lay_out` puts a timed series onto the run's steps."""
-        self._net, self._lay_out = net, lay_out
+    def __init__(self, grid: Grid, net: Net, lay_out: Callable[[pd.DatetimeIndex, Array], Array]) -> None:
+        """Changes `net`. `lay_out` puts values with their times onto the run's steps."""
+        self.net, self._lay_out = net, lay_out
         self._profiles: dict[str, Array] = {}
         self._terms: dict[tuple[int, ...], tuple[int, list[Varying | Array]]] = {}
         self._entries: list[tuple[complex, int, int]] = []
@@ -41,8 +40,8 @@ class OwnElements:
                     if column not in net[table] or not row.in_service:
                         continue
                     own = getattr(given.get(row.Index), {"p_mw": "p_kw", "q_mvar": "q_kvar"}[column], None)
-                    factors = [*common, *self._factors(grid, table, row, column, own)]
-                    if factors:
+                    profile = self._simbench(table, row, column) if grid.profiles and own is None else []
+                    if factors := [*common, *(profile if own is None else [own])]:
                         size_mw = getattr(row, column) if own is None else 1e-3
                         self._add(factors, sign * unit * size_mw * row.scaling, row.bus)
                         net[table].loc[row.Index, column] = 0.0
@@ -61,34 +60,21 @@ class OwnElements:
 
     def _add(self, factors: list[Varying | Array], power_mva: complex, bus: int) -> None:
         position, _ = self._terms.setdefault(tuple(map(id, factors)), (len(self._terms), factors))
-        self._entries.append((power_mva, self._net.bus.index.get_loc(bus), position))
+        self._entries.append((power_mva, self.net.bus.index.get_loc(bus), position))
 
-    def _factors(
-        self, grid: Grid, table: str, row: Any, column: str, own: Varying | None
-    ) -> Iterator[Varying | Array]:
-        if own is not None:
-            yield own
-        elif (
-            grid.profiles
-            and isinstance(getattr(row, "profile", None), str)
-            and (table == "load" or column == "p_mw")
-        ):
-            suffix = {"p_mw": "_pload", "q_mvar": "_qload"}[column] if table == "load" else ""
-            yield self._simbench(table, row.profile + suffix)
-
-    def _simbench(self, table: str, name: str) -> Array:
-        """SimBench's profiles are shares of an element's power, for each quarter hour of 2016."""
+    def _simbench(self, table: str, row: Any, column: str) -> list[Array]:
+        """The element's profile, if it has one: shares of its power, for each quarter hour of 2016."""
+        if not isinstance(getattr(row, "profile", None), str) or (table != "load" and column != "p_mw"):
+            return []
+        name = row.profile + ({"p_mw": "_pload", "q_mvar": "_qload"}[column] if table == "load" else "")
         if name not in self._profiles:
-            stored = self._net.get("profiles") or {}
-            frames = [
-                stored[key]
-                for key in _PROFILE_TABLES.get(table, ["renewables", "powerplants"])
-                if key in stored
-            ]
+            stored = self.net.get("profiles") or {}
+            keys = [table] if table in ("load", "storage") else ["renewables", "powerplants"]
+            frames = [stored[key] for key in keys if key in stored]
             values = next((frame[name] for frame in frames if name in frame), None)
             if values is None:
                 known = (column for frame in frames for column in frame)
                 raise InputError(f"the grid holds no profile '{name}'{hint(name, known)}")
             index = pd.date_range(_SIMBENCH_START, periods=len(values), freq="15min")
-            self._profiles[name] = self._lay_out(pd.Series(values.to_numpy(dtype=float), index))
-        return self._profiles[name]
+            self._profiles[name] = self._lay_out(index, values.to_numpy(dtype=float))
+        return [self._profiles[name]]

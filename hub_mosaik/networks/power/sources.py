@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from hub_mosaik.errors import InputError, hint
-from hub_mosaik.networks.vetting import vet_cell, vet_json
+from hub_mosaik.networks.vetting import load_json, vet_cell
 from hub_mosaik.textfile import check_workbook, decode, read_bytes
 
 Net: TypeAlias = Any
@@ -51,7 +51,7 @@ def read_file(path: Path) -> Net:
         raise InputError(
             f"{path.name} is a pickle, which can run code; save the grid with pandapower.to_json"
         )
-    return from_json(decode(data, path.name)[0], path.name)
+    return load_json(decode(data, path.name)[0], path.name)
 
 
 def _from_excel(path: Path, data: bytes) -> Net:
@@ -71,16 +71,6 @@ def _from_excel(path: Path, data: bytes) -> Net:
         raise InputError("Excel files need openpyxl: install hub-mosaik's `excel` extra") from error
     except Exception as error:  # pandapower passes on whatever its parsers raise
         raise InputError(f"{path.name} is no pandapower Excel file: {error}") from error
-
-
-def from_json(text: str, name: str) -> Net:
-    vet_json(text, name)
-    import pandapower
-
-    try:
-        return pandapower.from_json_string(text, convert=True)
-    except Exception as error:
-        raise InputError(f"{name} is no pandapower JSON: {error}") from error
 
 
 def from_simbench(code: str) -> Net:

@@ -12,7 +12,7 @@ import numpy as np
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.diagrams import diagram, network_columns
 from hub_mosaik.results.report.digest import Digest, Series
-from hub_mosaik.results.report.panels import Panel, Panels, Trace
+from hub_mosaik.results.report.panels import Panel, PanelCatalogue, Trace
 from hub_mosaik.results.report.plots import MOST_POINTS
 from hub_mosaik.results.report.sankey import sankey
 from hub_mosaik.results.report.style import INK, Figure
@@ -30,7 +30,7 @@ _CAPTIONS = {
 
 def charts_of(reader: Reader, hubs: Sequence[str], most_values: int) -> dict[str, Any]:
     """With a view of all hubs together, and one for each of `hubs`."""
-    panels = Panels(reader)
+    panels = PanelCatalogue(reader)
     views = {hub: panels.of_hub(hub) for hub in (None, *hubs)}
     shared = panels.of_system()
     cost = Panel("compare", "Cost so far", "", [Trace("", panels.cost_so_far(), INK, "state")])

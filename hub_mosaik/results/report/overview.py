@@ -13,7 +13,7 @@ from hub_mosaik.results.text import against, extent, headline_rows, shortfall, w
 _OPEN_WARNINGS = 4
 
 
-class Run(NamedTuple):
+class NamedResults(NamedTuple):
     name: str
     reader: Reader
 
@@ -25,7 +25,7 @@ def period(summary: Mapping[str, Any]) -> str:
     return f"{start} to {end}, {time['timezone']}, in steps of {step}"
 
 
-def warnings_html(runs: Sequence[Run], baseline: Run | None) -> str:
+def warnings_html(runs: Sequence[NamedResults], baseline: NamedResults | None) -> str:
     """The baseline's own are folded away: it is there for its cost."""
     items: list[str] = []
     for index, (name, reader) in enumerate(runs):
@@ -79,7 +79,7 @@ def _moment(label: str) -> str:
     return label[:16].replace("T", " ")
 
 
-def figures_html(compared: Sequence[Run], baseline: Run | None) -> str:
+def figures_html(compared: Sequence[NamedResults], baseline: NamedResults | None) -> str:
     """Each run's cost is set against the baseline's, or else the first run's."""
     runs = [*compared, *filter(None, [baseline])]
     columns = [dict(headline_rows(run.reader.summary)) for run in runs]
@@ -106,7 +106,7 @@ def figures_html(compared: Sequence[Run], baseline: Run | None) -> str:
     return f"<div class='cards'>{cards}</div><details{opened}><summary>All figures</summary>{table}</details>"
 
 
-def _cards(compared: Sequence[Run], baseline: Run | None) -> Iterator[tuple[str, str, str]]:
+def _cards(compared: Sequence[NamedResults], baseline: NamedResults | None) -> Iterator[tuple[str, str, str]]:
     runs, reference = [*compared, *filter(None, [baseline])], baseline or compared[0]
     for run in runs:
         summary = run.reader.summary

@@ -17,7 +17,7 @@ from hub_mosaik.errors import ResultsError, hint
 from hub_mosaik.results import files
 from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.charts import charts_of
-from hub_mosaik.results.report.overview import Run, figures_html, period, warnings_html
+from hub_mosaik.results.report.overview import NamedResults, figures_html, period, warnings_html
 from hub_mosaik.results.report.style import MUTED, PALETTE, plain
 
 _MOST_VALUES = 2_400_000
@@ -38,6 +38,8 @@ def write_report(
     `hubs` are those that can be looked at one by one; by default up to 30, those with warnings first.
     It replaces an earlier report at `path`, and no other file.
     """
+    from plotly.offline import get_plotlyjs
+
     file = Path(path)
     sources = [results] if isinstance(results, files.Results | str | os.PathLike) else results
     readers = [Reader(source) for source in sources]
@@ -48,7 +50,7 @@ def write_report(
     for hub in hubs or ():
         if hub not in known:
             raise ResultsError(f"there is no hub '{hub}'{hint(hub, known)}")
-    compared = runs = [Run(*named) for named in zip(_names(readers), readers, strict=True)]
+    compared = runs = [NamedResults(*named) for named in zip(_names(readers), readers, strict=True)]
     title = " · ".join(run.name for run in runs) if len(runs) <= 3 else f"{len(runs)} runs compared"
     detailed = [_hubs_to_show(reader, hubs) for reader in readers]
     reference = _baseline(baseline, readers[0])
@@ -78,7 +80,7 @@ def write_report(
         data=base64.b64encode(packed).decode(),
         style=_asset("report.css"),
         script=_asset("report.js"),
-        plotly=_plotly_js(),
+        plotly=get_plotlyjs(),
     )
     files.write_whole(file, lambda draft: draft.write_text(page, encoding="utf-8"))
 
@@ -104,13 +106,13 @@ def _names(readers: Sequence[Reader]) -> list[str]:
     return ["/".join(parts[-length:]) for parts in paths]
 
 
-def _baseline(given: AnyResults | None, first: Reader) -> Run | None:
+def _baseline(given: AnyResults | None, first: Reader) -> NamedResults | None:
     if given is None and first.directory and files.holds_results(first.directory / files.BASELINE):
         given = first.directory / files.BASELINE
     if given is None:
         return None
     reader = Reader(given)
-    return Run("baseline" if reader.summary["dispatch"] else "merit order", reader)
+    return NamedResults("baseline" if reader.summary["dispatch"] else "merit order", reader)
 
 
 def _hubs_to_show(reader: Reader, asked: Sequence[str] | None) -> list[str]:
@@ -123,9 +125,3 @@ def _hubs_to_show(reader: Reader, asked: Sequence[str] | None) -> list[str]:
 
 def _asset(name: str) -> str:
     return (resources.files(__package__) / name).read_text(encoding="utf-8")
-
-
-def _plotly_js() -> str:
-    from plotly.offline import get_plotlyjs
-
-    return str(get_plotlyjs())

@@ -35,7 +35,7 @@ class Panel:
     limits: tuple[float, ...] = ()
 
 
-class Panels:
+class PanelCatalogue:
     """Wherever a `hub` is asked for, None stands for all together."""
 
     def __init__(self, reader: Reader) -> None:

@@ -8,7 +8,7 @@ from hub_mosaik.errors import ResultsError, hint
 from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.diagrams import diagram, network_columns
 from hub_mosaik.results.report.digest import Digest
-from hub_mosaik.results.report.panels import Panels
+from hub_mosaik.results.report.panels import PanelCatalogue
 from hub_mosaik.results.report.sankey import sankey
 from hub_mosaik.results.report.style import Figure
 from hub_mosaik.results.report.timeplot import shown, stacked
@@ -45,7 +45,7 @@ def plot(results: AnyResults, name: str, hub: str | None = None) -> graph_object
 def _figure(reader: Reader, name: str, hub: str | None) -> Figure | None:
     if name.endswith("_diagram"):
         return diagram(name.removesuffix("_diagram"), reader, Digest(reader, [], 1, network_columns(reader)))
-    panels = Panels(reader)
+    panels = PanelCatalogue(reader)
     if name == "flows":
         flows = panels.flows(hub)
         return sankey(flows, Digest(reader, (trace.series for own in flows.values() for trace in own), 1))

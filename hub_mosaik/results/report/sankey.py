@@ -11,7 +11,7 @@ from hub_mosaik.results.report.panels import Trace
 from hub_mosaik.results.report.style import INK, Figure, carrier_colour, faded, layout, plain
 
 
-class _Flow(NamedTuple):
+class _Band(NamedTuple):
     carrier: str
     energy_kwh: float
     """Positive into the carrier's balance."""
@@ -20,23 +20,17 @@ class _Flow(NamedTuple):
 
 def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
     """What would close a loop, as a store does, gets one node for what it takes and one for what it gives."""
-    by_label: defaultdict[str, list[_Flow]] = defaultdict(list)
+    by_label: defaultdict[str, list[_Band]] = defaultdict(list)
     for carrier, traces in flows.items():
         for trace in traces:
             if digest.shows(trace.series):
-                by_label[trace.label].append(_Flow(carrier, digest.energy_kwh[trace.series], trace.colour))
+                by_label[trace.label].append(_Band(carrier, digest.energy_kwh[trace.series], trace.colour))
     if not by_label:
         return None
-    nodes: dict[tuple[str, str], int] = {}
-    labels: list[str] = []
-    colours: list[str] = []
+    nodes: dict[tuple[str, str], tuple[int, str]] = {}  # by kind and label: the position and the colour
 
     def node(kind: str, label: str, colour: str) -> int:
-        if (kind, label) not in nodes:
-            nodes[kind, label] = len(labels)
-            labels.append(f"<b>{plain(label)}</b>" if kind == "carrier" else plain(label))
-            colours.append(colour)
-        return nodes[kind, label]
+        return nodes.setdefault((kind, label), (len(nodes), colour))[0]
 
     links = []
     becomes: defaultdict[str, set[str]] = defaultdict(set)
@@ -62,8 +56,8 @@ def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
         "valuesuffix": " kWh",
         "textfont": {"color": INK, "size": 12},
         "node": {
-            "label": labels,
-            "color": colours,
+            "label": [f"<b>{plain(name)}</b>" if kind == "carrier" else plain(name) for kind, name in nodes],
+            "color": [colour for _, colour in nodes.values()],
             "pad": 16,
             "align": "center",
             "thickness": 12,
@@ -72,7 +66,7 @@ def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
         "link": dict(zip(("source", "target", "value", "color"), zip(*links, strict=True), strict=True)),
     }
     margin = {"l": 8, "r": 8, "t": 12, "b": 16}
-    return {"data": [diagram], "layout": layout(min(max(320, 21 * len(labels)), 900), margin=margin)}
+    return {"data": [diagram], "layout": layout(min(max(320, 21 * len(nodes)), 900), margin=margin)}
 
 
 def _reached(carriers: set[str], becomes: Mapping[str, set[str]]) -> set[str]:

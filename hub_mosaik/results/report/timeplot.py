@@ -23,7 +23,7 @@ def shown(panels: Iterable[Panel], digest: Digest) -> list[Panel]:
 
 
 def _is_a_constant(panel: Panel, digest: Digest) -> bool:
-    """Such as a fixed COP, which is a parameter and no result."""
+    """Whether it shows only a parameter, such as a fixed COP."""
     flat = all(np.ptp(digest.points[trace.series]) < 1e-9 for trace in panel.traces)
     return flat and panel.topic == "stores" and not panel.unit
 

@@ -14,7 +14,7 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2
 _SIGNS |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width digits and marks
 _MONEY = r"[€$£¥]|EUR|USD|GBP|CHF"
 _UNIT = rf"(?:{_MONEY}|ct|p)(?:/[kM]Wh)?|[kMG]?Wh?|°C"
-_DRESSED = re.compile(
+_AMOUNT = re.compile(
     rf"'?(?P<open>\()?(?P<sign>[-+]?) ?(?P<before>{_MONEY})? ?(?P<digits>-?[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?)"
     rf"(?P<minus>-)? ?(?P<after>{_UNIT})?(?(open)\))"
 )
@@ -30,9 +30,9 @@ _SPELLINGS = {"point": _spelling(r"\.", ","), "comma": _spelling(",", r"\.")}
 _TO_PYTHON = {"point": str.maketrans("", "", ", '"), "comma": str.maketrans(",", ".", ". '")}
 
 
-def _undress(cell: str) -> tuple[str, str]:
+def _split_unit(cell: str) -> tuple[str, str]:
     """The signed digits of a cell such as `(1,200.50 €)`, and its unit."""
-    if _BARE.fullmatch(cell) or len(cell) > 60 or not (match := _DRESSED.fullmatch(cell.translate(_SIGNS))):
+    if _BARE.fullmatch(cell) or len(cell) > 60 or not (match := _AMOUNT.fullmatch(cell.translate(_SIGNS))):
         return cell, ""
     sign = "-" if match["open"] or match["minus"] else ""
     return sign + match["sign"] + match["digits"], match["before"] or match["after"] or ""
@@ -44,7 +44,7 @@ def _marks(digits: str) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(_marks(_undress(cell)[0]))
+    return bool(_marks(_split_unit(cell)[0]))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:
@@ -65,7 +65,7 @@ def read_numbers(
     units: dict[str, str] = {}
     shown: dict[str, str] = {}
     for cell in texts:
-        bare, unit = _undress(cell)
+        bare, unit = _split_unit(cell)
         if marks := _marks(bare):
             digits[cell] = bare
             units.setdefault(unit, cell)

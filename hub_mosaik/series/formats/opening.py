@@ -11,7 +11,7 @@ from hub_mosaik.series.formats.excel_parquet import read_parquet, read_workbook
 from hub_mosaik.series.formats.sheet import Sheet
 from hub_mosaik.series.formats.table import Table, plain
 from hub_mosaik.series.formats.wide import one_row_a_time
-from hub_mosaik.series.times.time_columns import Times, read_times
+from hub_mosaik.series.times.time_columns import TimeColumns, read_times
 from hub_mosaik.textfile import decode, read_bytes
 from hub_mosaik.values import FileColumn
 
@@ -22,12 +22,12 @@ _NOT_READ = {
 }
 
 
-class SeriesFile:
+class TableFile:
     def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.name = path.name
         self._sheets = _read_sheets(read_bytes(path), path.name, encoding)
         self._tables: dict[int, Table] = {}
-        self._times: dict[tuple[object, ...], Times | None] = {}
+        self._times: dict[tuple[object, ...], TimeColumns | None] = {}
 
     def table(self, source: FileColumn) -> Table:
         titles = [sheet.title for sheet in self._sheets if sheet.title is not None]
@@ -49,7 +49,7 @@ class SeriesFile:
             raise InputError(f"say which `sheet` of {self.name} to read; choose from {choices}")
         return fitting[0]
 
-    def times(self, table: Table, source: FileColumn) -> Times | None:
+    def times(self, table: Table, source: FileColumn) -> TimeColumns | None:
         key = table, source.time_columns, source.date_order, source.labels
         if key not in self._times:
             self._times[key] = read_times(table, source)

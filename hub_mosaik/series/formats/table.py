@@ -26,6 +26,10 @@ def plain(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
+def _without_unit(name: str) -> str:
+    return plain(re.split(r"[\[(]", name)[0])
+
+
 def sample(items: Sequence[_T], count: int) -> Sequence[_T]:
     return items[:: max(1, len(items) // count)]
 
@@ -99,12 +103,7 @@ class Table:
         """The columns that a name means: as it stands, in any case, or without a unit in brackets."""
         if self.sheet.weather_offset_s is not None:
             name = next((own for own, others in OTHER_NAMES.items() if plain(name) in others), name)
-        spellings: list[Callable[[str], str]] = [
-            str.strip,
-            plain,
-            lambda text: plain(re.split(r"[\[(]", text)[0]),
-        ]
-        for spell in spellings:
+        for spell in (str.strip, plain, _without_unit):
             wanted = name.strip() if spell is str.strip else plain(name)
             for header in (self.names, *self.headers):
                 if found := [column for column, cell in enumerate(header) if spell(cell) == wanted]:

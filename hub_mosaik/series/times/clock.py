@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.resampling import DAY_S, Intervals, Seconds, localise, row_ends_s, usual_spacing_s
-from hub_mosaik.series.times.time_columns import Times
+from hub_mosaik.series.times.time_columns import TimeColumns
 
 _Flags = NDArray[np.bool_]
 
@@ -22,10 +22,10 @@ def standard_offset_s(timezone: str, time_s: int) -> int:
     return round(min(offsets).total_seconds())
 
 
-def to_intervals(times: Times, timezone: str, vital: _Flags, lone_s: int) -> Intervals:
-    """Rows in the hour that a clock change skips are left out, unless they are `vital`: then it fails."""
+def to_intervals(times: TimeColumns, timezone: str, required: _Flags, lone_s: int) -> Intervals:
+    """Rows in the hour that a clock change skips are left out. It is an error if one is `required`."""
     times_s, skipped = _to_utc(times, timezone)
-    if (wrong := np.flatnonzero(skipped & vital)).size:
+    if (wrong := np.flatnonzero(skipped & required)).size:
         row = int(wrong[0])
         wall_s = int(times.stamps.wall_s[row])
         fixed = f"Etc/GMT{-round(standard_offset_s(timezone, wall_s) / 3600):+d}"
@@ -57,7 +57,7 @@ def _on_clock(wall_s: int) -> str:
     return str(np.datetime64(wall_s, "s"))[:16].replace("T", " ")
 
 
-def _to_utc(times: Times, timezone: str) -> tuple[Seconds, _Flags]:
+def _to_utc(times: TimeColumns, timezone: str) -> tuple[Seconds, _Flags]:
     stamps = times.stamps
     given = ~np.isnan(stamps.offset_s)
     stated_s = stamps.wall_s - np.nan_to_num(stamps.offset_s).astype(np.int64)
@@ -80,7 +80,7 @@ def _flaws(times_s: Seconds, skipped: _Flags, spacing_s: int) -> int:
     return int(skipped.sum() + (np.diff(np.sort(times_s[~skipped])) != spacing_s).sum())
 
 
-def _count_through_changes(times: Times, timezone: str, times_s: Seconds, skipped: _Flags) -> None:
+def _count_through_changes(times: TimeColumns, timezone: str, times_s: Seconds, skipped: _Flags) -> None:
     """Periods that are numbered up to 23 or 25 hours count from midnight, not on the clock."""
     stamps = times.stamps
     days = np.unique(stamps.days)

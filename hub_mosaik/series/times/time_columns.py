@@ -51,7 +51,7 @@ _EXCEL_1970 = 25569
 
 
 @dataclass
-class Times:
+class TimeColumns:
     columns: list[int]
     rows: list[int]
     """The table's rows that have a time."""
@@ -64,19 +64,19 @@ class Times:
     """The length of a period, if the file counts the periods of each day."""
 
 
-def read_times(table: Table, source: FileColumn) -> Times | None:
+def read_times(table: Table, source: FileColumn) -> TimeColumns | None:
     """None if the table has no times."""
     if source.time_columns == ():
         return None
     chosen = [table.find(name) for name in source.time_columns or ()]
-    reader = _Reader(table, chosen or list(range(table.width)), source)
+    finder = _TimeFinder(table, chosen or list(range(table.width)), source)
     try:
-        return reader.read()
+        return finder.read()
     except CellError as error:
-        raise table.locate(error, reader.rows) from None
+        raise table.locate(error, finder.rows) from None
 
 
-class _Reader:
+class _TimeFinder:
     def __init__(self, table: Table, columns: list[int], source: FileColumn) -> None:
         self.table, self.columns, self.source = table, columns, source
         self.rows: list[int] = []
@@ -91,13 +91,13 @@ class _Reader:
             and table.mostly(column, re.compile(r"\d").search)
         }
 
-    def read(self) -> Times | None:
+    def read(self) -> TimeColumns | None:
         found = self._date_text()
         if found is None:
             return None
         used, cells = found
         stamps = read_stamps(cells, self.source.date_order)
-        times = Times(used, self.rows, stamps)
+        times = TimeColumns(used, self.rows, stamps)
         if not stamps.clock_s.any():
             self._add_time_of_day(times)
         if times.numbered_s is None:
@@ -181,7 +181,7 @@ class _Reader:
             numbers[cell] = int(match[1] or match[2])
         return np.array([numbers[cell] for cell in cells])
 
-    def _add_time_of_day(self, times: Times) -> None:
+    def _add_time_of_day(self, times: TimeColumns) -> None:
         """From a column of its own, beside the dates."""
         stamps, parts = times.stamps, self.parts
         rest = [column for column in self.others if column not in times.columns]
@@ -207,7 +207,7 @@ class _Reader:
             if not daily or "hour" in self.table.labels(column):
                 self._add_numbered(times, column)
 
-    def _add_numbered(self, times: Times, column: int) -> None:
+    def _add_numbered(self, times: TimeColumns, column: int) -> None:
         stamps, numbers = times.stamps, self._whole_numbers(column)
         times.columns.append(column)
         name, most, length_s = self.table.names[column], int(numbers.max()), 3600
@@ -234,7 +234,7 @@ class _Reader:
         stamps.clock_s = (numbers - int(from_one)) * length_s
         times.numbered_s = length_s
 
-    def _read_labels(self, times: Times) -> None:
+    def _read_labels(self, times: TimeColumns) -> None:
         stamps = times.stamps
         later = [column for column in self.dates + self.clocks if column not in times.columns]
         ends = [column for column in later if self._named(column, _END)]

@@ -7,13 +7,13 @@ import calendar
 import numpy as np
 
 from hub_mosaik.series.resampling import DAY_S, Intervals, Seconds, row_ends_s, usual_spacing_s
-from hub_mosaik.series.times.time_columns import Times
+from hub_mosaik.series.times.time_columns import TimeColumns
 
 _LEAP_DAY_S = 59 * DAY_S
 _LEAP_YEAR_S = 366 * DAY_S
 
 
-def starts_on_clock_s(times: Times) -> Seconds:
+def starts_on_clock_s(times: TimeColumns) -> Seconds:
     wall_s = times.stamps.wall_s
     return wall_s - usual_spacing_s(wall_s, 3600) if times.ending else wall_s
 

@@ -27,7 +27,7 @@ _IDLE_KW = 1e-6
 
 
 @dataclass(frozen=True)
-class Judged:
+class Evaluation:
     """A structure and its costs, over all the days that the weights stand for."""
 
     sizes: dict[str, float]
@@ -91,32 +91,32 @@ class Investment:
     def __init__(
         self,
         days: Sequence[tuple[Case, float]],
-        choice: DesignSpace,
+        space: DesignSpace,
         free: Collection[str] = (),
         sized: Collection[str] = (),
     ) -> None:
-        self._days, self._choice = days, choice
+        self._days, self._space = days, space
         self._case = days[0][0]
         self._program = program = Program(self._case.timeline.step_h)
         self._built: dict[str, Expression] = {}
         self._sizes: dict[str, Expression] = {}
         self._payments: list[Expression] = []
         scales: dict[str, Scale] = {}
-        for name, option in choice.options.items():
+        for name, option in space.options.items():
             if name in free or name in sized:
                 program.owner = f"design.options.{name}"
                 scale = self._declare_option(name, option, name in free)
                 scales |= {".".join(key_of(part)): scale for part in option.parts}
         if free:
-            for group in choice.at_least_one:
+            for group in space.at_least_one:
                 program.require(total(self._built.get(name, 1.0) for name in group) >= 1.0)
-            for group in choice.at_most_one:
+            for group in space.at_most_one:
                 program.require(total(self._built.get(name, 1.0) for name in group) <= 1.0)
         self._formulations = [_Day(case, program, scales, weight) for case, weight in days]
 
     def _declare_option(self, name: str, option: Option, free: bool) -> Scale:
         program = self._program
-        share = self._choice.annuity(option) * years(self._days) / self._case.timeline.steps / program.step_h
+        share = self._space.annuity(option) * years(self._days) / self._case.timeline.steps / program.step_h
         built: Expression | float = 1.0
         if free:
             # Rounding up keeps the relaxed schedule possible.
@@ -139,7 +139,7 @@ class Investment:
         self._program.pay(money_per_h)
         self._payments.append(money_per_h)
 
-    def solve(self) -> Judged:
+    def solve(self) -> Evaluation:
         steps, step_h = self._case.timeline.steps, self._program.step_h
         arrays = {
             id(profile): case.inputs.array(profile)
@@ -162,7 +162,7 @@ class Investment:
             weight * float(solved.read(total(day.unserved.values())).sum())
             for day, (_, weight) in zip(self._formulations, self._days, strict=True)
         )
-        return Judged(
+        return Evaluation(
             self._chosen(solved),
             money - float(solved.read(total(self._payments)).sum()) * step_h,
             emissions + 0.0,
@@ -189,24 +189,17 @@ class Investment:
             if name in sizes or name not in self._built:
                 sizes[name] = round(max(solved.read(size, 1).item(), 0.0), 9)
         # An option that costs nothing may be chosen and then never used.
-        certain = self._choice.options.keys() - self._built.keys()
+        certain = self._space.options.keys() - self._built.keys()
         for name in reversed(self._built):
-            if (
-                name in sizes
-                and self._is_idle(name, solved)
-                and self._choice.allows({*sizes, *certain} - {name})
-            ):
+            rest = {*sizes, *certain} - {name}
+            if name in sizes and self._is_idle(name, solved) and self._space.allows(rest):
                 del sizes[name]
         return sizes
 
     def _is_idle(self, name: str, solved: Solved) -> bool:
-        owners = [".".join(key_of(part)) for part in self._choice.options[name].parts]
-        hubs = self._case.scenario.hubs
-        if any(
-            f"{hub}.{device}" in self._choice.options[name].parts
-            for hub in hubs
-            for device in hubs[hub].max_apparent_kva
-        ):
+        parts, hubs = self._space.options[name].parts, self._case.scenario.hubs
+        if any(f"{hub}.{device}" in parts for hub in hubs for device in hubs[hub].max_apparent_kva):
             return False  # it may be there for its reactive power
+        owners = [".".join(key_of(part)) for part in parts]
         flows = (flow for day in self._formulations for owner in owners for flow in day.scaled_flows[owner])
         return all(np.abs(solved.read(flow)).max() < _IDLE_KW for flow in flows)

@@ -39,7 +39,7 @@ class Block:
         """Rewrite the block, and return its `flows` as they then are."""
         program, self._scale = self._program, scale
         relations, costs = program.relations[self._first_relation :], program.costs[self._first_cost :]
-        # One that it only looks back on is not its decision: the temperature of a ground that others share.
+        # Variables that it reads only at earlier steps, such as a shared ground's, are not its to scale.
         used = total([*(relation.expression for relation in relations), *costs, *flows]).terms
         self._variables = {
             index: program.variables[index]

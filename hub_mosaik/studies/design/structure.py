@@ -14,12 +14,11 @@ import yaml
 
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.results.files import write_whole
-from hub_mosaik.results.job import runnable_case
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
-from hub_mosaik.scenario.loading import Source
+from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.scenario.model import Scenario
-from hub_mosaik.studies.design.investment import Investment, Judged, unit_size, years
+from hub_mosaik.studies.design.investment import Evaluation, Investment, unit_size, years
 from hub_mosaik.studies.design.typical_days import stretches
 from hub_mosaik.studies.variants import excerpt, rebuilt
 
@@ -56,33 +55,33 @@ class Design:
 def design(scenario: Source) -> Design:
     """Choose among the options in the scenario's `design` section, together with their operation."""
     study = Study(runnable_case(scenario))
-    options = study.choice.options
+    options = study.space.options
     free = [name for name, option in options.items() if not option.required]
     chosen = study.optimise(options, free)
     # Solved once more with the devices as they will be written, so that the costs are theirs.
-    judged = study.operate(chosen.sizes)
-    cost = study.cost(judged)
+    actual = study.operate(chosen.sizes)
+    cost = study.cost(actual)
     timeline = study.case.timeline
     days = {timeline.label(first)[:10]: weight for first, _, weight in study.stretches}
     return Design(
         rebuilt(study.case.scenario, study.scales(chosen.sizes)),
         chosen.sizes,
         cost,
-        days if study.choice.days or study.choice.typical_days else {},
+        days if study.space.days or study.space.typical_days else {},
         chosen.gap,
-        tuple(_warnings(chosen, judged, cost, study.case.scenario.dispatch.gap)),
+        tuple(_warnings(chosen, actual, cost, study.case.scenario.dispatch.gap)),
     )
 
 
-def _warnings(chosen: Judged, judged: Judged, cost: Mapping[str, float], gap: float) -> Iterator[str]:
-    if judged.unserved_kwh:
-        yield f"the best design leaves {judged.unserved_kwh:.6g} kWh of demand unserved"
-    elif not judged.feasible:
+def _warnings(chosen: Evaluation, actual: Evaluation, cost: Mapping[str, float], gap: float) -> Iterator[str]:
+    if actual.unserved_kwh:
+        yield f"the best design leaves {actual.unserved_kwh:.6g} kWh of demand unserved"
+    elif not actual.feasible:
         yield "the best design spills energy, or breaks a limit of a store or a network"
     if chosen.gap > max(2 * gap, 1e-6):
         yield f"the search stopped {100 * chosen.gap:.2g} % from its bound; dispatch.max_nodes lets it go on"
-    expected, found = (each.operating + each.emissions for each in (chosen, judged))
-    if abs(found - expected) > (1e-3 + chosen.gap + judged.gap) * sum(map(abs, cost.values())) + 1e-6:
+    expected, found = (each.operating + each.emissions for each in (chosen, actual))
+    if abs(found - expected) > (1e-3 + chosen.gap + actual.gap) * sum(map(abs, cost.values())) + 1e-6:
         yield (
             f"the choice expected operation to cost {expected:.6g}, and it costs {found:.6g}: "
             "some cost or device does not grow in proportion to its size, so a better design may exist"
@@ -98,28 +97,23 @@ class Study:
     def __init__(self, case: Case) -> None:
         if case.scenario.design is None or not case.scenario.design.options:
             raise ScenarioError([Problem(("design", "options"), "there is nothing to choose without them")])
-        self.case, self.choice = case, case.scenario.design
+        self.case, self.space = case, case.scenario.design
         if next(self.structures(), None) is None:
             raise ScenarioError([Problem(("design",), "no structure keeps all of its rules")])
-        self.stretches = stretches(case, self.choice)
+        self.stretches = stretches(case, self.space)
         self._excerpts = [(excerpt(case, first, steps), weight) for first, steps, weight in self.stretches]
         self._years = years(self._days({}))
 
     def structures(self) -> Iterator[tuple[str, ...]]:
         """Depth first, with the options that rules name first, so that a dead end shows early."""
-        choice = self.choice
-        ruled = {name for group in (*choice.at_least_one, *choice.at_most_one) for name in group}
-        required = tuple(name for name, option in choice.options.items() if option.required)
-        names = sorted(
-            (name for name in choice.options if name not in required), key=lambda n: n not in ruled
-        )
+        space = self.space
+        ruled = {name for group in (*space.at_least_one, *space.at_most_one) for name in group}
+        required = tuple(name for name, option in space.options.items() if option.required)
+        names = sorted((name for name in space.options if name not in required), key=lambda n: n not in ruled)
         stack = [(required, 0)]
         while stack:
             built, decided = stack.pop()
-            certain, possible = set(built), {*built, *names[decided:]}
-            if any(possible.isdisjoint(group) for group in choice.at_least_one) or any(
-                len(certain.intersection(group)) > 1 for group in choice.at_most_one
-            ):
+            if not space.allows(set(built), names[decided:]):
                 continue
             if decided == len(names):
                 yield built
@@ -130,34 +124,34 @@ class Study:
         """By part."""
         return {
             part: sizes.get(name, 0.0) / unit_size(self.case.scenario, option)
-            for name, option in self.choice.options.items()
+            for name, option in self.space.options.items()
             for part in option.parts
         }
 
     def _days(self, scales: Mapping[str, float]) -> list[tuple[Case, float]]:
         return [(Case(rebuilt(scenario, scales)), weight) for scenario, weight in self._excerpts]
 
-    def optimise(self, offered: Collection[str], free: Collection[str] = ()) -> Judged:
+    def optimise(self, offered: Collection[str], free: Collection[str] = ()) -> Evaluation:
         """The best that the `offered` options allow, of which all are built but those in `free`."""
-        options = self.choice.options
+        options = self.space.options
         absent = {part: 0.0 for name in options if name not in offered for part in options[name].parts}
         certain = [name for name in offered if name not in free]
         sized = [name for name in certain if options[name].size]
-        judged = Investment(self._days(absent), self.choice, free, sized).solve()
-        sizes = dict.fromkeys(certain, 1.0) | judged.sizes
-        return replace(judged, sizes={name: sizes[name] for name in options if name in sizes})
+        evaluation = Investment(self._days(absent), self.space, free, sized).solve()
+        sizes = dict.fromkeys(certain, 1.0) | evaluation.sizes
+        return replace(evaluation, sizes={name: sizes[name] for name in options if name in sizes})
 
-    def operate(self, sizes: dict[str, float]) -> Judged:
-        return replace(Investment(self._days(self.scales(sizes)), self.choice).solve(), sizes=sizes)
+    def operate(self, sizes: dict[str, float]) -> Evaluation:
+        return replace(Investment(self._days(self.scales(sizes)), self.space).solve(), sizes=sizes)
 
-    def cost(self, judged: Judged) -> dict[str, float]:
+    def cost(self, evaluation: Evaluation) -> dict[str, float]:
         investment = 0.0
-        for name, size in judged.sizes.items():
-            option = self.choice.options[name]
+        for name, size in evaluation.sizes.items():
+            option = self.space.options[name]
             spent = option.investment + (option.size.investment * size if option.size else 0.0)
-            investment += spent * self.choice.annuity(option) * self._years
-        parts = {"operating": judged.operating, "investment": investment}
-        return {"total": sum(parts.values()), **parts, "emissions": judged.emissions}
+            investment += spent * self.space.annuity(option) * self._years
+        parts = {"operating": evaluation.operating, "investment": investment}
+        return {"total": sum(parts.values()), **parts, "emissions": evaluation.emissions}
 
     def rank(self, progress: Callable[[int, int], None] = lambda *_: None) -> pd.DataFrame:
         structures = list(islice(self.structures(), MAX_STRUCTURES + 1))
@@ -166,14 +160,14 @@ class Study:
             raise ScenarioError([Problem(("design", "options"), message)])
         rows: list[dict[str, Any]] = []
         for built in structures:
-            judged = self.optimise(built)
+            evaluation = self.optimise(built)
             rows.append(
                 {
-                    **{f"built.{name}": judged.sizes.get(name, 0.0) for name in self.choice.options},
-                    **{f"cost.{part}": money for part, money in self.cost(judged).items()},
-                    "feasible": judged.feasible,
-                    "unserved_kwh": judged.unserved_kwh,
-                    "gap": judged.gap,
+                    **{f"built.{name}": evaluation.sizes.get(name, 0.0) for name in self.space.options},
+                    **{f"cost.{part}": money for part, money in self.cost(evaluation).items()},
+                    "feasible": evaluation.feasible,
+                    "unserved_kwh": evaluation.unserved_kwh,
+                    "gap": evaluation.gap,
                 }
             )
             progress(len(rows), len(structures))

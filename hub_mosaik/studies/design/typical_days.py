@@ -24,32 +24,32 @@ class Stretch(NamedTuple):
     weight: float
 
 
-def stretches(case: Case, choice: DesignSpace) -> list[Stretch]:
+def stretches(case: Case, space: DesignSpace) -> list[Stretch]:
     """The whole period, or else days of 24 hours from local midnight."""
     timeline = case.timeline
-    if not choice.days and not choice.typical_days:
+    if not space.days and not space.typical_days:
         return [Stretch(0, timeline.steps, 1.0)]
     steps = timeline.steps_in(_DAY)
     starts = np.flatnonzero(timeline.period_starts("day")).tolist()
     starts = starts if "T00:00" in timeline.label(0) else starts[1:]
     firsts = {timeline.label(first)[:10]: first for first in starts if first + steps <= timeline.steps}
-    if problems := [Problem(*mistake) for mistake in _mistakes(case, choice, list(firsts))]:
+    if problems := [Problem(*mistake) for mistake in _mistakes(case, space, list(firsts))]:
         raise ScenarioError(problems)
-    weights = {firsts[day]: weight for day, weight in choice.days.items()}
-    if choice.typical_days:
+    weights = {firsts[day]: weight for day, weight in space.days.items()}
+    if space.typical_days:
         others = [first for first in firsts.values() if first not in weights]
-        weights |= _cluster(case, others, steps, choice.typical_days)
+        weights |= _cluster(case, others, steps, space.typical_days)
     return [Stretch(first, steps, weight) for first, weight in sorted(weights.items())]
 
 
-def _mistakes(case: Case, choice: DesignSpace, days: list[str]) -> Mistakes:
+def _mistakes(case: Case, space: DesignSpace, days: list[str]) -> Mistakes:
     if _DAY % case.timeline.step:
         yield ("time", "step"), "must divide a day, for a design on single days"
     span = f"whose whole days are {days[0]} to {days[-1]}" if days else "which has no whole day"
-    for day in choice.days:
+    for day in space.days:
         if day not in days:
             yield ("design", "days", day), f"is not in the period, {span}"
-    if (choice.typical_days or 0) > (left := len(set(days) - set(choice.days))):
+    if (space.typical_days or 0) > (left := len(set(days) - set(space.days))):
         yield ("design", "typical_days"), f"is more than the {left} whole days that there are to pick from"
     for name, supply in case.scenario.supplies.items():
         if supply.peak_price_per_kw and supply.peak_period != "day":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,16 +17,11 @@ FORMAT = 1
 MANIFEST = "risk.json"
 
 
-def at_confidence(case: Case, confidence: float | None) -> Case:
-    """With None, the scenario's own way of dispatch is kept."""
-    if confidence is None:
-        return case
+def at_confidence(case: Case, confidence: float) -> Case:
     if not 0.5 <= confidence <= 0.9999:
         raise ScenarioError([Problem(("--confidence",), f"{confidence:g} is not between 0.5 and 0.9999")])
     settings = case.scenario.dispatch.model_copy(update={"confidence": confidence, "two_stage": None})
-    other = copy.copy(case)
-    other.scenario = case.scenario.model_copy(update={"dispatch": settings})
-    return other
+    return case.with_sections(dispatch=settings)
 
 
 def figures(found: MonteCarlo) -> dict[str, float]:
@@ -45,7 +39,6 @@ def write(
     folder: Path, table: pd.DataFrame, found: Mapping[str, MonteCarlo], about: Mapping[str, object]
 ) -> None:
     """The manifest comes last, so a folder that has one is whole."""
-    folder.mkdir(parents=True, exist_ok=True)
     (folder / MANIFEST).unlink(missing_ok=True)
     table.to_csv(folder / "confidence.csv")
     parts = {

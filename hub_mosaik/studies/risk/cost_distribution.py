@@ -9,20 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.networks.limits import TOLERANCES
-from hub_mosaik.results.job import runnable_case
-from hub_mosaik.scenario.loading import Source
-from hub_mosaik.studies.risk.realisations import (
-    Policy,
-    Realisation,
-    Trial,
-    fresh_outcomes,
-    totals,
-    uncertain_forecasts,
-)
-from hub_mosaik.values import Array
+from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.networks.limits import LimitCheck
+from hub_mosaik.scenario.loading import Source, runnable_case
+from hub_mosaik.studies.risk.realisations import Policy, Realisation, Trial, totals, uncertain_forecasts
 
 _DRAWS_FOR_MOMENTS = 2048
+_DRAWS_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -58,23 +51,29 @@ def monte_carlo(scenario: Source, draws: int = 200, *, policy: Policy = "plan") 
     if draws < 2:
         raise ValueError(f"draws must be at least 2, but is {draws}")
     case = runnable_case(scenario)
-    uncertain_forecasts(case)
-    timeline, rows = case.timeline, []
+    forecasts, timeline, rows = uncertain_forecasts(case), case.timeline, []
     limits = [limit for limit in case.column_limits() if np.isfinite([limit.low, limit.high]).any()]
-    low = np.array([limit.low - TOLERANCES[limit.kind][1] for limit in limits])
-    high = np.array([limit.high + TOLERANCES[limit.kind][1] for limit in limits])
-    columns, held = [limit.column for limit in limits], np.zeros((timeline.steps, len(limits)))
+    columns = [limit.column for limit in limits]
+    check, kept = LimitCheck(limits, columns), np.zeros((timeline.steps, len(limits)))
     dead = np.ones(len(limits), dtype=bool)
-    for series in Trial(case, policy)(fresh_outcomes(case, draws), reseed=True):
+    for series in Trial(case, policy)(_fresh_draws(forecasts, timeline.steps, draws), reseed=True):
         rows.append(totals(case, series))
         values = series.reindex(columns=columns).to_numpy()
-        held += (values >= low) & (values <= high)  # a flow with no solution keeps no limit
+        kept += (values >= check.lows) & (values <= check.highs)  # a flow with no solution keeps no limit
         dead &= np.isnan(values).all(axis=0)
     index = pd.date_range(timeline.start, periods=timeline.steps, freq=timeline.step, name="time")
-    coverage = pd.DataFrame(held / draws, index.tz_convert(timeline.timezone), columns)
+    coverage = pd.DataFrame(kept / draws, index.tz_convert(timeline.timezone), columns)
     return MonteCarlo(
         pd.DataFrame(rows).rename_axis("draw"), coverage if dead.all() else coverage.loc[:, ~dead]
     )
+
+
+def _fresh_draws(forecasts: Forecasts, steps: int, count: int) -> Iterator[Realisation]:
+    """Independent of each other and of the draws that the dispatcher uses. More draws extend fewer."""
+    for first in range(0, count, _DRAWS_AT_ONCE):
+        drawn = forecasts.outcomes(forecasts.paths(steps, _DRAWS_AT_ONCE, "fresh", first, stratified=False))
+        for row in range(min(_DRAWS_AT_ONCE, count - first)):
+            yield {key: values[row] for key, values in drawn.items()}
 
 
 def two_point_estimate(scenario: Source, *, policy: Policy = "plan") -> Estimate:
@@ -96,19 +95,15 @@ def two_point_estimate(scenario: Source, *, policy: Policy = "plan") -> Estimate
     half_skew = (errors**3).mean(axis=1) / std**3 / 2
     above, below = (std * (half_skew + sign * np.sqrt(1 + half_skew**2)) for sign in (1, -1))
 
-    def outcomes() -> Iterator[Realisation]:
+    def points() -> Iterator[Realisation]:
         yield means
         for (key, step), *shifts in zip(variables, above, below, strict=True):
             for shift in shifts:
-                moved: Array = means[key].copy()
-                moved[step] = np.clip(
-                    moved[step] + shift, drawn[key][:, step].min(), drawn[key][:, step].max()
-                )
+                moved, values = means[key].copy(), drawn[key][:, step]
+                moved[step] = np.clip(moved[step] + shift, values.min(), values.max())
                 yield means | {key: moved}
 
-    costs = np.array(
-        [totals(case, series)["cost"] for series in Trial(case, policy)(outcomes(), reseed=False)]
-    )
+    costs = np.array([totals(case, series)["cost"] for series in Trial(case, policy)(points(), reseed=False)])
     gains_above, gains_below = costs[1::2] - costs[0], costs[2::2] - costs[0]
     chance_above = -below / (above - below)
     mean = costs[0] + (chance_above * gains_above + (1 - chance_above) * gains_below).sum()

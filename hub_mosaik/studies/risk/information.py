@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from typing import NamedTuple
 
 from hub_mosaik.algebra import Window, total
@@ -10,9 +9,8 @@ from hub_mosaik.dispatch.assembly import build_model
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.dispatch.uncertainty.two_stage import Scenarios
-from hub_mosaik.results.job import runnable_case
-from hub_mosaik.scenario.loading import Source
-from hub_mosaik.scenario.uncertainty import TwoStage
+from hub_mosaik.scenario.loading import Source, runnable_case
+from hub_mosaik.scenario.model import TwoStage
 from hub_mosaik.studies.risk.realisations import uncertain_forecasts
 
 
@@ -46,14 +44,14 @@ def value_of_information(scenario: Source, scenarios: int | None = None) -> Info
 
     Its first stage is `dispatch.interval` if that is given, and else the whole period.
     """
-    case = copy.copy(runnable_case(scenario))
+    case = runnable_case(scenario)
     settings, timeline = case.scenario.dispatch, case.timeline
     stated = settings.two_stage or TwoStage()
     neutral = TwoStage(
         scenarios=stated.scenarios if scenarios is None else scenarios, recourse=stated.recourse
     )
     changes: dict[str, object] = {"two_stage": neutral, "confidence": None, "absorb": {}}
-    case.scenario = case.scenario.model_copy(update={"dispatch": settings.model_copy(update=changes)})
+    case = case.with_sections(dispatch=settings.model_copy(update=changes))
     steps = timeline.steps
     first_stage = steps if settings.interval is None else min(timeline.steps_in(settings.interval), steps)
     forecasts, state = uncertain_forecasts(case), case.initial_state()

@@ -14,14 +14,13 @@ from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.system import Plant
+from hub_mosaik.running import run
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
 
 Policy: TypeAlias = Literal["plan", "run", "foresight"]
 Realisation: TypeAlias = Mapping[int, Array]
 """Actual values by the identity of their profile."""
-
-_AT_ONCE = 128
 
 
 def uncertain_forecasts(case: Case) -> Forecasts:
@@ -30,17 +29,6 @@ def uncertain_forecasts(case: Case) -> Forecasts:
         advice = "give a value a `distribution`, or a `forecast` with an `error`"
         raise ScenarioError([Problem((), f"nothing in this scenario is uncertain; {advice}")])
     return forecasts
-
-
-def fresh_outcomes(case: Case, count: int) -> Iterator[Realisation]:
-    """Independent of each other and of the draws that the dispatcher uses. More draws extend fewer."""
-    forecasts = uncertain_forecasts(case)
-    for first in range(0, count, _AT_ONCE):
-        drawn = forecasts.outcomes(
-            forecasts.paths(case.timeline.steps, _AT_ONCE, "fresh", first, stratified=False)
-        )
-        for row in range(min(_AT_ONCE, count - first)):
-            yield {key: values[row] for key, values in drawn.items()}
 
 
 class Trial:
@@ -62,16 +50,13 @@ class Trial:
             case = copy.copy(self._case)
             case.inputs = case.inputs.replaced(outcome, case.inputs.seed + number * reseed)
             if self._policy == "run":
-                from hub_mosaik.running import run
-
                 yield run(case).series
                 continue
             case.inputs.foreseen = self._policy == "foresight"
             self._plant.restart(case)
             rows = [self._plant.step(*entry).values for entry in enumerate(self._schedule or _schedule(case))]
-            columns = list(rows[0])
             yield pd.DataFrame(
-                np.array([[row[column] for column in columns] for row in rows]), columns=columns
+                np.array([[row[key] for key in rows[0]] for row in rows]), columns=list(rows[0])
             )
 
 

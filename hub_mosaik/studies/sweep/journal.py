@@ -28,7 +28,7 @@ class Journal:
         }
         self._files: dict[str, str] = {}
         """The digest of each file that a run has read, by its name as the scenario writes it."""
-        self._goes_on = False
+        self._has_head = False
         if folder is None or overwrite:
             return
         if not (folder / HEAD).exists():
@@ -42,7 +42,7 @@ class Journal:
         if changed := [key for key in self._inputs | stored if self._inputs.get(key) != stored.get(key)]:
             raise self._refusal(changed)
         self._read(folder / RUNS)
-        self._goes_on = True
+        self._has_head = True
 
     def _refusal(self, changed: Sequence[str]) -> RefusedError:
         return RefusedError(
@@ -65,7 +65,7 @@ class Journal:
         if torn:  # a kill cut it short, and the next line must not be glued to it
             os.truncate(path, len(content) - len(torn))
 
-    def left(self, jobs: Sequence[Job]) -> list[Job]:
+    def pending(self, jobs: Sequence[Job]) -> list[Job]:
         """Those that have no row yet. A run that failed in an earlier sweep has none."""
         files = {name: content for job in jobs for content, name in job.files.values()}
         if changed := [name for name, content in files.items() if self._files.get(name, content) != content]:
@@ -80,10 +80,10 @@ class Journal:
         entry = {"id": job.id, "settings": job.settings, "files": files, "row": row}
         try:
             (folder / TABLE).unlink(missing_ok=True)  # it would look whole while it is not
-            if not self._goes_on:  # only now, so that a sweep that cannot start loses nothing
+            if not self._has_head:  # only now, so that a sweep that cannot start loses nothing
                 (folder / RUNS).unlink(missing_ok=True)
                 write_json(folder, HEAD, {"inputs": self._inputs}, durable=True)
-                self._goes_on = True
+                self._has_head = True
             with (folder / RUNS).open("ab") as file:
                 file.write(json.dumps(entry).encode() + b"\n")
                 file.flush()

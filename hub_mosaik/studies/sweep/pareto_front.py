@@ -11,7 +11,7 @@ from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.scenario.loading import Source
 from hub_mosaik.studies.modes import Mode
 from hub_mosaik.studies.sweep.payload import Packer
-from hub_mosaik.studies.sweep.runs import Runs, opened
+from hub_mosaik.studies.sweep.runs import Sweep, opened
 
 _MONEY, _EMISSIONS = "dispatch.weights.money", "dispatch.weights.emissions"
 _GOALS = ["cost.total", "emissions.cost"]
@@ -28,11 +28,11 @@ def emission_front(
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Trace cost against emissions with at most `runs` runs. The other arguments are those of `sweep`."""
-    with opened(Packer(scenario, mode), out, workers, scheduler, overwrite) as workplace:
-        return trace(workplace, runs)
+    with opened(Packer(scenario, mode), out, workers, scheduler, overwrite) as session:
+        return trace(session, runs)
 
 
-def trace(runs: Runs, most: int) -> pd.DataFrame:
+def trace(runs: Sweep, most: int) -> pd.DataFrame:
     """From the two ends inwards: each new run has the weights at which two neighbours cost the same."""
     if most < 2:
         raise ValueError("a front takes at least 2 runs")
@@ -47,7 +47,7 @@ def trace(runs: Runs, most: int) -> pd.DataFrame:
         shares = [share for share in _between(best) if share not in table[_EMISSIONS].tolist()]
         shares = shares[: most - len(table)]
     table["on_front"] = table.index.isin(best.index)
-    return runs.keep(table.sort_values(_EMISSIONS, ignore_index=True))
+    return runs.save(table.sort_values(_EMISSIONS, ignore_index=True))
 
 
 def _undominated(table: pd.DataFrame) -> pd.DataFrame:

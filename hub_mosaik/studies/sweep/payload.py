@@ -15,15 +15,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError
-from hub_mosaik.results.job import runnable_case
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.export import to_data
-from hub_mosaik.scenario.loading import Source, load_case
+from hub_mosaik.scenario.loading import Source, load_case, open_document, runnable_case
 from hub_mosaik.scenario.model import Scenario
-from hub_mosaik.scenario.shipped import find_scenario
 from hub_mosaik.spec import Spec
-from hub_mosaik.studies.modes import Mode
+from hub_mosaik.studies.modes import Mode, check_mode
 from hub_mosaik.textfile import read_bytes
 
 
@@ -69,15 +67,12 @@ class Packer:
 
     def __init__(self, source: Source, mode: Mode, assignments: Sequence[str] | None = None) -> None:
         """A command gives its `assignments`, and tells the case's doubts itself."""
-        if mode not in ("run", "plan"):
-            raise ValueError(f"`mode` is 'run' or 'plan', not {mode!r}")
+        check_mode(mode)
         self.case = runnable_case(source if assignments is None else load_case(source, assignments))
         if isinstance(source, Scenario | Mapping | Case):
             document = Document(to_data(self.case))
         else:  # as it is written, so that keys mean what they do to --set
-            document = Document.read(find_scenario(source))
-            for assignment in assignments or ():
-                document.override(assignment)
+            document = open_document(source, assignments or ())
         data = {key: value for key, value in document.data.items() if key in Scenario.model_fields}
         self.payload = Payload(data, mode, version("hub-mosaik"))
         self._folder = document.folder

@@ -20,7 +20,7 @@ from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.results.files import claimed, write_whole
 from hub_mosaik.scenario.loading import Source
 from hub_mosaik.spec import format_duration
-from hub_mosaik.studies.modes import Mode
+from hub_mosaik.studies.modes import Mode, Progress
 from hub_mosaik.studies.sweep.cluster import Cluster
 from hub_mosaik.studies.sweep.journal import TABLE, Journal
 from hub_mosaik.studies.sweep.payload import Packer
@@ -28,8 +28,6 @@ from hub_mosaik.studies.sweep.pool import Pool
 from hub_mosaik.studies.sweep.worker import failed
 
 MAX_RUNS = 1_000_000
-Progress = Callable[[int, int], None]
-"""Is told how many runs are done, and how many there are so far."""
 
 
 def sweep(
@@ -49,7 +47,7 @@ def sweep(
     one a core; 0 is this process), or on the Dask cluster whose address is `scheduler`.
     """
     with opened(Packer(scenario, mode), out, workers, scheduler, overwrite) as runs:
-        return runs.keep(runs.table(grid(vary)))
+        return runs.save(runs.table(grid(vary)))
 
 
 def grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -82,7 +80,7 @@ def _plain(value: object) -> object:
     raise TypeError(f"a {type(value).__name__} cannot be swept; write it as in a scenario file")
 
 
-class Runs:
+class Sweep:
     """Workers are started when the first run needs them, and serve all later tables."""
 
     def __init__(
@@ -97,7 +95,7 @@ class Runs:
         jobs = [self.packer.job(settings) for settings in points]
         if all(job.problems for job in jobs):  # a misspelt key, most likely
             raise ScenarioError(jobs[0].problems)
-        left = self._journal.left(jobs)
+        left = self._journal.pending(jobs)
         self.asked += len(jobs)
         self.skipped += len(jobs) - len(left)
         sound = [job for job in left if not job.problems]
@@ -111,7 +109,7 @@ class Runs:
             self.progress(done, self.asked)
         return pd.DataFrame([{**_cells(job.settings), **self._journal.rows[job.id]} for job in jobs])
 
-    def keep(self, table: pd.DataFrame) -> pd.DataFrame:
+    def save(self, table: pd.DataFrame) -> pd.DataFrame:
         if self._folder is not None:
             write_whole(self._folder / TABLE, lambda draft: table.to_csv(draft, index=False), durable=True)
         return table
@@ -132,7 +130,7 @@ def opened(
     workers: int | None,
     scheduler: str | None,
     overwrite: bool,
-) -> Iterator[Runs]:
+) -> Iterator[Sweep]:
     if workers is not None and (workers < 0 or scheduler is not None):
         raise ValueError("`workers` counts local processes from 0 up, and cannot go with `scheduler`")
 
@@ -145,6 +143,6 @@ def opened(
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(claimed(folder))
-        runs = Runs(packer, folder, Journal(folder, packer.payload, overwrite=overwrite), start)
+        runs = Sweep(packer, folder, Journal(folder, packer.payload, overwrite=overwrite), start)
         stack.callback(runs.close)
         yield runs
