@@ -1,4 +1,7 @@
-"""One window of the houses in oemof.solph and in PyPSA, each solved by HiGHS in memory."""
+"""Windows of the houses in other tools, each solved by HiGHS in memory.
+
+oemof.solph and PyPSA build each window anew, and Pyomo keeps its model. Each is imported when it is used.
+"""
 
 import logging
 import warnings
@@ -132,3 +135,98 @@ def pypsa_window(network):
     model = network.optimize.create_model(consistency_check=False, include_objective_constant=False)
     model.solve(solver_name="highs", io_api="direct", output_flag=False)
     return model.objective.value
+
+
+class KeptPyomo:
+    """A receding horizon on one Pyomo model, which appsi keeps in HiGHS along with the last basis.
+
+    Prices, demands and the stores' initial energies are mutable parameters. The model is as small as one
+    would write it by hand: it has no variable for a purchase of gas or a converter's input.
+    """
+
+    def __init__(self, hubs, hours):
+        from pyomo.contrib.appsi.solvers import Highs
+
+        self._price, shapes, scales = systems.series(hubs, hours)
+        electricity_kw, self._heat_kw = (
+            np.array([systems.demand_kw(shapes, scales, hub, carrier) for hub in range(hubs)])
+            for carrier in CARRIERS
+        )
+        self._electricity_kw = electricity_kw.sum(axis=0)
+        self._model = model = _pyomo_model(hubs)
+        self._states = [(initial, model.energy_kwh[*key, 0]) for key, initial in model.initial_kwh.items()]
+        self._solver = solver = Highs()
+        solver.config.load_solution = False
+        solver.highs_options["output_flag"] = False
+        for check in solver.update_config:
+            if check.startswith(("check_for_", "update_")):
+                solver.update_config[check] = check == "update_params"
+
+    def window(self, start):
+        """Solve the window from the hour `start`, and return its cost."""
+        model, hours = self._model, slice(start, start + HOURS)
+        for parameter, values in (
+            (model.price, self._price[hours]),
+            (model.electricity_kw, self._electricity_kw[hours]),
+            (model.heat_kw, self._heat_kw[:, hours].ravel()),
+        ):
+            parameter.store_values(dict(zip(parameter, values.tolist(), strict=True)), check=False)
+        return self._solver.solve(self._model).best_feasible_objective
+
+    def follow(self):
+        """Start the next window from the energies after this one's first hour. Nothing else is read back."""
+        found_kwh = self._solver.get_primals([energy for _, energy in self._states])
+        for initial, energy in self._states:
+            initial.value = found_kwh[energy]
+
+    def initial_kwh(self):
+        """By store and hub."""
+        return self._model.initial_kwh.extract_values()
+
+
+def _pyomo_model(hubs):
+    import pyomo.environ as pyo
+
+    model, stores, houses, hours = pyo.ConcreteModel(), systems.STORES, range(hubs), range(HOURS)
+    half_kwh = {(name, hub): store["capacity_kwh"] / 2 for name, store in stores.items() for hub in houses}
+    model.price = pyo.Param(hours, within=pyo.Any, mutable=True, initialize=0.0)
+    model.electricity_kw = pyo.Param(hours, within=pyo.Any, mutable=True, initialize=0.0)
+    model.heat_kw = pyo.Param(houses, hours, within=pyo.Any, mutable=True, initialize=0.0)
+    model.initial_kwh = pyo.Param(list(stores), houses, within=pyo.Any, mutable=True, initialize=half_kwh)
+
+    def by_store(limit):
+        return pyo.Var(list(stores), houses, hours, bounds=lambda _, name, *__: (0, stores[name][limit]))
+
+    model.buy_kw = pyo.Var(hours, bounds=(0, None))
+    model.pump_kw = pyo.Var(houses, hours, bounds=(0, systems.PUMP_KW))
+    model.boiler_kw = pyo.Var(houses, hours, bounds=(0, systems.BOILER_KW))
+    model.charge_kw, model.discharge_kw = by_store("max_kw"), by_store("max_kw")
+    model.energy_kwh = by_store("capacity_kwh")
+    for key, final_kwh in half_kwh.items():
+        model.energy_kwh[*key, HOURS - 1].setlb(final_kwh)
+
+    def net_kw(*key):
+        return model.discharge_kw[key] - model.charge_kw[key]
+
+    @model.Constraint(list(stores), houses, hours)
+    def storage(_, name, hub, hour):
+        key, efficiency = (name, hub, hour), stores[name]["efficiency"]
+        before_kwh = model.energy_kwh[name, hub, hour - 1] if hour else model.initial_kwh[name, hub]
+        gain_kwh = efficiency * model.charge_kw[key] - model.discharge_kw[key] / efficiency
+        return model.energy_kwh[key] == (1 - stores[name]["loss_per_h"]) * before_kwh + gain_kwh
+
+    @model.Constraint(houses, hours)
+    def heat(_, hub, hour):
+        made_kw = model.pump_kw[hub, hour] + model.boiler_kw[hub, hour]
+        return made_kw + net_kw("tank", hub, hour) == model.heat_kw[hub, hour]
+
+    @model.Constraint(hours)
+    def electricity(_, hour):
+        houses_kw = sum(
+            net_kw("battery", hub, hour) - model.pump_kw[hub, hour] / systems.COP for hub in houses
+        )
+        return model.buy_kw[hour] + houses_kw == model.electricity_kw[hour]
+
+    gas_cost = systems.GAS_PRICE / systems.BOILER_EFFICIENCY * sum(model.boiler_kw.values())
+    model.cost = pyo.Objective(expr=sum(model.price[hour] * model.buy_kw[hour] for hour in hours) + gas_cost)
+    return model

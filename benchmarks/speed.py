@@ -1,13 +1,14 @@
 """Speed and memory, as ratios within one run: python benchmarks/speed.py [PART ...].
 
-It needs the `benchmark` extra. Times are wall-clock, so run it on an idle machine. Each large case
-runs in a process of its own, so that its peak memory is its own.
+It needs the `benchmark` extra, of which `against_kept_model` needs only Pyomo. Most times are wall-clock, so
+run it on an idle machine. Each large case runs in a process of its own, so that its peak memory is its own.
 """
 
 import os
 import sys
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from statistics import median
 from time import process_time
 
@@ -59,6 +60,57 @@ def against_optimisers():
             f"  a {name} window of the same cost: {1000 * median(windows_s):.0f} ms, "
             f"{usual:.0f} times (turns from {least:.0f} to {most:.0f})"
         )
+
+
+def _planned_window(hours, start, initial_kwh):
+    """The cost of our plan of one window, from these energies to stores that are half full."""
+    scenario = systems.houses(HUBS, hours)
+    began = scenario["time"]["start"] + timedelta(hours=start)
+    scenario["time"] |= {"start": began, "end": began + timedelta(hours=peers.HOURS)}
+    scenario["series"] = {
+        name: whole[start : start + peers.HOURS] for name, whole in scenario["series"].items()
+    }
+    for (name, hub), energy_kwh in initial_kwh.items():
+        devices = scenario["hubs"][f"house{hub}"]["devices"]
+        capacity_kwh = devices[name]["capacity_kwh"]
+        ends = {"initial_kwh": np.clip(energy_kwh, 0, capacity_kwh), "final_kwh": capacity_kwh / 2}
+        devices[name] = devices[name] | ends
+    return hub_mosaik.plan(scenario).summary["cost"]["total"]
+
+
+def _kept_window_s(steps):
+    """The CPU time of a window, without building the model and its first solve."""
+    hours = steps + peers.HOURS
+    peer = peers.KeptPyomo(HUBS, hours)
+    peer.window(0)
+    began_s = process_time()
+    for start in range(1, steps + 1):
+        peer.follow()
+        cost = peer.window(start)
+    window_s = (process_time() - began_s) / steps
+    ours = _planned_window(hours, steps, peer.initial_kwh())
+    if abs(cost / ours - 1) > 1e-6:
+        raise SystemExit(f"Pyomo solved another problem: {cost} against {ours}")
+    return window_s
+
+
+def _step_cpu_s(steps):
+    net = pandapower.networks.create_kerber_dorfnetz()
+    began_s = process_time()
+    closed_loop(systems.on_grid(net, HUBS, steps))
+    return (process_time() - began_s) / steps
+
+
+def against_kept_model(steps=500, turns=5):
+    """In CPU time and in turns. Both move their window hour by hour, through series of the same kind."""
+    _step_cpu_s(2)
+    steps_s, windows_s = np.transpose([(_step_cpu_s(steps), _kept_window_s(steps)) for _ in range(turns)])
+    least, usual, most = np.quantile(windows_s / steps_s, [0, 0.5, 1])
+    print(f"a closed-loop step of {HUBS} hubs on 116 buses: {1000 * median(steps_s):.1f} ms, set-up included")
+    print(
+        f"  a window of Pyomo's kept model, of the same cost: {1000 * median(windows_s):.1f} ms, "
+        f"{usual:.2f} times (turns from {least:.2f} to {most:.2f})"
+    )
 
 
 def where_the_time_goes():
@@ -200,6 +252,7 @@ def growth():
 
 PARTS = (
     against_optimisers,
+    against_kept_model,
     where_the_time_goes,
     year,
     against_grid_simulators,
