@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import h5py
 import pandas as pd
@@ -20,6 +21,7 @@ from support import assert_balanced
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: title=\"(.+?)\")?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LINK = re.compile(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)")
 
 
 def run_script(name, folder):
@@ -55,19 +57,53 @@ def test_a_shipped_scenario_is_valid_and_raises_no_doubt(name):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_of_a_page_run(page, in_tmp):
+def test_the_examples_of_a_page_run(page, in_tmp, monkeypatch):
     """A block with a title is saved as that file; `python` and `console` blocks are run, in order."""
-    text, names = page.read_text(encoding="utf-8"), {"__name__": "example"}
-    for language, title, code in BLOCK.findall(text):
+    module = ModuleType("example")
+    monkeypatch.setitem(sys.modules, "example", module)  # mosaik imports a page's simulator by name
+    for language, title, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if title:
             Path(title).write_text(code, encoding="utf-8")
             if title.endswith(".yaml"):
                 hub_mosaik.load_scenario(title)
         elif language == "python":
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(code, page.name, "exec"), vars(module))
         elif language == "console":
             for line in re.findall(r"^\$ hub-mosaik (.*)", code, re.MULTILINE):
                 result = CliRunner().invoke(app, shlex.split(line, comments=True), catch_exceptions=False)
                 assert result.exit_code == 0, f"{line}\n{result.output}"
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), f"broken link to {target}"
+
+
+def prose(page):
+    return BLOCK.sub("", page.read_text(encoding="utf-8"))
+
+
+def links(page):
+    """Each link's file, and its anchor or an empty string."""
+    return [(page.parent / (path or page.name), anchor) for path, anchor in LINK.findall(prose(page))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_of_a_page_lead_somewhere(page):
+    for target, anchor in links(page):
+        assert target.exists(), f"broken link to {target}"
+        assert not anchor or anchor in anchors(target), f"{target.name} has no heading #{anchor}"
+
+
+def test_every_page_is_in_an_index_that_the_readme_links_to():
+    readme, *manual = PAGES
+    parts = {ROOT / "docs" / name for name in ("tutorial.md", "topics.md", "reference-index.md")}
+    assert parts <= {target for target, _ in links(readme)}
+    listed = {target for part in parts if part.name != "tutorial.md" for target, _ in links(part)}
+    assert set(manual) - listed == set()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    for path in re.findall(r"`(?:python )?(\w+/[\w/]+\.py)\b", prose(page)):
+        assert (ROOT / path).exists() or (ROOT / "hub_mosaik" / path).exists(), path
