@@ -132,6 +132,8 @@ class _Wiring:
     def add_dispatcher(self) -> None:
         self.system.dispatcher = dispatcher = self._start("DispatchSim").Dispatcher()
         self._record(dispatcher)
+        if self.system.recorder is not None:
+            self.world.connect(dispatcher, self.system.recorder, "state")
 
     def add(self, subsystem: Subsystem, sources: list[Subsystem]) -> None:
         """mosaik steps it after its `sources`, since it is connected to their entities."""

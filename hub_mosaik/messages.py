@@ -33,6 +33,8 @@ class Measurements:
     """What another simulator made of that, by result column."""
     external_inputs: dict[str, list[float]] = field(default_factory=dict)
     """The latest values that other simulators gave, by `<hub>.<device>.<parameter>`."""
+    outlook_origins: dict[str, tuple[int, Measurements]] = field(default_factory=dict)
+    """The dispatcher's own part: by level of its outlook, the step and state that it was made from."""
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -43,13 +45,16 @@ class Measurements:
         data |= {key: {"peak_kw": peak_kw} for key, peak_kw in self.peaks_kw.items()}
         for key, power in self.grid_powers.items():
             data.setdefault(f"{key.partition('.')[0]}.exchange", {})[key] = power
-        others = {"grid": self.grid_readings, "fed": self.external_inputs}
+        origins = {level: (step, state.to_json()) for level, (step, state) in self.outlook_origins.items()}
+        others = {"grid": self.grid_readings, "fed": self.external_inputs, "dispatch": origins}
         return data | {key: part for key, part in others.items() if part}
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Measurements:
         """No hub or device may have a name that these keys use."""
         found = cls(grid_readings=data.get("grid", {}), external_inputs=data.get("fed", {}))
+        for level, (step, state) in data.get("dispatch", {}).items():
+            found.outlook_origins[level] = step, cls.from_json(state)
         for key, part in data.items():
             first, _, rest = key.partition(".")
             if first == "borehole":

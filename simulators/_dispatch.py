@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -34,7 +35,8 @@ class DispatchSim(ScenarioSimulator):
 
         self._dispatcher = Dispatcher(self.case)
         self._external: set[str] = set()
-        self._initial = self.case.initial_state()
+        self._initial = replace(self.case.initial_state(), outlook_origins={})
+        self._own_state = Measurements(), dict[str, Any]()
         self._needed = [key for key, part in self._initial.to_json().items() if part]
         return {"eid": _EID, "type": _EID}
 
@@ -51,7 +53,10 @@ class DispatchSim(ScenarioSimulator):
             case = with_external_inputs(self.case, sorted(external))
             self._external, self._dispatcher = external, type(self._dispatcher)(case)
         setpoints, record = self._dispatcher.step(step, state)
+        if (own := self._dispatcher.state) != self._own_state[0]:
+            self._own_state = own, own.to_json()
         self._outputs = {
+            "state": self._own_state[1],
             "setpoints": setpoints.to_json(),
             "gap": record.values["dispatch.gap"],
             "record": record.to_json(),

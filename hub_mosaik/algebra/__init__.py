@@ -4,8 +4,10 @@ from hub_mosaik.algebra.expression import Expression, Relation, total
 from hub_mosaik.algebra.program import Penalty, Program
 from hub_mosaik.algebra.signal import Quantity, Signal, Window, apply, evaluate
 from hub_mosaik.algebra.stack import Stack
+from hub_mosaik.algebra.terminal import Carry
 
 __all__ = [
+    "Carry",
     "Expression",
     "Penalty",
     "Program",

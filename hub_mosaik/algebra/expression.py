@@ -16,6 +16,11 @@ class Term(NamedTuple):
     lag: int
     """How many steps earlier the variable is read."""
 
+    @classmethod
+    def in_slot(cls, variable: int, slot: int) -> Term:
+        """One column, whatever the step: so a variable can hold numbers that a window needs only once."""
+        return cls(variable, -1 - slot)
+
 
 @dataclass(frozen=True, eq=False)
 class Expression:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
 
 import numpy as np
 
 from hub_mosaik.algebra.expression import Expression, Relation, Term, add_up, total
-from hub_mosaik.algebra.signal import Quantity, Signal, apply
+from hub_mosaik.algebra.signal import Quantity, Signal, Window, apply
+from hub_mosaik.algebra.terminal import SEGMENTS, Carry
 
 
 class Penalty(Enum):
@@ -19,6 +20,7 @@ class Penalty(Enum):
     TIE_BREAK = 1e-5
     SPILL = 1e3
     STORE_LEVEL = 2e3
+    TERMINAL_BOUND = 4e3
     UNSERVED = 1e5
     LAST_RESORT = 3e5
 
@@ -31,6 +33,8 @@ class Variable:
     past: Quantity
     round_up_from: float | None = None
     """Set for a binary."""
+    carry: Carry | None = None
+    """Set for a state variable."""
 
 
 class Program:
@@ -44,6 +48,8 @@ class Program:
         """How many steps of the run follow this one."""
         self.last_step = Signal(lambda window: np.arange(window.length) == window.length - 1)
         """True in the window's last step."""
+        self.relaxed = Signal(_relaxed)
+        """True in the steps whose yes-or-no choices are left to later windows."""
         self._left_behind = self.last_step * Signal(lambda window: float(window.steps_after > 0))
         self.owner = ""
         """The scenario key of whatever is declaring now, for error messages."""
@@ -58,19 +64,39 @@ class Program:
         self.costs: list[Expression] = []
         self.squares: list[tuple[int, Quantity]] = []
         self.credits: list[Expression] = []
+        self.end_credits: list[Expression] = []
         self.penalties: list[Expression] = []
+        self.terminal: Signal | None = None
+        """Gives the `TerminalCost` of a window that ends before the run does."""
+        self.tracked: list[tuple[int, int]] = []
+        """For each of its targets, the variable that holds the segments, and the relation."""
 
     def variable(
         self, *, lower: Quantity = 0.0, upper: Quantity = math.inf, past: Quantity = 0.0
     ) -> Expression:
         """One decision a step. `past` is its value just before the window, or an array, latest first."""
-        return self._add(Variable(self.owner, lower, upper, past))
+        carry = Carry.BOUND if isinstance(past, Signal) else None
+        return self._add(Variable(self.owner, lower, upper, past, None, carry))
 
     def binary(
         self, *, upper: Quantity = 1.0, past: Quantity = 0.0, round_up_from: float = 0.5
     ) -> Expression:
         """One yes or no a step. A relaxed value from `round_up_from` on is first tried as yes."""
-        return self._add(Variable(self.owner, 0.0, upper, past, round_up_from))
+        carry = Carry.TARGET if isinstance(past, Signal) else None
+        return self._add(Variable(self.owner, 0.0, upper, past, round_up_from, carry))
+
+    def carry(self, variable: Expression, carry: Carry | None) -> Expression:
+        """Say how much of the outlook a state variable needs. One with a measured `past` gets all."""
+        self.variables[variable.variable] = replace(self.variables[variable.variable], carry=carry)
+        return variable
+
+    def track(self, variable: int) -> None:
+        """Give a variable the next of the terminal cost's targets."""
+        self.owner = self.variables[variable].owner
+        holder = self.variable(upper=0.0).variable
+        self.tracked.append((holder, len(self.relations)))
+        segments = {Term.in_slot(holder, at): 1.0 if at < SEGMENTS else -1.0 for at in range(2 * SEGMENTS)}
+        self.require(Expression({Term(variable, 0): 1.0, **segments}).between(-math.inf, math.inf))
 
     def _add(self, variable: Variable) -> Expression:
         self.variables.append(variable)
@@ -111,8 +137,8 @@ class Program:
         self.credits.append(money_per_h * -self.step_h)
 
     def credit_at_end(self, money: Expression) -> None:
-        """Value what a window leaves behind, unless the run ends with it."""
-        self.credits.append(money * self._left_behind)
+        """Value what a window leaves behind, in place of the outlook, unless the run ends with it."""
+        self.end_credits.append(money * self._left_behind)
 
     def penalise(self, power_kw: Expression, penalty: Penalty) -> None:
         """Steer the optimiser away from something, without billing it."""
@@ -138,3 +164,7 @@ class Program:
 
 def _highest_product(factor: Any, lower: Any, upper: Any) -> Any:
     return factor * np.where(factor > 0, upper, np.where(factor < 0, lower, 0.0))
+
+
+def _relaxed(window: Window) -> Any:
+    return np.arange(window.length) >= (window.length if window.firm_steps is None else window.firm_steps)

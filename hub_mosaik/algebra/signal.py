@@ -22,6 +22,8 @@ class Window:
     forecast: Callable[[Profile], Array]
     state: Measurements
     """At the window's start."""
+    firm_steps: int | None = None
+    """Yes-or-no choices are made in so many steps, or in all. In later ones they stay relaxed."""
     known: dict[Signal, Any] = field(default_factory=dict, repr=False)
 
 

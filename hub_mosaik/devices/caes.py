@@ -110,8 +110,7 @@ class Caes(Reservoir, Cycling):
 
     def declare(self, program: Program, hub: HubModel) -> CaesVariables:
         step_h = program.step_h
-        worth = total(hub.worth(carrier) * share for carrier, share in self._shares.items()).constant
-        charge, discharge, energy = self.declare_store(program, hub, worth)
+        charge, discharge, energy = self.declare_store(program, hub)
         compressor, turbine = self.machines(step_h)
         to_charge, to_discharge = self.wanted_steps(hub, step_h)
         charging = compressor.declare(program, hub, charge, to_charge)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from hub_mosaik.algebra import Program, apply
+from hub_mosaik.algebra import Program, Quantity, apply
 from hub_mosaik.devices.parts.base import HubModel, Now, Outcome
 from hub_mosaik.devices.parts.dispatchable import Dispatchable
 from hub_mosaik.devices.parts.registry import register_device
@@ -56,6 +56,10 @@ class Generator(Dispatchable):
             self.next_state(setpoint_kw),
             costs_per_h={"generation": running * now.value(self.cost_per_h) + per_kwh * setpoint_kw},
         )
+
+    def _useful_kw(self, hub: HubModel) -> Quantity:
+        own_model = type(self).constrain is not Generator.constrain
+        return math.inf if own_model else hub.most_taken_kw(self.carrier)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         output, running = self.declare_operation(program, hub)

@@ -106,15 +106,6 @@ class ShiftableDemand(Device):
         program.require(backlog.equals(backlog.earlier() + (put_off - caught_up) * step_h))
         missed = (program.last_resort() - program.last_resort()) * step_h
         program.require((backlog + missed).between(goes_on * -self.max_ahead_kwh, goes_on * waiting))
-        if self.max_kw != math.inf:
-            # A window that ends before the run does must leave a backlog that can be served in time.
-            steps = apply(np.minimum, program.steps_left, float(len(before)))
-            excess = program.variable()
-            program.require(
-                backlog - excess <= apply(_catch_up_kwh, room, steps, step_h), where=program.last_step
-            )
-            program.penalise(excess / step_h, Penalty.STORE_LEVEL)
-        program.credit_at_end(backlog * -hub.worth(self.carrier))
 
         # The load is a decision, so the hub's own bound on what may go unserved does not fit it.
         load, unserved = power - put_off + caught_up, program.variable()
@@ -127,8 +118,3 @@ def _waiting_sums_kwh(steps: Array, asked_kwh: Any, *before_kwh: float) -> Array
     """For each step, the sum over as many steps up to it as `before_kwh` has."""
     sums = np.cumsum([0.0, *before_kwh[::-1], *np.broadcast_to(asked_kwh, len(steps))])
     return np.asarray(sums[len(before_kwh) + 1 :] - sums[1 : len(steps) + 1])
-
-
-def _catch_up_kwh(room_kw: Any, steps: Array, step_h: float) -> Any:
-    """What the last step's room, if it stayed, would serve in so many steps."""
-    return np.minimum(room_kw, 1e12) * steps * step_h

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from hub_mosaik.algebra import Program, Quantity, apply
+from hub_mosaik.algebra import Program, Quantity
 from hub_mosaik.devices.parts.base import HubModel, Limits, Now, Outcome, Role, Surroundings
 from hub_mosaik.devices.parts.linear import Linear, LinearStore
 from hub_mosaik.devices.parts.registry import register_device
@@ -50,11 +48,8 @@ class Storage(Reservoir):
         return Linear({self.carrier: 1.0}, *bounds_kw, 0.0, reservoir=reservoir)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        worth = hub.worth(self.carrier)
         wear = self.wear if self.wear and self.wear.in_objective and self.capacity_kwh else None
-        if wear is not None:  # what is left in store cannot be had without wear either
-            worth = apply(np.maximum, worth - wear.usual_per_kwh / hub.value(self.discharge_efficiency), 0.0)
-        charge, discharge, energy = self.declare_store(program, hub, worth)
+        charge, discharge, energy = self.declare_store(program, hub)
         if wear is not None:
             wear.declare(program, self.capacity_kwh, energy, hub.state("energy_kwh"))
         program.exclusive(charge, discharge)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from hub_mosaik.algebra import total
+from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
-from hub_mosaik.dispatch.outlook.ground import ground_refiners
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.participation import by_node

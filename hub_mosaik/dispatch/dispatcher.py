@@ -14,6 +14,7 @@ from hub_mosaik.dispatch.engine.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.engine.ring import ExpressionReader
 from hub_mosaik.dispatch.metaheuristics.driver import search_refiners
 from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.dispatch.outlook.levels import Outlook
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
@@ -48,16 +49,29 @@ class Dispatcher:
         self._copies, refiners = build_model(case, self._forecasts, self._interval, whole_run=whole_run)
         self._formulation = self._copies[0]
         self._balances = [row for copy in self._copies for row in copy.balances.values()]
-        refiners += search_refiners(self._formulation, self._horizon, whole_run=whole_run)
+        recedes, self._outlook = self._horizon < timeline.steps, None
+        if (
+            recedes
+            and settings.outlook == "auto"
+            and (self._formulation.states or self._formulation.asks_worth)
+        ):
+            self._outlook = Outlook(self._formulation, self._forecasts, self._horizon, self._interval)
+            self._outlook.attach(
+                self._copies,
+                settings.two_stage.money_weight if settings.two_stage and len(self._copies) > 1 else 1.0,
+            )
+            refiners.insert(0, self._outlook)
+        refiners += search_refiners(self._formulation, self._horizon, self._outlook, whole_run=whole_run)
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         # A window that covers the run is solved in full, so that the run costs what the plan does.
         firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon))
+        self._firm_steps = firm_steps if recedes else None
         self._optimiser = Optimiser(
             self._formulation.program,
             self._horizon,
             engine_settings(case.scenario),
             refiners,
-            firm_steps if self._horizon < timeline.steps else None,
+            recedes=recedes,
         )
         controls = self._formulation.controls.values()
         self._setpoints = ExpressionReader(
@@ -67,6 +81,11 @@ class Dispatcher:
             [np.inf if control.release_at_kw is None else control.release_at_kw for control in controls]
         )
         self._schedule: Schedule | None = None
+
+    @property
+    def state(self) -> Measurements:
+        """What a resumed run needs, besides the plant's state."""
+        return Measurements(outlook_origins=self._outlook.origins if self._outlook else {})
 
     def step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         """The set-points, given the state measured at the step's start."""
@@ -88,9 +107,8 @@ class Dispatcher:
                 "dispatch.planned_cost": schedule.cost[step - schedule.start],
             }
         )
-        if step == schedule.start and solution.gap > max(2 * solution.wanted_gap, 1e-6):
-            detail = "the search stopped before it proved dispatch.gap; see max_nodes and time_limit"
-            record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", detail))
+        if step == schedule.start and solution.stopped:
+            record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", solution.stopped))
         prices = schedule.solved.prices(self._balances, step - schedule.start)
         if len(self._copies) > 1:
             prices = np.reshape(prices, (len(self._copies), -1)).mean(axis=0).tolist()
@@ -103,7 +121,8 @@ class Dispatcher:
         case = self._case
         end = min(start + self._horizon, case.timeline.steps)
         forecast = self._forecasts.made_at(start, end, state)
-        solved = self._optimiser.solve(Window(start, end - start, case.timeline.steps - end, forecast, state))
+        window = Window(start, end - start, case.timeline.steps - end, forecast, state, self._firm_steps)
+        solved = self._optimiser.solve(window)
         steps = min(self._interval, end - start)
         controls = self._formulation.controls
         planned_kw = solved.read_with(self._setpoints, steps)
@@ -120,4 +139,7 @@ class Dispatcher:
                 orders.compressor_ratios[name] = ratio
         for refiner in self._optimiser.refiners:
             refiner.steer(solved, setpoints)
-        return Schedule(start, setpoints, (solved.money[:steps] / len(self._copies)).tolist(), solved)
+        money = solved.money + sum(
+            peak.misbooked(solved.read, window) for c in self._copies for peak in c.peaks
+        )
+        return Schedule(start, setpoints, (money[:steps] / len(self._copies)).tolist(), solved)

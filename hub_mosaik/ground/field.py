@@ -54,7 +54,7 @@ class Borehole(Spec):
     max_wall_c: Celsius | None = None
     min_fluid_c: Celsius | None = None
     max_fluid_c: Celsius | None = None
-    foresight: Literal["none", "horizon", "year"] = "horizon"
+    foresight: Literal["none", "horizon", "year"] = "year"
     """How far ahead the dispatcher sees what drawing heat does to the COP."""
 
     def mistakes(self) -> Mistakes:

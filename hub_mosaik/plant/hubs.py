@@ -59,7 +59,11 @@ class Hubs:
         own = (f"{hub}.{name}" for hub, name, d in devices_of(case.scenario) if d.role is not Role.EXTERNAL)
         peaks_kw = {m.key: whole.peaks_kw[m.key] for m in case.meters if m.has_peak and not m.with_network}
         return replace(
-            whole, devices={key: whole.devices[key] for key in own}, boreholes={}, peaks_kw=peaks_kw
+            whole,
+            devices={key: whole.devices[key] for key in own},
+            boreholes={},
+            peaks_kw=peaks_kw,
+            outlook_origins={},
         )
 
     def exchange_kw(self, hub: str, carrier: str) -> float:

@@ -61,7 +61,9 @@ class Recorder:
         """Record the next step. With the `state` at its end, as JSON, the run can be resumed after it."""
         step = self._steps
         values = record.values | {column: prices.item(step) for column, prices in self._prices.items()}
-        if step == 0:
+        if self._case.first_step:  # an earlier release may have begun the run, with fewer columns
+            values = {column: values[column] for column in self._columns if column in values}
+        elif step == 0:
             self._set_columns(_in_order(values, self._case))
         if len(values) != len(self._columns) or not all(map(values.__contains__, self._columns)):
             differing = ", ".join(sorted(values.keys() ^ set(self._columns)))

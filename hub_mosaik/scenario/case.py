@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +16,6 @@ from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
 from hub_mosaik.scenario.networks import CaseNetworks
 from hub_mosaik.spec import Damaged
-from hub_mosaik.timeline import Timeline
 
 
 class Case:
@@ -72,15 +70,6 @@ class Case:
         """A copy with these parts of the scenario replaced. Nothing is checked or read anew."""
         case = copy.copy(self)
         case.scenario = self.scenario.model_copy(update=sections)
-        return case
-
-    def coarsened(self, block: int) -> Case:
-        """On the means of blocks of steps, for a plan without networks. Its scenario keeps the fine step."""
-        case, fine = copy.copy(self), self.timeline
-        case.timeline = Timeline(fine.start, fine.step * block, fine.steps // block, fine.timezone)
-        case.inputs = self.inputs.averaged(block, case.timeline)
-        # With no network to pin it down, a network's own take would be a source of free energy.
-        case.meters = [replace(meter, with_network=False) for meter in self.meters]
         return case
 
     def initial_state(self) -> Measurements:

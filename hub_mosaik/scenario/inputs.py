@@ -16,7 +16,6 @@ from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.history import read_history
 from hub_mosaik.series.resampling import resample, to_seconds
 from hub_mosaik.spec import Damaged, Spec
-from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
     Array,
@@ -50,11 +49,6 @@ def profiles_in(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Prof
     elif isinstance(part, Mapping):
         for name, value in part.items():
             yield from profiles_in(value, (*key, name))
-
-
-def block_means(values: Array, block: int) -> Array:
-    """Of whole blocks."""
-    return np.asarray(values[: len(values) // block * block].reshape(-1, block).mean(axis=1))
 
 
 class Inputs:
@@ -112,13 +106,6 @@ class Inputs:
         other.seed = self.seed if seed is None else seed
         for _, profile in derived:
             other._derive(profile)
-        return other
-
-    def averaged(self, block: int, timeline: Timeline) -> Inputs:
-        """A copy on a `timeline` whose every step is a block of this one's."""
-        other = copy.copy(self)
-        other._timeline = timeline
-        other._arrays = {key: block_means(cast(Array, array), block) for key, array in self._arrays.items()}
         return other
 
     def _derive(self, value: Varying) -> Array:

@@ -87,6 +87,14 @@ class TwoStage(Spec):
     recourse: tuple[str, ...] = ()
     """Further `<hub>.<device>` that need not commit to one set-point for all scenarios."""
 
+    @property
+    def money_weight(self) -> float:
+        """Of mean and CVaR together, where the mean weighs 1.
+
+        The mean always breaks ties, or the scenarios outside the tail could be as wasteful as they liked.
+        """
+        return 1 + self.cvar_weight / max(1 - self.cvar_weight, self.cvar_weight / 1e3)
+
 
 class Dispatch(Spec):
     """How the optimiser plans."""
@@ -95,6 +103,8 @@ class Dispatch(Spec):
     """Rounded up to whole steps."""
     interval: Duration | None = None
     """Between plans; by default one step."""
+    outlook: Literal["auto", "none"] = "auto"
+    """Whether a long, coarse plan tells each window what the state that it ends in is worth."""
     network: Literal["respect", "ignore"] = "respect"
     """Whether plans keep the networks' limits, or the run only reports them."""
     shed: StrictBool = False

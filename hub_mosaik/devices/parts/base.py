@@ -107,7 +107,10 @@ class HubModel(Surroundings[Quantity], Protocol):
         """A borehole field that the device uses."""
 
     def worth(self, carrier: str) -> Quantity:
-        """What a kWh of the carrier is likely to save after the window."""
+        """What a kWh of the carrier is likely to save after the window, by the outlook."""
+
+    def most_taken_kw(self, carrier: str) -> Quantity:
+        """The most of a carrier that the hub could use, store and export."""
 
     def new_day(self) -> Quantity:
         """True in each step that is the first to start on its date."""

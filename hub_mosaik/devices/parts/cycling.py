@@ -11,7 +11,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, apply
+from hub_mosaik.algebra import Carry, Expression, Penalty, Program, Quantity, apply
 from hub_mosaik.devices.parts.base import HubModel, Now
 from hub_mosaik.devices.parts.sliding_window import CHARGE, DISCHARGE, SlidingWindow
 from hub_mosaik.devices.parts.unit_commitment import CommitmentVariables, UnitCommitment, whole_steps
@@ -66,6 +66,7 @@ class Machine:
         program.require(power + program.last_resort() >= running * self.min_kw)
         if self.max_starts is not None:
             today = program.variable(upper=self.max_starts, past=hub.state(self.tally, 0.0))
+            program.carry(today, Carry.PRICE)
             program.require(today.equals(today.earlier() * (1.0 - hub.new_day()) + start))
         if wanted is not None:
             missed = program.variable()

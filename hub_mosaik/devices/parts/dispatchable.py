@@ -10,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import StrictBool, model_validator
 
-from hub_mosaik.algebra import Expression, Program, Quantity, apply
+from hub_mosaik.algebra import Carry, Expression, Program, Quantity, apply
 from hub_mosaik.devices.parts.base import (
     TOLERANCE,
     Device,
@@ -166,7 +166,7 @@ class Dispatchable(Device):
     def declare_operation(self, program: Program, hub: HubModel) -> Operation:
         (lower, top), rated = self._available_range_kw(hub), hub.value(self.bounds_kw[1])
         power = program.variable(lower=lower, upper=top, past=hub.state("last_kw", 0.0))
-        hub.control(power)
+        hub.control(program.carry(power, Carry.TARGET))
         if not self.least_load:
             self._declare_ramps(program, hub, power)
             return Operation(power, 1.0)
@@ -185,9 +185,15 @@ class Dispatchable(Device):
                 program.pay(switching.start * (hub.value(self.start_cost) / program.step_h))
         else:
             running = program.binary(upper=can_run, round_up_from=round_up_from)
+        if not self._has_ramps:  # a ramp may force more on the hub than it can use
+            top = apply(np.minimum, top, apply(np.maximum, least, self._useful_kw(hub)))
         program.require(power <= running * top)
         program.require(power >= running * least)
         return Operation(power, running)
+
+    def _useful_kw(self, hub: HubModel) -> Quantity:
+        """The set-point above which all that it gives would be spilled: a tighter big-M than its maximum."""
+        return math.inf
 
     @property
     def _has_ramps(self) -> bool:

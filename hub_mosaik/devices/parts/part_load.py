@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from hub_mosaik.algebra import Program, Quantity, total
+from hub_mosaik.algebra import Program, Quantity, apply, total
 from hub_mosaik.devices.parts.base import HubModel, Now, Outcome, Surroundings
 from hub_mosaik.devices.parts.linear import Linear
 from hub_mosaik.devices.parts.piecewise import declare_segments
@@ -124,6 +126,18 @@ class PartLoadConverter(Proportional):
 
     def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
         return super()._linear(at) if self.part_load is None else None
+
+    def _useful_kw(self, hub: HubModel) -> Quantity:
+        # With a borehole or a custom model, the flows are not these ratios alone.
+        if (
+            self.part_load is not None
+            or self.boreholes
+            or type(self).constrain is not PartLoadConverter.constrain
+        ):
+            return math.inf
+        ratios = self.ratios(hub)
+        outputs = [hub.most_taken_kw(carrier) / ratios[carrier] for carrier in self.carriers[1:]]
+        return reduce(partial(apply, np.maximum), outputs)
 
     def _knots(self) -> list[float]:
         """The loads between which the dispatcher takes the flows as linear."""

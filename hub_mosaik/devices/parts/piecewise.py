@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import pairwise
 
-from hub_mosaik.algebra import Expression, Program, Quantity
+from hub_mosaik.algebra import Carry, Expression, Program, Quantity
 
 
 def declare_segments(
@@ -16,7 +16,7 @@ def declare_segments(
     Relaxed, this is the function's convex hull, and binaries come in only where the order is broken.
     `pasts` has an entry for each layer; all are empty unless `present` is 1.
     """
-    fills = [program.variable(upper=1.0, past=past) for past in pasts]
+    fills = [program.carry(program.variable(upper=1.0, past=past), Carry.PRICE) for past in pasts]
     for below, above in pairwise(fills):
         room = program.variable(upper=1.0)
         program.require((below + room).equals(present))

@@ -92,8 +92,8 @@ class Reservoir(Device):
             outcome.events.append(Event("store_target", "", short_kwh, "kWh", "ends below final_kwh"))
         return outcome
 
-    def declare_store(self, program: Program, hub: HubModel, worth: Quantity) -> StoreVariables:
-        """Everything but the flows into the hub. `worth` is that of a kWh discharged."""
+    def declare_store(self, program: Program, hub: HubModel) -> StoreVariables:
+        """Everything but the flows into the hub."""
         step_h = program.step_h
         charging, discharging = hub.value(self.charge_efficiency), hub.value(self.discharge_efficiency)
         standby, kept = hub.value(self.standby_kw), (1 - hub.value(self.loss_per_h)) ** step_h
@@ -115,7 +115,9 @@ class Reservoir(Device):
         if self.standby_kw != 0:
             not_drawn = program.variable(upper=standby)  # an empty store has nothing left to lose
             program.exclusive(not_drawn, energy + discharge)
-            program.penalise(not_drawn, Penalty.STORE_LEVEL)
+            # Relaxed, that choice would spare a full store too, so there the drain must be fed.
+            held = program.relaxed if self.min_kwh == 0 else apply(np.logical_or, program.relaxed, minimum)
+            program.penalise(not_drawn * held, Penalty.STORE_LEVEL)
             gain += not_drawn
         program.require(energy.equals(energy.earlier() * kept + gain * step_h))
 
@@ -125,13 +127,9 @@ class Reservoir(Device):
             program.exclusive(below, discharge)
             program.penalise(below / step_h, Penalty.STORE_LEVEL)
         if self.target_kwh > 0:
-            # A window that ends before the run does must leave the target within reach.
-            fastest_kwh = (max_charge * charging - standby) * step_h - (1 - kept) * self.target_kwh
-            needed = apply(_needed_kwh, self.target_kwh, fastest_kwh, program.steps_left)
             short = program.variable()
-            program.require(energy + short >= needed, where=apply(np.logical_and, program.last_step, needed))
+            program.require(energy + short >= self.target_kwh, where=apply(np.equal, program.steps_left, 0))
             program.penalise(short / step_h, Penalty.STORE_LEVEL)
-        program.credit_at_end(energy * (discharging * worth))
         return StoreVariables(charge, discharge, energy)
 
 
@@ -141,8 +139,3 @@ def _lowest_levels_kwh(steps: Array, energy_kwh: float, *parameters: Any) -> Arr
     for step, (_, minimum_kwh, kept, standby_kwh) in enumerate(np.broadcast(steps, *parameters)):
         energy_kwh = levels_kwh[step] = max(0.0, min(minimum_kwh, kept * energy_kwh - standby_kwh))
     return levels_kwh
-
-
-def _needed_kwh(target_kwh: float, gain_kwh: Any, steps_left: Array) -> Any:
-    hopeless = (gain_kwh <= 0) & (steps_left > 0)
-    return np.where(hopeless, 0.0, np.maximum(target_kwh - gain_kwh * steps_left, 0.0))

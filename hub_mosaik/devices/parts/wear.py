@@ -56,11 +56,6 @@ class Wear(Spec):
             return self.price_per_ah * 1000 / self.voltage_v / self.lifetime_cycles
         return (self.price_per_kwh or 0.0) / self.lifetime_cycles
 
-    @property
-    def usual_per_kwh(self) -> float:
-        """For a kWh out of the upper half. In the printed form, a slow discharge is free."""
-        return 0.0 if self.form == "printed" else self._per_weighted_kwh * float(_weight((1 + _KNEE) / 2))
-
     def cost(self, capacity_kwh: float, before_kwh: float, after_kwh: float) -> float:
         if after_kwh >= before_kwh:
             return 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from hub_mosaik.algebra import Window, evaluate
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.borehole_field import FieldModel
+from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.values import Array
 
@@ -63,3 +64,12 @@ class Linearisation(Refiner):
             if (true_k - planned_k).max() > TOLERANCE_K / 2:
                 return True
         return False
+
+
+def ground_refiners(formulation: Formulation, *, whole_run: bool) -> list[Refiner]:
+    case = formulation.case
+    fields = [field for field in formulation.fields.values() if field.extraction_kw is not None]
+    # A window's first step is exact, and the next window goes on from its plan, so it can stop sooner.
+    tolerance, max_revisions = (1e-6, 25) if whole_run else (1e-3, 5)
+    tolerance = max(tolerance, case.scenario.dispatch.gap / 10)
+    return [Linearisation(field, tolerance, max_revisions) for field in fields]

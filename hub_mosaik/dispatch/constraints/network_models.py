@@ -126,6 +126,13 @@ class GridModel(NetworkModel):
             bias[self._output[column]] = value - modelled[self._output[column]]
         return np.nan_to_num(bias)
 
+    def without_hubs_kw(self, window: Window) -> Array:
+        """What the grid's own loads and losses take, by step."""
+        given, rows = np.unique(self.given(window), axis=0, return_inverse=True)
+        inputs = np.hstack([np.zeros((len(given), len(self.idle))), given])
+        taken_kw = [self.evaluate(part)[:, -1] for part in np.array_split(inputs, 1 + len(inputs) // 256)]
+        return np.asarray(np.nan_to_num(np.concatenate(taken_kw))[rows.ravel()])
+
     @cached_property
     def _headroom(self) -> Headroom | None:
         return self._flow.headroom(self._to_load_mva, (self.low[:-1], self.high[:-1]))

@@ -6,9 +6,11 @@ and branch and bound with binaries only in the steps where a pair overlapped.
 
 from __future__ import annotations
 
+import heapq
 import math
 import time
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import highspy
@@ -44,7 +46,8 @@ class Solution:
     """Its proven distance from the least objective, as a share."""
     binaries: int
     """How many integer variables branch and bound needed; 0 if it was not needed."""
-    wanted_gap: float = 0.0
+    stopped: str = ""
+    """Why the gap is wider than was asked for, and what would help. Empty if it is not."""
 
 
 def _better(first: Point | None, second: Point | None) -> Point | None:
@@ -52,19 +55,20 @@ def _better(first: Point | None, second: Point | None) -> Point | None:
 
 
 class BranchAndBound:
-    def __init__(self, relaxation: Relaxation, settings: Settings, firm_steps: int | None = None) -> None:
-        """Choices are made for the first `firm_steps` of a window, or for all; later ones stay relaxed."""
-        self._lp, self._settings, self._firm_steps = relaxation, settings, firm_steps
+    def __init__(self, relaxation: Relaxation, settings: Settings) -> None:
+        self._lp, self._settings = relaxation, settings
         self._grouped = isinstance(relaxation.engine, CrossDecomposition)
         self.gap = settings.decomposed_gap if self._grouped else settings.gap
         self._last: tuple[int, Array] | None = None
         """The step at which the last window's firm choices ended, and its solution."""
         self._choices = DiscreteDecisions(relaxation.ring)
 
-    def solve(self) -> Solution:
+    def solve(self, firm_steps: int | None) -> Solution:
+        """Choices are made for the window's first `firm_steps`, or for all."""
+        self._choices.load(self._lp.numbers)
         limit = self._settings.time_limit
         self._deadline = math.inf if limit is None else time.monotonic() + limit.total_seconds()
-        self._slots = self._lp.numbers.slots[: self._firm_steps]
+        self._slots = self._lp.numbers.slots[:firm_steps]
         solution = self._solve()
         if solution is None:
             self._lp.allow_last_resorts()
@@ -87,7 +91,7 @@ class BranchAndBound:
                 best = _better(best, attempt(root))
         relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
         for _ in range(_MAX_MILP_ROUNDS):
-            if self._is_done(best, root, bound):
+            if self._is_done(best, root, bound) or len(self._choices.leaks(relaxed, self._slots)):
                 break
             # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
             overlapping = self._choices.left_open(relaxed, self._slots).pairs % lp.ring.size
@@ -101,9 +105,28 @@ class BranchAndBound:
             relaxed, proven, binaries = found
             bound = max(bound, proven)
             best = _better(best, self._adopt(relaxed, pairs))
+        leaks = slots[:0] if self._is_done(best, root, bound) else self._choices.leaks(relaxed, self._slots)
+        if len(leaks):
+            best, proven = self._branch_exactly(root, best)
+            bound, binaries = max(bound, proven), len(self._choices.integers(self._slots))
         if best is None:
             return None
-        return Solution(best, lp.gap(best.money, best.objective, bound), binaries, self.gap)
+        gap = lp.gap(best, best.objective, bound)
+        return Solution(
+            best, gap, binaries, self._why_stopped(leaks) if gap > max(2 * self.gap, 1e-6) else ""
+        )
+
+    def _why_stopped(self, leaks: Indices) -> str:
+        if self._grouped:
+            return (
+                "a system this large is solved in groups, which only round yes-or-no choices; run it in parts"
+            )
+        if time.monotonic() > self._deadline:
+            return "the search ran out of time; raise dispatch.time_limit, or accept this with dispatch.gap"
+        if len(leaks):
+            size, owner = self._choices.big_m[leaks[0] // self._lp.ring.size], self._lp.ring.owner(leaks[0])
+            return f"the maximum of {owner} ({size:.3g}) is beyond the solver; give a real one"
+        return "the search ran out of nodes; raise dispatch.max_nodes, or accept this with dispatch.gap"
 
     def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
         if best is None:
@@ -114,7 +137,7 @@ class BranchAndBound:
 
     def _tolerance(self, point: Point) -> float:
         """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
-        return self.gap * abs(point.money) + 1e-9 * abs(point.objective) + 1e-7 * self._lp.money_unit
+        return self.gap * point.money + self._lp.noise(point)
 
     def _round(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
         """Make the open choices the way that the solution leans, and solve again until none is open."""
@@ -176,13 +199,13 @@ class BranchAndBound:
     ) -> tuple[Array, float, int] | None:
         """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
         lp, choices = self._lp, self._choices
-        count, added = len(lp.lower), len(pairs)
+        width, added = len(lp.lower), len(pairs)
         lower, upper = lp.boxed(lp.lower, lp.upper)
         milp = lp.whole(lower, upper)
         milp.addVars(added, np.zeros(added), np.ones(added))
         first, second = (side[pairs] for side in choices.sides)
         first, second = (
-            sparse.csr_array((s.data, s.indices, s.indptr), (added, count)) for s in (first, second)
+            sparse.csr_array((s.data, s.indices, s.indptr), (added, width)) for s in (first, second)
         )
         first_most, second_most = first @ upper, second @ upper
         if added:
@@ -195,7 +218,7 @@ class BranchAndBound:
             milp.addRows(
                 2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
             )
-        integers = np.append(choices.integers(self._slots), np.arange(count, count + added)).astype(np.int32)
+        integers = np.append(choices.integers(self._slots), np.arange(width, width + added)).astype(np.int32)
         if not len(integers):
             return None
         kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
@@ -215,7 +238,28 @@ class BranchAndBound:
         if milp.getModelStatus() == Status.kInfeasible or not math.isfinite(info.objective_function_value):
             return None
         bound = lp.to_money(info.mip_dual_bound)
-        return np.array(milp.getSolution().col_value)[:count], bound, len(integers)
+        return np.array(milp.getSolution().col_value)[:width], bound, len(integers)
+
+    def _branch_exactly(self, root: Point, best: Point | None) -> tuple[Point | None, float]:
+        """Best bound first, on the LP itself: a bound of zero lets nothing through, whatever the big-M."""
+        lp, choices, serial = self._lp, self._choices, count()
+        waiting, nodes = [(root.bound, next(serial), root, lp.lower, lp.upper)], 0
+        while waiting and not self._is_done(best, root, waiting[0][0]):
+            if best is not None and (nodes := nodes + 1) > self._settings.max_nodes:
+                break
+            *_, point, lower, upper = heapq.heappop(waiting)
+            if not (left := choices.left_open(point.values, self._slots)):
+                best = _better(best, point)
+                continue
+            for first in (True, False):
+                low, high = lower.copy(), upper.copy()
+                if len(left.integers):
+                    low[left.integers[0]] = high[left.integers[0]] = first
+                else:
+                    choices.close(high, left.pairs[:1], np.array([first]))
+                if (child := lp.solve(low, high)) is not None:
+                    heapq.heappush(waiting, (child.bound, next(serial), child, low, high))
+        return best, min(waiting[0][0] if waiting else math.inf, best.bound if best else math.inf)
 
     def _refuse_unbounded(self, point: Point) -> None:
         lp = self._lp

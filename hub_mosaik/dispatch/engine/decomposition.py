@@ -37,13 +37,13 @@ class CrossDecomposition:
         of_column: np.ndarray,
         of_row: np.ndarray,
         period: int,
-        gap: float,
+        allowed_gap: Callable[[Array], float],
         seed: int,
     ) -> None:
         """The first shared rows come in blocks of `period`, one for each relation."""
         self._matrix: Any = matrix.tocsr()
         self._of_column, self._of_row = of_column, of_row
-        self._period, self._gap, self._seed = period, gap, seed
+        self._period, self._allowed_gap, self._seed = period, allowed_gap, seed
         self._columns, self._rows = np.flatnonzero(of_column == SHARED), np.flatnonzero(of_row == SHARED)
         self._fixed_rows = len(self._rows)
         self._cuts: Any = sparse.csr_array((0, matrix.shape[1]))
@@ -130,10 +130,10 @@ class CrossDecomposition:
             best = self._assemble(problem, shared, answers, current, prices)
             self._values = best.values
             offers += current
-            objective = float(problem.cost @ best.values)
+            objective, allowed = float(problem.cost @ best.values), self._allowed_gap(best.values)
             # The master's own prices jump about, so they are tried halfway from the best so far.
             for trial in [prices] if master_prices is None else [prices, (master_prices + best_prices) / 2]:
-                if objective - bound > self._gap * abs(objective):
+                if objective - bound > allowed:
                     # A group that has these prices already gives its best answer to them.
                     apart = ((np.abs(group_prices - trial) > _SAME_PRICE) & (self._weights.T > 0)).any(axis=1)
                     if (found := self._lagrangian(problem, shared, trial, current, apart, offers)) > bound:
@@ -141,7 +141,7 @@ class CrossDecomposition:
             best = best._replace(gap=max(objective - bound, 0.0))
             self._offsets = _deviations(np.array([offer.usage for offer in current]).T, self._weights)
             # The last rounds gain least, so twice the gap will do after a few.
-            wanted = self._gap * (1 if done < _EAGER_ROUNDS else 2) * abs(objective)
+            wanted = allowed * (1 if done < _EAGER_ROUNDS else 2)
             if best.gap <= wanted + 1e-9 or not (mix := self._master(shared, offers)).solved:
                 break
             usage = np.zeros_like(self._offsets)

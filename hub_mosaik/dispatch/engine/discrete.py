@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hub_mosaik.dispatch.engine.ring import Indices, Ring
+from hub_mosaik.dispatch.engine.ring import Indices, Numbers, Ring
 from hub_mosaik.values import Array
 
 _OVERLAP_KW = 1e-7
 _FRACTION = 1e-7
+_LEAK_KW = 1e-5
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,8 @@ class DiscreteDecisions:
         program, slots = ring.program, np.arange(ring.size, dtype=np.int32)
         self._round_up_from = np.array([entry.round_up_from for entry in program.variables], dtype=float)
         self._integer_variables = np.flatnonzero(~np.isnan(self._round_up_from)).astype(np.int32)
+        self.big_m = np.zeros(len(program.variables))
+        """By variable, its largest factor."""
 
         def side(position: int) -> sparse.csr_array:
             members = [
@@ -48,6 +51,20 @@ class DiscreteDecisions:
 
         self.sides = side(0), side(1)
         """Each sums the columns of one side, for every pair."""
+
+    def load(self, numbers: Numbers) -> None:
+        """A binary that switches a huge maximum lets a flow through while it still looks like zero."""
+        if len(self._integer_variables):
+            self.big_m = self._ring.largest_factors(numbers)
+
+    def leaks(self, values: Array, slots: Indices) -> Indices:
+        """The open integers that a MILP solver would take for whole."""
+        integers = self.left_open(values, slots).integers
+        return integers[np.abs(values[integers] - np.round(values[integers])) < 10 * _FRACTION]
+
+    def _least_fractions(self, integers: Indices) -> Array:
+        big_m: Array = self.big_m[integers // self._ring.size]
+        return np.asarray(_LEAK_KW / big_m.clip(_LEAK_KW / _FRACTION, 1e9))
 
     def integers(self, slots: Indices) -> Indices:
         return self._ring.columns(self._integer_variables, slots).ravel()
@@ -66,11 +83,13 @@ class DiscreteDecisions:
         integers, pairs = self.integers(slots), self.pairs(slots)
         overlap_kw = np.minimum(*self.sums(values))
         fractions = np.abs(values[integers] - np.round(values[integers]))
-        return Undecided(integers[fractions > _FRACTION], pairs[overlap_kw[pairs] > _OVERLAP_KW])
+        return Undecided(
+            integers[fractions > self._least_fractions(integers)], pairs[overlap_kw[pairs] > _OVERLAP_KW]
+        )
 
     def leaning(self, values: Array, integers: Indices) -> Array:
         """The 0 or 1 that each relaxed value stands for."""
-        least = np.maximum(self._round_up_from[integers // self._ring.size], _FRACTION)
+        least = np.maximum(self._round_up_from[integers // self._ring.size], self._least_fractions(integers))
         return np.asarray(values[integers] >= least, dtype=float)
 
     def first_is_larger(self, values: Array, pairs: Indices) -> NDArray[np.bool_]:

@@ -76,10 +76,11 @@ class Optimiser:
         horizon: int,
         settings: Settings,
         refiners: Sequence[Refiner] = (),
-        firm_steps: int | None = None,
+        *,
+        recedes: bool = False,
     ) -> None:
-        """See `BranchAndBound` for `firm_steps`."""
-        self._firm_steps = firm_steps
+        """One that `recedes` will solve many windows."""
+        self._recedes = recedes
         self.ring, self.refiners = Ring(program, horizon), refiners
         self._settings = settings
         self._solvers: tuple[Relaxation, BranchAndBound] | None = None
@@ -97,13 +98,13 @@ class Optimiser:
     def _solve_once(self, window: Window) -> Solved:
         numbers = self.ring.numbers(window)
         if self._solvers is None:
-            settings, recedes = self._settings, window.steps_after > 0
-            relaxation = Relaxation(
-                self.ring, numbers, settings.seed, settings.decomposed_gap, recedes=recedes
-            )
-            self._solvers = relaxation, BranchAndBound(relaxation, settings, self._firm_steps)
+            relaxation = Relaxation(self.ring, numbers, self._settings, recedes=self._recedes)
+            self._solvers = relaxation, BranchAndBound(relaxation, self._settings)
         relaxation, search = self._solvers
-        relaxation.load(numbers)
-        for refiner in self.refiners:
-            refiner.prepare(relaxation)
-        return Solved(window, numbers, search.solve(), self.ring, relaxation)
+        while True:
+            relaxation.load(numbers)
+            for refiner in self.refiners:
+                refiner.prepare(relaxation)
+            solution = search.solve(window.firm_steps)
+            if not relaxation.adapt_units(solution.point):
+                return Solved(window, numbers, solution, self.ring, relaxation)

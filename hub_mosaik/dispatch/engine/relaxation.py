@@ -14,11 +14,15 @@ from hub_mosaik.dispatch.engine.condensed import Condensed, new_simplex
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
 from hub_mosaik.dispatch.engine.partitioning import SHARED, partition_program
 from hub_mosaik.dispatch.engine.ring import Numbers, Ring
+from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status, from_rows
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
 _MAX_TANGENT_ROUNDS = 100
+_NO_LIMIT = 1e15
+_WIDEST_PRICES = 2.0**24
+"""The highest price over the solver's unit of money."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Point:
     bound: float
     """With the tangents that stand for them: no solution within the present bounds is cheaper."""
     money: float
-    """The size of the real cost, or of that with its credits if this is larger: what a gap is a share of."""
+    """The money at stake, which a gap is a share of. Penalties and terminal values are no part of it."""
     duals: Array
     """By row, in the solver's unit of money."""
     money_by_step: Array
@@ -45,13 +49,19 @@ class Relaxation:
     """
 
     def __init__(
-        self, ring: Ring, first: Numbers, seed: int, group_gap: float | None = None, *, recedes: bool = False
+        self,
+        ring: Ring,
+        first: Numbers,
+        settings: Settings,
+        *,
+        decomposes: bool = True,
+        recedes: bool = False,
     ) -> None:
-        """With a `group_gap`, a large program is solved in groups, to within that share of its optimum.
+        """If it `decomposes`, a large program is solved in groups.
 
         One that `recedes` is condensed. A single window gains more from the solver's own presolve.
         """
-        self.ring, self.numbers, self._seed = ring, first, seed
+        self.ring, self.numbers, self._settings, seed = ring, first, settings, settings.seed
         self.was_boxed = False
         """Whether this window needed the ceiling to have a solution."""
         program = ring.program
@@ -69,14 +79,18 @@ class Relaxation:
         self._spare_slacks: list[int] = []
         self.money_unit = 1.0
         """The solver counts money in this unit, so that its tolerances mean the same in any currency."""
+        self._used_slope = np.inf
+        """A cost of a unit that plans really pay, where that is far below what others would cost."""
         self.penalty_unit = 1.0
         """The highest cost of a unit of any variable, in `money_unit`."""
         # An epigraph column holds x² / size, so that it is about as large as x.
         reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
-        self._sizes = np.maximum(np.where(np.isfinite(reach), reach, self._largest(first)), 1e-3)[:, None]
+        demand = _largest(first.row_lower, first.row_upper)
+        reach = np.where(reach < _NO_LIMIT, reach, self._largest(first))
+        self._sizes = np.maximum(np.minimum(reach, 1e4 * demand), 1e-3)[:, None]
 
         matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
-        groups = None if group_gap is None else partition_program(program, seed)
+        groups = partition_program(program, seed) if decomposes else None
         self.engine: Simplex | Condensed | CrossDecomposition
         if groups is None:
             self.engine = new_simplex(matrix, structure, seed)
@@ -84,7 +98,7 @@ class Relaxation:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
             self.engine = CrossDecomposition(
-                matrix, structure, of_column, of_row, ring.size, group_gap or 0.0, seed
+                matrix, structure, of_column, of_row, ring.size, self._allowed_gap, seed
             )
 
     def load(self, numbers: Numbers) -> None:
@@ -100,6 +114,7 @@ class Relaxation:
 
         linear = numbers.money - numbers.credit
         self._choose_units(linear)
+        linear = linear - numbers.terminal
         # Tie-breaks must stay below an ordinary price, and penalties above the highest.
         weights = numbers.penalty / ring.program.step_h
         cost = np.append(
@@ -107,6 +122,8 @@ class Relaxation:
         )
         cost[epigraphs] = numbers.squares * self._sizes / self.money_unit
         self._cost = cost
+        self.penalised = np.flatnonzero(weights > 1)
+        """The columns that are to be avoided at any price."""
         self.price_slacks({})
 
         moved = numbers.factors != self._factors[:, slots]
@@ -116,15 +133,36 @@ class Relaxation:
             self.engine.change_entries(rows[moved], columns[moved], numbers.factors[moved])
 
     def _choose_units(self, linear: Array) -> None:
-        slopes = np.append(
-            np.abs(linear).reshape(-1, self.ring.size).max(axis=1),
-            (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0),
-        )
-        slopes = np.sort(slopes[slopes > 0]) if slopes.any() else np.array([self.ring.program.step_h])
-        usual = max(slopes[(len(slopes) - 1) // 2], slopes[-1] / 1024)
+        self._slopes = np.abs(linear).reshape(-1, self.ring.size).max(axis=1)
+        self._slopes[self._squared] += (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0)
+        slopes = np.sort(self._slopes[self._slopes > 0]) if self._slopes.any() else [self.ring.program.step_h]
+        highest = max(slopes[-1], np.abs(self.numbers.terminal).max())
+        usual = max(slopes[(len(slopes) - 1) // 2], highest / 1024)
+        usual = max(min(usual, self._used_slope), highest / _WIDEST_PRICES)
         # Powers of two change seldom from window to window, and so do the scaled costs.
-        self.money_unit, highest = (2.0 ** np.ceil(np.log2([usual, slopes[-1]]))).tolist()
-        self.penalty_unit = highest / self.money_unit
+        self.money_unit, highest = (2.0 ** np.ceil(np.log2([usual, highest]))).tolist()
+        # The lightest penalty is a hundred times this, so a very dear price needs no such margin.
+        ratio = highest / self.money_unit
+        self.penalty_unit = max(min(ratio, 1024.0), ratio / 32)
+        self._may_be_coarse = self.money_unit > 16 * slopes[0] or self._used_slope < np.inf
+
+    def adapt_units(self, point: Point) -> bool:
+        """Fit the unit of money to the prices that a plan pays. True if the window must be loaded again.
+
+        Tie-breaks and tolerances are shares of that unit, so a dear device that never runs must not set it.
+        """
+        if not self._may_be_coarse:
+            return False
+        used = np.abs(point.values[: self.ring.shape[1]]).reshape(-1, self.ring.size).sum(axis=1)
+        if not (amount := used[self._slopes > 0].sum()):
+            return False
+        slope = float(self._slopes @ used / amount)
+        if slope > 16 * self._used_slope:
+            self._used_slope = np.inf
+        elif 16 * slope < min(self.money_unit, self._used_slope):
+            self._used_slope = slope
+            return True
+        return False
 
     def allow_last_resorts(self) -> None:
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
@@ -141,29 +179,53 @@ class Relaxation:
         """Far above any flow that the window's demands and capacities could explain."""
         return 100 * self._largest(self.numbers) * np.sqrt(len(self.ring.program.variables))  # type: ignore[no-any-return]
 
-    def solve(self, lower: Array | None = None, upper: Array | None = None) -> Point | None:
-        """Within the window's own bounds, or tighter ones. None if there is no solution."""
+    @property
+    def cost(self) -> Array:
+        """By column, in `money_unit`."""
+        return self._cost
+
+    def solve(
+        self, lower: Array | None = None, upper: Array | None = None, cost: Array | None = None
+    ) -> Point | None:
+        """Within the window's own bounds or others, and at its own cost or another. None if infeasible."""
         lower, upper = self.lower if lower is None else lower, self.upper if upper is None else upper
         for _ in range(_MAX_TANGENT_ROUNDS):
-            answer = self.engine.solve(self.problem(lower, upper))
+            answer = self.engine.solve(self.problem(lower, upper, cost))
             if answer.status in UNBOUNDED:
                 self.was_boxed = True
-                answer = self.engine.solve(self.problem(*self.boxed(lower, upper)))
+                answer = self.engine.solve(self.problem(*self.boxed(lower, upper), cost))
             if answer.status == Status.kInfeasible:
                 return None
             if not answer.solved:
-                raise RunError(f"the solver stopped with the status {answer.status.name.removeprefix('k')}")
+                raise RunError(self._failure(answer.status.name.removeprefix("k")))
             point = self.point(answer.values, answer.duals, answer.gap)
-            if not self.add_tangents(point):
+            if cost is not None or not self.add_tangents(point):
                 break
         return point
+
+    def _failure(self, status: str) -> str:
+        """Names the two ends of the program's range of numbers."""
+        ring, numbers = self.ring, self.numbers
+        bounds = np.abs([numbers.lower, numbers.upper])
+        limits = np.where(bounds < _NO_LIMIT, bounds, 0.0).reshape(2, -1, ring.size).max(axis=(0, 2))
+        ranges = []
+        for what, sizes in (
+            ("limits", limits),
+            ("factors", ring.largest_factors(numbers)),
+            ("prices", self._slopes),
+        ):
+            if len(given := np.flatnonzero(sizes)):
+                ends = given[sizes[given].argmin()], given[sizes[given].argmax()]
+                low, high = (f"{sizes[end]:.3g} ({ring.program.variables[end].owner})" for end in ends)
+                ranges.append(f"{what} from {low} to {high}")
+        return f"the numbers are beyond the solver (status {status}); bring these closer: {'; '.join(ranges)}"
 
     def whole(self, lower: Array, upper: Array) -> Any:
         """The program in a new solver, with nothing left out, to make a MILP of."""
         matrix = self._matrix()
         if self._cut_entries:
             matrix = sparse.csc_array(sparse.vstack([matrix, from_rows(self._cut_entries, len(lower))]))
-        simplex = Simplex(matrix, self._seed)
+        simplex = Simplex(matrix, self._settings.seed)
         simplex.send(self.problem(lower, upper))
         return simplex.highs
 
@@ -173,12 +235,12 @@ class Relaxation:
         starts = np.pad(matrix.indptr, (0, count - matrix.shape[1]), mode="edge")
         return sparse.csc_array((matrix.data, matrix.indices, starts), shape=(matrix.shape[0], count))
 
-    def problem(self, lower: Array, upper: Array) -> LpData:
+    def problem(self, lower: Array, upper: Array, cost: Array | None = None) -> LpData:
         row_lower, row_upper = (
             np.append(self.numbers.row_lower, self._cut_bounds[0]),
             np.append(self.numbers.row_upper, self._cut_bounds[1]),
         )
-        return LpData(self._cost, lower, upper, row_lower, row_upper)
+        return LpData(self._cost if cost is None else cost, lower, upper, row_lower, row_upper)
 
     def boxed(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The bounds, with the ceiling in place of infinity."""
@@ -190,20 +252,34 @@ class Relaxation:
         linear = self.to_money(float(self._cost @ values))
         missed = float(self._underestimates(values).sum()) if len(self._squared) else 0.0
         by_step = self.ring.money(self.numbers, values)
-        money = float(by_step.sum())
-        credit = float(self.numbers.credit @ values[: self.ring.shape[1]])
         return Point(
             values,
             linear + missed,
             linear - gap * self.money_unit,
-            max(abs(money), abs(money - credit)),
+            self._stake(values, float(by_step.sum())),
             np.zeros(0) if duals is None else duals,
             by_step,
         )
 
-    def gap(self, money: float, objective: float, bound: float) -> float:
-        """How far an objective may be above the least, as a share of itself or of `money`."""
-        return max(objective - bound, 0.0) / max(money, abs(objective), 1e-6 * self.money_unit)
+    def _stake(self, values: Array, money: float) -> float:
+        """Where costs and earnings cancel, a tenth of the turnover stands in for what is left."""
+        own = values[: self.ring.shape[1]]
+        turnover = float(np.abs(self.numbers.money) @ np.abs(own))
+        return max(abs(money), abs(money - float(self.numbers.credit @ own)), turnover / 10)
+
+    def _allowed_gap(self, values: Array) -> float:
+        """For a decomposition, in `money_unit`."""
+        stake = self._stake(values, float(self.ring.money(self.numbers, values).sum()))
+        return self._settings.decomposed_gap * stake / self.money_unit
+
+    def noise(self, point: Point) -> float:
+        """The money that the solver's own tolerances may miss."""
+        return 1e-7 * self.money_unit + 1e-12 * abs(point.objective)
+
+    def gap(self, point: Point, objective: float, bound: float) -> float:
+        """How far an objective may be above the least, as a share of the money at stake; at most 1."""
+        above = objective - bound - self.noise(point)
+        return above / max(point.money, above) if above > 0 else 0.0
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())
@@ -220,7 +296,9 @@ class Relaxation:
             return False
         slots = self.numbers.slots
         noise = 1e-6 * self.numbers.squares * self._sizes  # what the solver's own tolerance lets through
-        wanted = self._underestimates(point.values) > np.maximum(noise, 1e-10 * abs(point.money) / len(slots))
+        wanted = self._underestimates(point.values) > np.maximum(
+            noise, self._settings.square_error * point.money / len(slots)
+        )
         powers, epigraphs = (
             self.ring.columns(part, slots)[wanted] for part in (self._squared, self._epigraphs)
         )
@@ -289,5 +367,9 @@ class Relaxation:
 
     @staticmethod
     def _largest(numbers: Numbers) -> float:
-        sizes = np.abs(np.concatenate([numbers.lower, numbers.upper, numbers.row_lower, numbers.row_upper]))
-        return float(sizes[np.isfinite(sizes)].max(initial=1.0))
+        return _largest(numbers.lower, numbers.upper, numbers.row_lower, numbers.row_upper)
+
+
+def _largest(*bounds: Array) -> float:
+    sizes = np.abs(np.concatenate(bounds))
+    return float(sizes[sizes < _NO_LIMIT].max(initial=1.0))

@@ -13,11 +13,13 @@ from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Stack, Window, evaluate, total
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Stack, Window, evaluate, total
 from hub_mosaik.algebra.expression import Relation, Term
+from hub_mosaik.algebra.terminal import SEGMENTS, TerminalCost
 from hub_mosaik.dispatch.engine.condensed import Structure
 from hub_mosaik.values import Array
 
@@ -39,6 +41,9 @@ class Numbers:
     fixed_money: Array
     """By step."""
     credit: Array
+    """What counts like money and is not billed."""
+    terminal: Array
+    """What the end state saves after the window."""
     penalty: Array
     squares: Array
     """Money for each squared unit, by square and step."""
@@ -64,13 +69,14 @@ class Ring:
             for term, factor in relation.expression.terms.items()
         ]
         self._depth = max((lag for _, _, lag, _ in terms), default=0)
-        self.size = length + self._depth
+        self.size = max(length + self._depth, 2 * SEGMENTS * bool(program.tracked))
+        self._tracked = np.array(program.tracked, dtype=int).reshape(-1, 2).T
         self.shape = len(relations) * self.size, len(variables) * self.size
         self._terms = np.array([term[:3] for term in terms], dtype=np.int32).reshape(-1, 3)
         self._varies = np.array([isinstance(term[3], Signal) for term in terms], dtype=bool)
         self._fixed_factors = np.array([0.0 if isinstance(term[3], Signal) else term[3] for term in terms])
         self._factors = Stack([term[3] for term in terms if isinstance(term[3], Signal)])
-        sums = [total(parts) for parts in (program.costs, program.credits, program.penalties)]
+        sums = list(map(total, (program.costs, program.credits, program.end_credits, program.penalties)))
         self._by_slot = Stack(
             [
                 *(variable.lower for variable in variables),
@@ -88,7 +94,7 @@ class Ring:
         self._equations = np.array([_is_equation(relation) for relation in relations], dtype=bool)
         self._equations[self._terms[np.isin(self._terms[:, 1], self._remembered), 0]] = False
         slack = np.where(self._equations, 0.0, np.inf)
-        self._outside = np.concatenate([np.zeros(5 * len(variables)), -slack, slack])[:, None]
+        self._outside = np.concatenate([np.zeros(6 * len(variables)), -slack, slack])[:, None]
         self._readers: WeakKeyDictionary[Expression, ExpressionReader] = WeakKeyDictionary()
 
     def columns(self, variables: Sequence[int] | Indices, slots: Indices) -> Indices:
@@ -104,7 +110,9 @@ class Ring:
 
     def _entries(self, terms: Indices, slots: Indices) -> tuple[Indices, Indices]:
         row, variable, lag = terms.T[:, :, None]
-        return row * self.size + slots, variable * self.size + (slots - lag) % self.size
+        return row * self.size + slots, variable * self.size + np.where(
+            lag < 0, -1 - lag, slots - lag
+        ) % self.size
 
     def structure(self, numbers: Numbers) -> Structure:
         """What a solver can leave out, judged by one window."""
@@ -123,7 +131,11 @@ class Ring:
             ~np.isin(np.arange(len(bounded)), varying[:, 0]),
             ~np.isin(np.arange(len(free)), varying[:, 1]),
         )
-        return Structure._make(np.repeat(mask, self.size) for mask in masks)
+        structure = Structure._make(np.repeat(mask, self.size) for mask in masks)
+        slot = np.arange(self.size)
+        unlikely = (slot >= 2 * SEGMENTS) | (slot % SEGMENTS == SEGMENTS - 1)
+        structure.idle_columns.reshape(-1, self.size)[self._tracked[0]] = unlikely
+        return structure
 
     def matrix(self, numbers: Numbers) -> sparse.csc_array:
         values = np.repeat(self._fixed_factors[:, None], self.size, axis=1)
@@ -141,8 +153,8 @@ class Ring:
         unwrapped = min(window.length, self.size - first)
         ring[:, first : first + unwrapped] = inside[:, :unwrapped]
         ring[:, : window.length - unwrapped] = inside[:, unwrapped:]
-        lower, upper, money, credit, penalty = ring[: 5 * count].reshape(5, count, self.size)
-        row_lower, row_upper = ring[5 * count :].reshape(2, self.shape[0])
+        lower, upper, money, credit, terminal, penalty = ring[: 6 * count].reshape(6, count, self.size)
+        row_lower, row_upper = ring[6 * count :].reshape(2, self.shape[0])
         before = (window.start - 1 - np.arange(self._depth)) % self.size
         pasts = np.zeros((len(self._remembered), self._depth))
         for row, quantity in enumerate(self._pasts):
@@ -153,7 +165,7 @@ class Ring:
                 pasts[row, 0] = past
         remembered = self._remembered[:, None], before
         lower[remembered] = upper[remembered] = pasts
-        return Numbers(
+        numbers = Numbers(
             window.start,
             slots,
             lower.ravel(),
@@ -163,10 +175,58 @@ class Ring:
             money.ravel(),
             np.zeros(window.length) + evaluate(self._fixed_money, window),
             credit.ravel(),
+            terminal.ravel(),
             penalty.ravel(),
             self._squares(window),
             self._factors(window),
         )
+        if (
+            self.program.terminal is not None
+            and (cost := evaluate(self.program.terminal, window)) is not None
+        ):
+            self._add_terminal(numbers, cost)
+        return numbers
+
+    def _add_terminal(self, numbers: Numbers, cost: TerminalCost) -> None:
+        slots, (holders, relations) = numbers.slots, self._tracked
+        inside = cost.ages < len(slots)
+        priced = cost.variables[inside] * self.size + slots[-1 - cost.ages[inside]]
+        numbers.terminal[priced] += cost.prices[inside]
+        rows = relations * self.size + slots[-1]
+        numbers.row_lower[rows] = numbers.row_upper[rows] = cost.targets
+        segments = holders[:, None, None] * self.size + np.arange(2 * SEGMENTS).reshape(2, -1)
+        numbers.upper[segments] = cost.widths
+        numbers.terminal[segments[..., :-1]] = -cost.slopes
+        numbers.penalty[segments[..., -1]] = Penalty.TERMINAL_BOUND.value
+
+    def pasts(self, numbers: Numbers, variables: Sequence[int]) -> Indices:
+        """The columns that hold some variables' values just before the window."""
+        return self.columns(variables, (numbers.slots[:1] - 1) % self.size)[:, 0]
+
+    def largest_factors(self, numbers: Numbers) -> Array:
+        """By variable, in any row."""
+        sizes, largest = np.abs(self._fixed_factors), np.zeros(len(self.program.variables))
+        sizes[self._varies] = np.abs(numbers.factors).max(axis=1)
+        np.maximum.at(largest, self._terms[:, 1], sizes)
+        return largest
+
+    def costates(self, numbers: Numbers, duals: Array) -> dict[int, Array]:
+        """What a unit of each remembered variable saves in the rows of later steps.
+
+        By age and border: at border t, the entry of age a is for the variable in step t − 1 − a.
+        """
+        steps, found = len(numbers.slots), dict[int, Array]()
+        factors = iter(numbers.factors)
+        for (row, variable, lag), varies, fixed in zip(
+            self._terms.tolist(), self._varies, self._fixed_factors, strict=True
+        ):
+            factor = next(factors) if varies else fixed
+            if lag > 0:
+                known = found.get(variable, np.zeros((0, steps + 1)))
+                known = found[variable] = np.pad(known, ((0, max(lag - len(known), 0)), (0, 0)))
+                saved = np.pad(factor * duals[row * self.size + numbers.slots], (0, lag))
+                known[:lag] += sliding_window_view(saved, steps + 1)[::-1]
+        return found
 
     def money(self, numbers: Numbers, values: Array) -> Array:
         """The real cost of each step of the window."""

@@ -13,3 +13,5 @@ class Settings(NamedTuple):
     """In place of `gap`, for a program that is solved in groups."""
     max_nodes: int
     time_limit: timedelta | None
+    square_error: float = 1e-10
+    """How far the tangents may miss a squared cost, as a share of the money."""

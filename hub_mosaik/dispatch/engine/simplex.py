@@ -13,6 +13,8 @@ from hub_mosaik.values import Array
 
 Status: Any = highspy.HighsModelStatus
 UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
+_RETRIES = (("solver", "simplex"), ("presolve", "off"), ("solver", "ipm"))
+"""Each starts cold, since an old basis can be too ill-conditioned."""
 
 
 class LpData(NamedTuple):
@@ -49,11 +51,16 @@ def new_highs(seed: int) -> highspy.Highs:
 
 
 def run(highs: highspy.Highs, expected: Sequence[Any]) -> Any:
-    """Solve, and return the status. An old basis can be too ill-conditioned, so another gets a cold try."""
+    """Solve, and return the status. Where the numbers are extreme, one way may fail and another succeed."""
     highs.run()
-    if highs.getModelStatus() not in expected:
+    for option, value in _RETRIES:
+        if highs.getModelStatus() in expected:
+            break
+        usual = highs.getOptionValue(option)[1]
         highs.clearSolver()
+        highs.setOptionValue(option, value)
         highs.run()
+        highs.setOptionValue(option, usual)
     return highs.getModelStatus()
 
 

@@ -16,6 +16,7 @@ from hub_mosaik.dispatch.metaheuristics.inner_problem import InnerProblem
 from hub_mosaik.dispatch.metaheuristics.problem import SearchProblem
 from hub_mosaik.dispatch.metaheuristics.searched_devices import pin, searched_devices
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.dispatch.outlook.levels import Outlook
 from hub_mosaik.errors import Problem, RunError, ScenarioError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.scenario.solvers import EXACT, OWN_METHODS
@@ -34,17 +35,21 @@ _PIN_WEIGHT = 20.0
 _MOST_NUMBERS = 2000
 
 
-def search_refiners(formulation: Formulation, horizon: int, *, whole_run: bool) -> list[Refiner]:
+def search_refiners(
+    formulation: Formulation, horizon: int, outlook: Outlook | None, *, whole_run: bool
+) -> list[Refiner]:
     """None for the exact solver. They add to the program, so this must come before the optimiser."""
     if formulation.case.scenario.dispatch.solver == EXACT:
         return []
-    return [Metaheuristic(formulation, horizon, whole_run=whole_run), Chords(formulation)]
+    return [Metaheuristic(formulation, horizon, outlook, whole_run=whole_run), Chords(formulation)]
 
 
 class Metaheuristic(Refiner):
     """The optimiser completes the best particle, and departs from it only to make it feasible."""
 
-    def __init__(self, formulation: Formulation, horizon: int, *, whole_run: bool) -> None:
+    def __init__(
+        self, formulation: Formulation, horizon: int, outlook: Outlook | None, *, whole_run: bool
+    ) -> None:
         self._case, program = formulation.case, formulation.program
         self._searched = searched_devices(formulation)
         if (size := len(self._searched) * horizon) > _MOST_NUMBERS:
@@ -53,7 +58,7 @@ class Metaheuristic(Refiner):
                 f"and the most is {_MOST_NUMBERS:,}; use {EXACT}, or run with a shorter horizon"
             )
             raise ScenarioError([Problem(("dispatch", "solver"), message)])
-        self._inner = InnerProblem(self._case, self._searched, horizon, whole_run=whole_run)
+        self._inner = InnerProblem(self._case, self._searched, horizon, outlook, whole_run=whole_run)
         self._best_kw = self._wanted_kw = np.zeros((len(self._searched), horizon))
         self._setpoints_kw = [formulation.controls[entry.key].setpoint_kw for entry in self._searched]
         self._releases, distances = [], []
@@ -113,4 +118,4 @@ class Metaheuristic(Refiner):
         bound = (lp.solve(lower, upper) or point).bound
         pinning = _PIN_WEIGHT * lp.penalty_unit * lp.money_unit * float(solved.read(self._distance_kw).sum())
         # A poor particle may earn next to nothing where the best earns much.
-        return lp.gap(max(point.money, abs(bound)), point.objective - pinning, bound)
+        return lp.gap(point, point.objective - pinning, bound)

@@ -39,7 +39,15 @@ class Fitness:
             if device.role is Role.FIXED:
                 state = window.state.devices.get(f"{hub}.{name}", {})
                 demands_kw += [
-                    sum(map(abs, device.outcome(now(state), 0.0).flows_kw.values())) for now in nows
+                    sum(
+                        map(
+                            abs,
+                            device.outcome(
+                                now(state), device.limits(now(state)).clamp(None)
+                            ).flows_kw.values(),
+                        )
+                    )
+                    for now in nows
                 ]
         self._decoders: list[Callable[[Array], Decoded]] = []
         for entry in searched:
@@ -53,18 +61,18 @@ class Fitness:
                     decoder.directions = 1.0 * evaluate(discharge, window) - evaluate(charge, window)
                     decoder.least_share = entry.device.min_load
             self._decoders.append(tabulate(decoder, window.length) or decoder)
-        self._worths = [np.ravel(evaluate(entry.worth_at_end, window))[-1] for entry in searched]
+        self._window = window
         sample = self._decode(rng.random((_SAMPLE, self.size)))
         self._inner_cost, self._top_price = inner.open(window, self._given_kw(sample))
 
     def __call__(self, positions: Array) -> Array:
         decoded = self._decode(positions)
         costs = self._inner_cost(self._given_kw(decoded))
-        for entry, own, worth in zip(self._searched, decoded, self._worths, strict=True):
+        for entry, own in zip(self._searched, decoded, strict=True):
             if entry.pays and not entry.device.boreholes:
                 costs += own.money.sum(axis=1)
             costs += MISMATCH_WEIGHT * self._top_price * own.lacking_kwh.sum(axis=1)
-            costs -= worth * own.energy_kwh[:, -1]
+            costs += entry.end_cost(self._window, own.energy_kwh[:, -1])
         return costs
 
     def setpoints_kw(self, position: Array) -> Array:

@@ -9,13 +9,14 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Program, Signal, Window
 from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser
 from hub_mosaik.dispatch.engine.relaxation import Relaxation
 from hub_mosaik.dispatch.metaheuristics.critical_regions import CriticalRegions
 from hub_mosaik.dispatch.metaheuristics.searched_devices import SearchedDevice, pin
 from hub_mosaik.dispatch.metaheuristics.splitting import split_by_step
 from hub_mosaik.dispatch.model.formulation import Formulation
-from hub_mosaik.dispatch.outlook.ground import ground_refiners
+from hub_mosaik.dispatch.outlook.levels import Outlook
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import RunError
 from hub_mosaik.scenario.case import Case
@@ -55,7 +56,13 @@ class InnerProblem:
     """
 
     def __init__(
-        self, case: Case, searched: Sequence[SearchedDevice], horizon: int, *, whole_run: bool
+        self,
+        case: Case,
+        searched: Sequence[SearchedDevice],
+        horizon: int,
+        outlook: Outlook | None,
+        *,
+        whole_run: bool,
     ) -> None:
         self.hubs: dict[str, HubModel] = {}
         """As each searched device sees its own."""
@@ -75,6 +82,8 @@ class InnerProblem:
         for entry in searched:
             if entry.device.boreholes:
                 self._declare_given(entry, program, formulation.controls[entry.key].setpoint_kw)
+        if outlook is not None:
+            outlook.attach([formulation])
         self._variables = [given.variable for own in self._given.values() for given in own]
         self._optimiser = Optimiser(
             program, horizon, engine_settings(scenario), ground_refiners(formulation, whole_run=whole_run)
@@ -106,7 +115,7 @@ class InnerProblem:
                 refiner.begin(window)
             window.known.clear()
         numbers = ring.numbers(window)
-        lp = Relaxation(ring, numbers, self._scenario.seed)
+        lp = Relaxation(ring, numbers, engine_settings(self._scenario), decomposes=False)
         lp.load(numbers)
         lp.allow_last_resorts()
         columns = ring.columns(self._variables, numbers.slots)

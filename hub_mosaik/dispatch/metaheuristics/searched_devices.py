@@ -9,14 +9,14 @@ from typing import cast
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Window
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Window, evaluate
 from hub_mosaik.devices.parts.base import Device, Now, Role
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.messages import DeviceState
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.dispatch_checks import is_decomposed, stores_energy
 from hub_mosaik.scenario.model import devices_of
-from hub_mosaik.values import Profile, Varying
+from hub_mosaik.values import Array, Profile, Varying
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class SearchedDevice:
     device: Device
     pays: bool
     """Whether the objective counts its own costs, such as wear."""
-    worth_at_end: Quantity
-    """Of a kWh that it holds, by step: zero in all but the last."""
+    end_cost: Callable[[Window, Array], Array | float]
+    """Of the energies that it may end a window with."""
 
     @property
     def key(self) -> str:
@@ -41,18 +41,33 @@ def searched_devices(formulation: Formulation) -> list[SearchedDevice]:
     owners = [variable.owner for variable in program.variables]
     paying = {owners[term.variable] for cost in program.costs for term in cost.terms}
     paying |= {owners[variable] for variable, _ in program.squares}
-    worths: dict[str, Quantity] = {}
-    for credit in program.credits:
-        for term, factor in credit.terms.items():
-            worths.setdefault(owners[term.variable], factor)
     for hub, name, device in devices_of(case.scenario):
         owner, stores = f"hubs.{hub}.devices.{name}", stores_energy(device)
         converts = device.role is Role.CONVERTER and (every or device.boreholes or _remembers(case, device))
         if f"{hub}.{name}" in formulation.controls and (stores or converts):
             found.append(
-                SearchedDevice(hub, name, device, owner in paying, worths.get(owner, 0.0) if stores else 0.0)
+                SearchedDevice(
+                    hub,
+                    name,
+                    device,
+                    owner in paying,
+                    partial(_end_cost, formulation, owner if stores else None),
+                )
             )
     return found
+
+
+def _end_cost(
+    formulation: Formulation, owner: str | None, window: Window, energy_kwh: Array
+) -> Array | float:
+    """A store's energy is its first state, or else what it values itself."""
+    program = formulation.program
+    if (variable := formulation.states.get((owner or "", 1))) is not None:
+        cost = None if program.terminal is None else evaluate(program.terminal, window)
+        return 0.0 if cost is None else cost.of(variable, energy_kwh)
+    factors = (item for credit in program.end_credits for item in credit.terms.items())
+    worth = next((factor for term, factor in factors if program.variables[term.variable].owner == owner), 0.0)
+    return np.asarray(-np.ravel(evaluate(worth, window))[-1] * energy_kwh)
 
 
 def _remembers(case: Case, device: Device) -> bool:

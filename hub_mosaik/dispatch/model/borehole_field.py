@@ -15,13 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, apply, total
+from hub_mosaik.algebra import Carry, Expression, Penalty, Program, Quantity, Signal, apply, total
 from hub_mosaik.dispatch.model.ground_trajectory import Expected, Trajectory
 from hub_mosaik.ground.response import FLUID, WALL, Response
 from hub_mosaik.ground.transfer_function import fitted_response
 from hub_mosaik.plant.boreholes import field_response
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.values import Array
 
 _REDUCED_PERCENT = 2.0
 _MOST_CHANGE_K = 100.0  # never reached, but the meters need finite bounds on the pumps' electricity
@@ -39,12 +38,12 @@ class Drive:
 
 
 class FieldModel:
-    """A `GroundPort`. The refiners read its solution, and set `trusted_kw` and `price_at_end`."""
+    """A `GroundPort`. The refiners read its solution, and set `trusted_kw`."""
 
     def __init__(self, case: Case, name: str, program: Program) -> None:
         self.name, self.spec = name, case.scenario.boreholes[name]
         self.step_h = program.step_h
-        self._program, self._run_h = program, case.timeline.steps * program.step_h
+        self._program, self._run = program, case.scenario.time.timeline()
         self.response = field_response(case.scenario, name)
         self.trajectory = Trajectory(name, self.response, program.step_h)
         self.wall_c = (
@@ -56,17 +55,14 @@ class FieldModel:
         """Set by `finish`, unless nothing in the program depends on the ground."""
         self.limited_c: dict[int, Expression] = {}
         """The temperatures that have a limit, by their row in a `Response`."""
-        self.wall_relation = -1
-        """The relation whose dual is the cost of a kelvin."""
         self.trusted_kw = math.inf
         """How far the extraction may depart from the expected one, at no penalty."""
-        self.price_at_end: Callable[[int], Array] = lambda _: np.zeros(len(self.reduced.time_constants_h))
-        """From the step after a window to the later cost of each kW that it leaves in each lag."""
 
     @cached_property
     def reduced(self) -> Response:
         step_h, full = self.step_h, self.response
-        fit = fitted_response(full, step_h, self._run_h, _REDUCED_PERCENT)
+        # For the run's own step, so that an outlook in longer steps has the same lags.
+        fit = fitted_response(full, self._run.step_h, self._run.steps * self._run.step_h, _REDUCED_PERCENT)
         # Made exact for one step, so that the step that is carried out keeps the limits exactly.
         gains = fit.gains_k_per_kw.copy()
         gains[:, -1] += full.drop_k_per_kw(step_h) - fit.drop_k_per_kw(step_h)
@@ -100,12 +96,14 @@ class FieldModel:
         more_kw = self.extraction_kw - self.trajectory.extraction_kw
         self._distrust(more_kw)
 
-        lags = [program.variable(lower=-math.inf) for _ in self.reduced.time_constants_h]
+        carry = Carry.PRICE if self.spec.foresight == "year" else None
+        lags = [
+            program.carry(program.variable(lower=-math.inf), carry) for _ in self.reduced.time_constants_h
+        ]
         for lag, kept in zip(lags, self.reduced.kept(program.step_h).tolist(), strict=True):
             program.require(lag.equals(lag.earlier() * kept + more_kw * (1 - kept)))
         drops_k = [total(map(operator.mul, lags, row)) for row in self.reduced.gains_k_per_kw.tolist()]
         warmer_k = program.variable(lower=-math.inf)
-        self.wall_relation = len(program.relations)
         program.require((warmer_k + drops_k[WALL]).equals(0.0))
         if self.drives:
             program.require(self._felt_k.equals(warmer_k + program.last_resort() - program.last_resort()))
@@ -113,10 +111,6 @@ class FieldModel:
             if np.isfinite(limits_c[row]).any():
                 self.limited_c[row] = change_k + apply(operator.itemgetter(row), self.trajectory.ends_c)
                 self._limit(row, *limits_c[row])
-        if self.spec.foresight == "year":
-            prices = Signal(lambda window: self.price_at_end(window.start + window.length))
-            for index, lag in enumerate(lags):
-                program.credit_at_end(-lag * apply(operator.itemgetter(index), prices))
 
     def _distrust(self, more_kw: Expression) -> None:
         program = self._program

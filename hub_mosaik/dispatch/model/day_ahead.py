@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from hub_mosaik.algebra import Signal
-from hub_mosaik.dispatch.model.forecasts import Forecasts
-from hub_mosaik.messages import Measurements
+from hub_mosaik.dispatch.model.forecasts import Forecast
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array, Profile, Varying
 
@@ -20,12 +19,14 @@ def by_step(values: np.ndarray) -> Signal:
     return Signal(lambda window: values[window.start : window.start + window.length])
 
 
-def decide_each_day(case: Case, decide: Callable[[Array], Array]) -> Signal:
+def decide_each_day(
+    case: Case, made_at: Callable[[int, int], Forecast], decide: Callable[[Array], Array]
+) -> Array:
     """`decide` gets a day's buying prices for a kWh: the lowest of electricity plus the lowest of gas."""
-    forecasts, timeline = Forecasts(case), case.timeline
+    timeline = case.timeline
 
     def prices(start: int, end: int) -> Array:
-        forecast = forecasts.made_at(start, end, Measurements())
+        forecast = made_at(start, end)
 
         def read(value: Varying) -> Any:
             return forecast(value) if isinstance(value, Profile) else np.full(end - start, value)
@@ -38,4 +39,4 @@ def decide_each_day(case: Case, decide: Callable[[Array], Array]) -> Signal:
         return found
 
     edges = [0, *np.flatnonzero(timeline.period_starts("day"))[1:].tolist(), timeline.steps]
-    return by_step(np.concatenate([decide(prices(*day)) for day in pairwise(edges)]))
+    return np.concatenate([decide(prices(*day)) for day in pairwise(edges)])

@@ -54,6 +54,10 @@ class Forecasts:
         }
         """Of the values whose forecast is not exact."""
         self.depend_on_lead = any(isinstance(origin.method, SeededError) for origin in self._origins.values())
+        self.are_revised = any(
+            isinstance(o.method, SeededError | Persistence) for o in self._origins.values()
+        )
+        """Whether the forecast of a step changes as that step comes nearer."""
         self._kept: dict[tuple[str, int], Array] = {}
 
     def _origin(self, profile: Profile, *, second: bool = False) -> _Origin:

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import cast
+from functools import cache, partial
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, total
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
-from hub_mosaik.dispatch.model.meters import declare_meter
-from hub_mosaik.dispatch.model.terminal_value import TerminalValue
-from hub_mosaik.messages import Node
+from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.dispatch.model.meters import Peak, declare_meter
+from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array, Profile, Varying
 
 _POLYGON_SIDES = 24
+
+StateKey: TypeAlias = tuple[str, int]
+"""A state variable's owner, and its place among those of that owner: the same at any length of step."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,14 @@ class Formulation:
         self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
-        self.worth = TerminalValue(case)
+        self.peaks: list[Peak] = []
+        self.asks_worth: list[Node] = []
+        """The balances whose price after the window some device wants to know."""
+        self.worth: Callable[[Window, Node], float] = lambda *_: 0.0
+        """The outlook sets it."""
+        self._declared_from = len(program.variables), len(program.relations), len(program.end_credits)
+        self._most_taken = cache(self._find_most_taken)
+        self._most_in_kw: dict[Meter, Quantity] = {}
         self.fields = model_fields(case, program)
         self._forecasts: dict[int, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
@@ -90,6 +101,43 @@ class Formulation:
             program.owner = f"hubs.{hub}"
             for carrier in carriers:
                 self._add_balance((hub, carrier))
+        self.size = len(program.variables) - self._declared_from[0]
+        """Its own variables."""
+        self.states = self._find_states()
+        """The variables that carry something from step to step, unless their device values that itself."""
+
+    def _find_states(self) -> dict[StateKey, int]:
+        program, (first, first_relation, first_credit) = self.program, self._declared_from
+        relations, credits = program.relations[first_relation:], program.end_credits[first_credit:]
+        remembered = {term.variable for entry in relations for term in entry.expression.terms if term.lag}
+        valued = {term.variable for credit in credits for term in credit.terms}
+        states, counts = {}, Counter[str]()
+        for index, variable in enumerate(program.variables[first:], first):
+            if variable.carry is not None:
+                counts[variable.owner] += 1
+                if index in remembered and index not in valued:
+                    states[variable.owner, counts[variable.owner]] = index
+        return states
+
+    def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
+        forecasts = Forecasts(self.case)
+        return by_step(decide_each_day(self.case, partial(forecasts.made_at, state=Measurements()), decide))
+
+    def most_taken_kw(self, node: Node) -> Quantity:
+        """It can be asked for while devices are still to come."""
+        return Signal(lambda window: evaluate(self._most_taken(node), window))
+
+    def _find_most_taken(self, node: Node) -> Quantity:
+        most_kw = self.program.highest(-total(self.flows[node]))
+        if meter := next((m for m in self.metered if m.carrier == node[1] and node[0] in m.hubs), None):
+            sales = [
+                self.forecast(s.max_sell_kw) for s in meter.supplies.values() if s.sell_price is not None
+            ]
+            others_kw = self._most_in_kw[meter] if len(meter.hubs) > 1 else 0.0
+            beyond_kw = math.inf if meter.with_network else add_up([*sales, others_kw])
+            export_kw = self.forecast(self.case.scenario.hubs[node[0]].max_export_kw.get(node[1], math.inf))
+            most_kw = most_kw + apply(np.minimum, export_kw, beyond_kw)
+        return most_kw * 1.001  # so that it never binds, and distorts no marginal price
 
     @contextmanager
     def _declaring(self, owner: str) -> Iterator[None]:
@@ -131,6 +179,7 @@ class Formulation:
             most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
             most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
         most_kw = add_up(most_in), add_up(most_out)
+        self._most_in_kw[meter] = add_up(apply(np.maximum, most, 0.0) for most in most_in)
         declared = program.size
         used = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
         if meter.with_network:
@@ -138,7 +187,9 @@ class Formulation:
             used += taken
             spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
             most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
-        self.metered[meter] = declare_meter(program, meter, self.forecast, self.case.timeline, most_kw)
+        self.metered[meter] = declare_meter(
+            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks
+        )
         program.require(used.equals(self.metered[meter]))
         if len(meter.hubs) > 1:
             program.share_since(declared)
@@ -178,13 +229,17 @@ class _HubView:
         return Signal(measure)
 
     def worth(self, carrier: str) -> Quantity:
-        return self._formulation.worth.of(self._hub, carrier)
+        self._formulation.asks_worth.append(node := (self._hub, carrier))
+        return Signal(lambda window: self._formulation.worth(window, node))
+
+    def most_taken_kw(self, carrier: str) -> Quantity:
+        return self._formulation.most_taken_kw((self._hub, carrier))
 
     def new_day(self) -> Quantity:
         return by_step(self._formulation.case.timeline.period_starts("day"))
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
-        return decide_each_day(self._formulation.case, decide)
+        return self._formulation.day_ahead(decide)
 
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         if carrier not in self._formulation.case.carriers[self._hub]:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Window, apply, total
+from hub_mosaik.algebra import Carry, Expression, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.model.day_ahead import by_step
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.timeline import Timeline
-from hub_mosaik.values import Varying
+from hub_mosaik.values import Array, Varying
 
 
 def declare_meter(
@@ -22,8 +23,12 @@ def declare_meter(
     value: Callable[[Varying], Quantity],
     timeline: Timeline,
     most_kw: tuple[Quantity, Quantity],
+    peaks: list[Peak],
 ) -> Expression:
-    """Return the net purchase. `most_kw` is the most that its users could take, and could give."""
+    """Return the net purchase. `most_kw` is the most that its users could take, and could give.
+
+    A charge on its peak joins `peaks`.
+    """
     sells = any(supply.sell_price is not None for supply in meter.supplies.values())
     # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
     most_bought, most_sold = (apply(_just_above, most) if sells else math.inf for most in most_kw)
@@ -47,7 +52,7 @@ def declare_meter(
         if supply.quadratic_cost != 0:
             program.pay_square(purchase, value(supply.quadratic_cost))
         if supply.peak_price_per_kw:
-            _charge_peak(program, meter.key, supply, purchase, timeline)
+            peaks.append(Peak(program, meter.key, supply, purchase, timeline))
         if supply.sell_price is not None:
             sold.append(program.variable(upper=apply(np.minimum, value(supply.max_sell_kw), most_sold)))
             program.pay(-sold[-1] * value(supply.sell_price))
@@ -58,17 +63,31 @@ def declare_meter(
     return total(bought) - total(sold) - (program.last_resort() if meter.with_network else 0.0)
 
 
-def _charge_peak(
-    program: Program, key: str, supply: Supply, purchase: Expression, timeline: Timeline
-) -> None:
-    def same_period(window: Window) -> Any:
-        return 1.0 - timeline.period_starts(supply.peak_period)[window.start : window.start + window.length]
+class Peak:
+    """A demand charge, which is paid as the peak rises."""
 
-    peak = program.variable(past=Signal(lambda window: window.state.peaks_kw[key]))
-    rise = program.variable()
-    program.require(peak.equals(peak.earlier() * Signal(same_period) + rise))
-    program.require(peak >= purchase)
-    program.pay(rise * (supply.peak_price_per_kw / program.step_h))
+    def __init__(
+        self, program: Program, key: str, supply: Supply, purchase: Expression, timeline: Timeline
+    ) -> None:
+        self._key, self._price, self._purchase = key, supply.peak_price_per_kw, purchase
+        self._same_period = by_step(1.0 - timeline.period_starts(supply.peak_period))
+        peak = program.carry(
+            program.variable(past=Signal(lambda window: window.state.peaks_kw[key])), Carry.TARGET
+        )
+        self._rise = program.variable()
+        program.require(peak.equals(peak.earlier() * self._same_period + self._rise))
+        program.require(peak >= purchase)
+        program.pay(self._rise * (self._price / program.step_h))
+
+    def misbooked(self, read: Callable[[Expression], Array], window: Window) -> Array:
+        """By step: the bill, less what the plan books. That may put a rise into any earlier step."""
+        rises_kw, peak_kw = [], window.state.peaks_kw[self._key]
+        for same, bought_kw in zip(
+            evaluate(self._same_period, window).tolist(), read(self._purchase).tolist(), strict=True
+        ):
+            rises_kw.append(max(bought_kw - same * peak_kw, 0.0))
+            peak_kw = same * peak_kw + rises_kw[-1]
+        return np.asarray(self._price * (rises_kw - read(self._rise)))
 
 
 def _just_above(power_kw: Any) -> Any:

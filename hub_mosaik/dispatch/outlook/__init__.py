@@ -1,1 +1,1 @@
-"""What lies beyond a window."""
+"""What lies beyond a window: a long, coarse plan, and the terminal cost that it gives each state."""

@@ -23,8 +23,6 @@ from hub_mosaik.values import Array, Profile
 
 # In multiples of the window's highest price: more than leaving a set-point could ever save.
 _REDISPATCH = 2.0
-# The mean always breaks ties, or the scenarios outside the tail could be as wasteful as they liked.
-_MOST_CVAR_TO_MEAN = 1e3
 _TANGENTS = 2.0 ** -np.arange(0, 12, 0.5)
 _LARGEST_KW = 1e5
 
@@ -204,8 +202,7 @@ class Scenarios(Refiner):
 
     def _add_cvar(self, settings: TwoStage, monies: list[_Money]) -> None:
         """CVaR = min over v of v + mean of max(cost − v, 0) / (1 − level), after Rockafellar and Uryasev."""
-        program, weight = self.program, settings.cvar_weight
-        to_mean = weight / max(1 - weight, weight / _MOST_CVAR_TO_MEAN)
+        program, to_mean = self.program, settings.money_weight - 1
         at_end = apply(np.where, program.last_step, math.inf, 0.0)
         # Counted in kWh at the highest price, so that these columns are priced like all others.
         unit = self._price * (program.step_h / self.count)

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Program, Window, evaluate, total
+from hub_mosaik.algebra import Expression, Program, Quantity, Window, evaluate, total
+from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
 from hub_mosaik.dispatch.model.formulation import Formulation
-from hub_mosaik.dispatch.outlook.ground import ground_refiners
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.messages import Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.design import DesignSpace, Option, key_of
 from hub_mosaik.scenario.inputs import profiles_in
@@ -64,6 +65,10 @@ class _Day(Formulation):
         for part, count in zip(parts, counts, strict=True):
             part[count:] = [money * weight for money in part[count:]]
         program.squares[squares:] = [(index, factor * weight) for index, factor in program.squares[squares:]]
+
+    def most_taken_kw(self, node: Node) -> Quantity:
+        """Unknown, while the sizes are."""
+        return np.inf
 
     @contextmanager
     def _declaring(self, owner: str) -> Iterator[None]:

@@ -1,0 +1,62 @@
+"""A stretch of the run in blocks of steps, as one forecast sees it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hub_mosaik.algebra import Quantity, Signal, Window
+from hub_mosaik.dispatch.model.day_ahead import decide_each_day
+from hub_mosaik.dispatch.model.forecasts import Forecast
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.scenario.case import Case
+from hub_mosaik.timeline import Timeline
+from hub_mosaik.values import Array, Profile
+
+
+class Blocks(Timeline):
+    """The last block takes what is left over, so that they end where they are asked to."""
+
+    def __init__(self, fine: Timeline, start: int, end: int, block: int) -> None:
+        count = max(round((end - start) / block), 1)
+        super().__init__(fine.start + start * fine.step, fine.step * block, count, fine.timezone)
+        self._fine = fine
+        self.borders = np.append(start + block * np.arange(count), end)
+        """In steps of the run."""
+
+    def means(self, values: Array) -> Array:
+        """Of values for the steps from the first border to the last."""
+        return np.asarray(
+            np.add.reduceat(values, self.borders[:-1] - self.borders[0]) / np.diff(self.borders)
+        )
+
+    def period_starts(self, period: str) -> NDArray[np.bool_]:
+        starts = self._fine.period_starts(period)[self.borders[0] : self.borders[-1]]
+        return self.means(starts.astype(float)) > 0
+
+
+class CoarseFormulation(Formulation):
+    """The scenario's own formulation, on blocks and without the networks' limits."""
+
+    def __init__(self, case: Case, blocks: Blocks, own_load_kw: Array | None) -> None:
+        """`own_load_kw` is what a meter at the grid's slack would count without the hubs, by block."""
+        coarse = copy.copy(case)
+        coarse.timeline = blocks
+        del coarse.inputs  # so that nothing here can read an actual value
+        super().__init__(coarse)
+        for carrier, taken in self.network_takes.items():
+            known = carrier == "electricity" and own_load_kw is not None
+            self.program.require(taken.equals(Signal(lambda _: own_load_kw) if known else 0.0))
+
+    def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
+        def made_at(window: Window, start: int, end: int) -> Forecast:
+            def forecast(value: Profile) -> Array:
+                return window.forecast(value)[start:end]
+
+            return forecast
+
+        return Signal(lambda window: decide_each_day(self.case, partial(made_at, window), decide))

@@ -1,0 +1,163 @@
+"""The outlook: long plans from the forecasts, each of which gives the next shorter one its terminal cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hub_mosaik.algebra import Carry, Window, evaluate
+from hub_mosaik.dispatch.constraints.ground_linearisation import Linearisation
+from hub_mosaik.dispatch.constraints.network_models import GridModel
+from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
+from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.dispatch.outlook.coarse import Blocks, CoarseFormulation
+from hub_mosaik.dispatch.outlook.long_plan import LongPlan, read_plan
+from hub_mosaik.dispatch.outlook.resolution import Resolution, resolutions
+from hub_mosaik.dispatch.outlook.terminal_value import TerminalValue
+from hub_mosaik.dispatch.settings import engine_settings
+from hub_mosaik.errors import RunError
+from hub_mosaik.events import Event, Record
+from hub_mosaik.messages import Measurements
+from hub_mosaik.values import Array, Profile
+
+_GROUND_TOLERANCE, _GROUND_REVISIONS = 1e-3, 6
+_SQUARE_ERROR = 1e-5
+_DEPARTURE = 0.05
+"""As a share of a state's range."""
+
+
+@dataclass
+class _Level:
+    resolution: Resolution
+    origin: tuple[int, Measurements] | None = None
+    """The step and the state that its plan was made from."""
+    plan: LongPlan | None = None
+
+
+class Outlook(Refiner):
+    """A plan depends only on its origin and on the level beyond, so a resumed run can make the same one."""
+
+    def __init__(self, formulation: Formulation, forecasts: Forecasts, horizon: int, interval: int) -> None:
+        self._formulation, self._forecasts, self._horizon = formulation, forecasts, horizon
+        self._case, self._keys = formulation.case, list(formulation.states)
+        self._states = [formulation.program.variables[index] for index in formulation.states.values()]
+        self._levels = [_Level(entry) for entry in resolutions(formulation, horizon, interval)]
+        self._failure: str | None = None
+        self._to_restore = self._case.initial_state().outlook_origins
+
+    @property
+    def origins(self) -> dict[str, tuple[int, Measurements]]:
+        return {str(at): level.origin for at, level in enumerate(self._levels) if level.origin is not None}
+
+    def attach(self, copies: Sequence[Formulation], weight: float = 1.0) -> None:
+        """Give the windows of a program their terminal cost."""
+
+        def source(window: Window) -> tuple[LongPlan, int] | None:
+            plan = self._levels[0].plan
+            return (plan, window.start + window.length) if plan and window.steps_after else None
+
+        TerminalValue(copies, self._keys, source, weight=weight)
+
+    def begin(self, window: Window) -> None:
+        for at in reversed(range(len(self._levels))):
+            if origin := self._to_restore.get(str(at)):
+                self._make(at, *origin)
+        self._to_restore = {}
+        if window.steps_after:
+            self._update(0, window, window.start + window.length)
+
+    def _update(self, at: int, window: Window, until: int) -> None:
+        """Have a level cover the run up to a step. Those beyond are looked at only when it is made."""
+        if self._is_due(self._levels[at], window, until):
+            if (end := self._end(at, window.start)) < self._case.timeline.steps:
+                self._update(at + 1, window, end)
+            self._make(
+                at, window.start, replace(window.state, outlook_origins={}, grid_powers={}, grid_readings={})
+            )
+
+    def _is_due(self, level: _Level, window: Window, until: int) -> bool:
+        if level.origin is None:
+            return True
+        plan, waited = level.plan, window.start - level.origin[0]
+        if plan is None:
+            return waited >= level.resolution.pause
+        end = plan.borders[-1]
+        if end < self._case.timeline.steps and until + level.resolution.span // 8 > end:
+            return True
+        if waited < level.resolution.pause:
+            return False
+        return self._forecasts.are_revised or self._has_departed(plan, window)
+
+    def _has_departed(self, plan: LongPlan, window: Window) -> bool:
+        """By more than a window could make up for: a store that cycles daily is never far off."""
+        tracked = [at for at, state in enumerate(self._states) if state.carry is not Carry.PRICE]
+        measured = [np.ravel(evaluate(self._states[at].past, window))[0] for at in tracked]
+        allowed = np.maximum(_DEPARTURE * plan.ranges, plan.swings(self._horizon))[tracked]
+        return bool((np.abs(measured - plan.at(window.start)[1, tracked]) > allowed + 1e-6).any())
+
+    def _end(self, at: int, start: int) -> int:
+        """With a month if one ends nearby, so that no month's peak is cut in two."""
+        timeline, span = self._case.timeline, self._levels[at].resolution.span
+        if start + span * 5 // 4 >= timeline.steps:
+            return timeline.steps
+        first = start + max(span // 3, min(4 * self._horizon, span))
+        months = np.flatnonzero(timeline.period_starts("month")[first : start + span * 5 // 4])
+        return first + int(months[-1]) if len(months) else start + span
+
+    def _make(self, at: int, start: int, state: Measurements) -> None:
+        level, end = self._levels[at], self._end(at, start)
+        beyond = self._levels[at + 1].plan if end < self._case.timeline.steps else None
+        level.origin = start, state
+        if beyond and beyond.borders[0] == start and beyond.block == level.resolution.block:
+            level.plan = beyond
+            return
+        try:
+            level.plan = self._solve(start, end, level.resolution.block, state, beyond)
+        except RunError as error:
+            level.plan, self._failure = None, str(error)
+
+    def _solve(
+        self, start: int, end: int, block: int, state: Measurements, beyond: LongPlan | None
+    ) -> LongPlan:
+        case, after = self._case, self._case.timeline.steps - end
+        blocks = Blocks(case.timeline, start, end, block)
+        fine = Window(start, end - start, after, self._forecasts.made_at(start, end, state), state)
+        means: dict[int, Array] = {}
+
+        def forecast(value: Profile) -> Array:
+            if id(value) not in means:
+                means[id(value)] = blocks.means(fine.forecast(value))
+            return means[id(value)]
+
+        own_load_kw = None if self._grid is None else blocks.means(self._grid.without_hubs_kw(fine))
+        coarse = CoarseFormulation(case, blocks, own_load_kw)
+        if beyond is not None:
+            TerminalValue([coarse], self._keys, lambda _: (beyond, end), block)
+        fields = coarse.fields.values()
+        refiners = [Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in fields]
+        settings = engine_settings(case.scenario)._replace(square_error=_SQUARE_ERROR)
+        window = Window(0, blocks.steps, -(-after // block), forecast, state, firm_steps=0)
+        solved = Optimiser(coarse.program, blocks.steps, settings, refiners).solve(window)
+        return read_plan(coarse, solved, self._keys, blocks.borders, block)
+
+    @cached_property
+    def _grid(self) -> GridModel | None:
+        return GridModel(self._formulation) if "electricity" in self._formulation.network_takes else None
+
+    def report(self, solved: Solved, step: int) -> Record:
+        record = Record()
+        if self._failure is not None:
+            detail = f"windows see less of what follows them, since a long plan failed: {self._failure}"
+            record.events.append(Event("outlook", "dispatch", 1.0, "plan", detail))
+            self._failure = None
+        plan, after = self._levels[0].plan, solved.window.start + step + 1
+        for name, field in self._formulation.fields.items():
+            if lags := [at for at, (owner, _) in enumerate(self._keys) if owner == f"boreholes.{name}"]:
+                prices = plan.at(min(after, plan.borders[-1]))[0, lags] if plan else np.zeros(len(lags))
+                lags_per_kwh = (1 - field.reduced.kept(field.step_h)) / field.step_h
+                record.values[f"borehole.{name}.heat_price"] = 0.0 - float(prices @ lags_per_kwh)
+        return record

@@ -1,0 +1,119 @@
+"""One solve of the outlook, and what it says of each state variable at the borders of its blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hub_mosaik.algebra import Carry
+from hub_mosaik.dispatch.engine.optimiser import Solved
+from hub_mosaik.dispatch.model.formulation import Formulation, StateKey
+from hub_mosaik.messages import Node
+from hub_mosaik.values import Array
+
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class LongPlan:
+    """Arrays are by state and border, unless they say otherwise."""
+
+    borders: np.ndarray
+    """In steps of the run."""
+    block: int
+    table: Array
+    """The prices, the targets and the bounds, one after the other."""
+    older_prices: dict[int, Array]
+    """For a state that later steps read further back: by age, from 1."""
+    sides: Array
+    """By state: 1 if its bound is a least, −1 if a most, and 0 if it has none."""
+    usual_prices: Array
+    """By state."""
+    ranges: Array
+    """By state."""
+    carrier_prices: dict[Node, Array]
+    """By block."""
+
+    def at(self, step: int) -> Array:
+        """The price, target and bound of each state at a step's start."""
+        left = min(int(self.borders.searchsorted(step, "right")) - 1, len(self.borders) - 2)
+        share = (step - self.borders[left]) / (self.borders[left + 1] - self.borders[left])
+        return np.asarray((1 - share) * self.table[..., left] + share * self.table[..., left + 1])
+
+    def swings(self, steps: int) -> Array:
+        """By state, how far its target usually moves within so many steps."""
+        firsts, targets = np.arange(0, len(self.borders), max(steps // self.block, 2)), self.table[1]
+        return np.asarray(
+            (np.maximum.reduceat(targets, firsts, 1) - np.minimum.reduceat(targets, firsts, 1)).mean(axis=1)
+        )
+
+
+def read_plan(
+    formulation: Formulation, solved: Solved, keys: Sequence[StateKey], borders: np.ndarray, block: int
+) -> LongPlan:
+    """A state that blocks of this length do not have is worth nothing."""
+    lp, ring, program = solved.relaxation, solved.ring, formulation.program
+    known = [at for at, key in enumerate(keys) if key in formulation.states]
+    variables = [formulation.states[keys[at]] for at in known]
+    columns = np.column_stack(
+        [ring.pasts(solved.numbers, variables), ring.columns(variables, solved.numbers.slots)]
+    )
+    duals = _duals_in_money(solved)
+    costates = ring.costates(solved.numbers, duals)
+    table, carries = np.zeros((3, len(keys), len(borders))), np.zeros(len(keys))
+    prices, targets, bounds = table
+    for at, variable in zip(known, variables, strict=True):
+        prices[at], carries[at] = costates[variable][0], program.variables[variable].carry
+    prices[:, -1] = prices[:, -2]  # no row follows the last border
+    targets[known] = solved.solution.point.values[columns]
+
+    bounded = carries == Carry.BOUND
+    sides = np.where(prices.mean(axis=1) < -_NEGLIGIBLE * lp.money_unit, -1.0, 1.0) * bounded
+    bounds[:] = targets
+    if bounded.any():
+        furthest = _furthest(solved, columns, sides[known])
+        bounds[known] -= sides[known, None] * np.maximum(
+            sides[known, None] * (targets[known] - furthest), 0.0
+        )
+    # Duals may put a peak's or a start's whole price on a few steps.
+    usual = np.where(bounded, np.abs(prices).mean(axis=1), np.abs(prices).max(axis=1))
+    return LongPlan(
+        borders,
+        block,
+        table,
+        {at: costates[v][1:] for at, v in zip(known, variables, strict=True) if len(costates[v]) > 1},
+        sides,
+        np.maximum(usual, 0.01 * lp.money_unit / program.step_h) * (carries > 0),
+        np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
+        {
+            node: duals[ring.columns([formulation.balances[node]], solved.numbers.slots)[0]] / program.step_h
+            for node in formulation.asks_worth
+        },
+    )
+
+
+def _duals_in_money(solved: Solved) -> Array:
+    """A shortage that cannot be helped would make a penalty of every price, so it is taken as given."""
+    lp, point = solved.relaxation, solved.solution.point
+    if np.abs(point.duals).max(initial=0.0) > 50 * lp.penalty_unit:
+        upper, cost = lp.upper.copy(), lp.cost.copy()
+        upper[lp.penalised], cost[lp.penalised] = np.maximum(point.values[lp.penalised], 0.0), 0.0
+        point = lp.solve(None, upper, cost) or point
+    return point.duals * lp.money_unit
+
+
+def _furthest(solved: Solved, columns: np.ndarray, sides: Array) -> Array:
+    """How low or high the states can be, whatever it costs, with all later demand served.
+
+    They start wherever they like: the plant may well be where the plan could not have brought it.
+    """
+    lp = solved.relaxation
+    lower, upper, cost = lp.lower.copy(), lp.upper.copy(), np.zeros(len(lp.cost))
+    cost[lp.penalised] = lp.cost[lp.penalised] / lp.penalty_unit
+    pushed = columns[sides != 0]
+    cost[pushed] = sides[sides != 0, None] / columns.shape[1]
+    lower[pushed[:, 0]] = np.minimum(lower[pushed[:, 0]], lower[pushed[:, 1:]].min(axis=1))
+    upper[pushed[:, 0]] = np.maximum(upper[pushed[:, 0]], upper[pushed[:, 1:]].max(axis=1))
+    return np.asarray((lp.solve(lower, upper, cost) or solved.solution.point).values[columns])
