@@ -127,6 +127,11 @@ def _device(model, device, at, step_h, before, last):
         (charge, -step_h * device["charge_efficiency"]),
         (discharge, step_h / device["discharge_efficiency"]),
     ]
+    if device["standby_kw"] and not device["min_kwh"]:  # an empty store has nothing to lose
+        spared = model.variable(device["standby_kw"])
+        model.exclusive(spared, energy)
+        model.exclusive(spared, discharge)
+        terms.append((spared, -step_h))
     known = -step_h * device["standby_kw"] + (kept * device["initial_kwh"] if before is None else 0)
     model.row(terms if before is None else [*terms, (before, -kept)], known, known)
     return [(device["carrier"], discharge, 1), (device["carrier"], charge, -1)], energy

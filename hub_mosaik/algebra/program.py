@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any
@@ -60,6 +61,8 @@ class Program:
         self.areas: dict[int, int] = {}
         """For some variables, the part of a network that they act on. Cuts mostly stay within one."""
         self.exclusives: list[tuple[Expression, Expression]] = []
+        self.starts: dict[int, int] = {}
+        """For a binary that is a machine's on or off, the variable that counts its starts."""
         self.last_resorts: list[int] = []
         self.costs: list[Expression] = []
         self.squares: list[tuple[int, Quantity]] = []
@@ -92,11 +95,13 @@ class Program:
 
     def track(self, variable: int) -> None:
         """Give a variable the next of the terminal cost's targets."""
-        self.owner = self.variables[variable].owner
+        self.owner, declared = self.variables[variable].owner, self.size
         holder = self.variable(upper=0.0).variable
         self.tracked.append((holder, len(self.relations)))
         segments = {Term.in_slot(holder, at): 1.0 if at < SEGMENTS else -1.0 for at in range(2 * SEGMENTS)}
         self.require(Expression({Term(variable, 0): 1.0, **segments}).between(-math.inf, math.inf))
+        if variable in self.shared_variables:
+            self.share_since(declared)
 
     def _add(self, variable: Variable) -> Expression:
         self.variables.append(variable)
@@ -143,6 +148,14 @@ class Program:
     def penalise(self, power_kw: Expression, penalty: Penalty) -> None:
         """Steer the optimiser away from something, without billing it."""
         self.penalties.append(power_kw * (penalty.value * self.step_h))
+
+    def relax(self, but: Collection[int]) -> None:
+        """Drop all yes-or-no choices but some binaries."""
+        self.exclusives.clear()
+        self.variables[:] = [
+            entry if index in but else replace(entry, round_up_from=None)
+            for index, entry in enumerate(self.variables)
+        ]
 
     @property
     def size(self) -> tuple[int, int]:

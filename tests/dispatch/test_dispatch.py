@@ -224,7 +224,7 @@ def test_the_model_is_built_once_and_needs_no_integers_at_ordinary_prices(monkey
     monkeypatch.setattr(highspy, "Highs", Counted)
     devices = {"load": demand(2), "store": battery(4, charge_efficiency=0.9)}
     results = hub_mosaik.run(one_hub(devices, 72, price={"daily": [0.1, 0.4, 0.2]}))
-    assert len(built) == 1
+    assert len(built) == 2  # the windows' and the outlook's
     assert results.summary["dispatch"]["milp_steps"] == 0
 
 

@@ -31,7 +31,8 @@ def scenario(steps=14, interval="1h"):
     devices = {
         "load": demand(3),
         "battery": battery(9, max_charge_kw=2, max_discharge_kw=2, charge_efficiency=0.9),
-        "radiator": demand([float(step % 5 == 1) for step in range(steps)], "heat"),
+        "radiator": demand([1.0 + 2 * (step % 5 == 1) for step in range(steps)], "heat"),
+        "stove": {"type": "generator", "carrier": "heat", "max_kw": 2, "cost": 0.05},
     }
     prices = [0.1 + step * 0.618034 % 1 for step in range(steps)]
     return one_hub(devices, steps, price=prices, dispatch={"horizon": "4h", "interval": interval})
@@ -77,7 +78,9 @@ def test_whichever_write_fails_the_resumed_run_equals_an_unbroken_one(interval, 
     with TemporaryDirectory() as folder:
         done = cut_off(source, folder, first)
         assert done.series.to_numpy().tolist() == whole.series.to_numpy()[: len(done.series)].tolist()
-        assert total(done) == pytest.approx(whole.series["cost.buy_power"][: len(done.series)].sum())
+        assert total(done) == pytest.approx(
+            whole.series.filter(like="cost.")[: len(done.series)].to_numpy().sum()
+        )
         with disk_full(second), pytest.raises(hub_mosaik.ResultsError):
             hub_mosaik.run(source, folder, resume=True)
         with disk_full(1000):

@@ -67,7 +67,7 @@ class UnitCommitment:
         was_running = apply(lambda steps: ages <= steps if steps >= 0 else ages > -steps, spell)
         running = program.binary(upper=can_run, past=was_running, round_up_from=round_up_from)
         start = program.variable(upper=can_start, past=apply(lambda steps: ages == round(steps), spell))
-        program.carry(start, Carry.PRICE)
+        program.starts[running.variable] = program.carry(start, Carry.PRICE).variable
         program.require(start >= running - running.earlier())
         owing = [start.earlier(age) for age in range(self.up_steps)]
         if isinstance(can_run, Signal) or not can_run:  # an outage ends a spell, and what it still owed

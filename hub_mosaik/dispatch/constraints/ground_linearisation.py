@@ -10,6 +10,7 @@ from hub_mosaik.algebra import Window, evaluate
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.borehole_field import FieldModel
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.events import Record
 from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.values import Array
 
@@ -66,10 +67,24 @@ class Linearisation(Refiner):
         return False
 
 
+class HeatPrice(Refiner):
+    """Reports what one more kWh from the ground costs later on."""
+
+    def __init__(self, field: FieldModel) -> None:
+        self._column, self._shares = f"borehole.{field.name}.heat_price", field.lag_relations
+
+    def report(self, solved: Solved, step: int) -> Record:
+        price = np.dot(solved.prices(list(self._shares), step), list(self._shares.values()))
+        return Record({self._column: float(price)})
+
+
 def ground_refiners(formulation: Formulation, *, whole_run: bool) -> list[Refiner]:
     case = formulation.case
     fields = [field for field in formulation.fields.values() if field.extraction_kw is not None]
     # A window's first step is exact, and the next window goes on from its plan, so it can stop sooner.
     tolerance, max_revisions = (1e-6, 25) if whole_run else (1e-3, 5)
     tolerance = max(tolerance, case.scenario.dispatch.gap / 10)
-    return [Linearisation(field, tolerance, max_revisions) for field in fields]
+    refiners: list[Refiner] = [Linearisation(field, tolerance, max_revisions) for field in fields]
+    return refiners + [
+        HeatPrice(field) for field in fields if field.spec.foresight == "year" and not whole_run
+    ]

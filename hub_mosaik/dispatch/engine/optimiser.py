@@ -10,7 +10,7 @@ import numpy as np
 from hub_mosaik.algebra import Expression, Program, Window
 from hub_mosaik.dispatch.engine.branch_and_bound import BranchAndBound, Solution
 from hub_mosaik.dispatch.engine.relaxation import Relaxation
-from hub_mosaik.dispatch.engine.ring import ExpressionReader, Numbers, Ring
+from hub_mosaik.dispatch.engine.ring import ExpressionReader, Indices, Numbers, Ring
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Setpoints
@@ -35,6 +35,10 @@ class Solved:
     def read_with(self, reader: ExpressionReader, steps: int | None = None) -> Array:
         """By expression and step."""
         return reader(self.solution.point.values, self.window, self.numbers.slots[:steps])
+
+    def columns(self, variable: int) -> Indices:
+        """By step."""
+        return np.asarray(self.ring.columns([variable], self.numbers.slots)[0])
 
     def prices(self, relations: Sequence[int], step: int) -> list[float]:
         """What one more kWh on the right-hand side of some relations would cost in a step."""

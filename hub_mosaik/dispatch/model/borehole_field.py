@@ -55,6 +55,8 @@ class FieldModel:
         """Set by `finish`, unless nothing in the program depends on the ground."""
         self.limited_c: dict[int, Expression] = {}
         """The temperatures that have a limit, by their row in a `Response`."""
+        self.lag_relations: dict[int, float] = {}
+        """Each with the share of a step's extraction that enters its lag."""
         self.trusted_kw = math.inf
         """How far the extraction may depart from the expected one, at no penalty."""
 
@@ -71,7 +73,12 @@ class FieldModel:
     @cached_property
     def _felt_k(self) -> Expression:
         """The wall's departure from its trajectory, as the pumps feel it."""
-        return self._program.variable(lower=-_MOST_CHANGE_K, upper=_MOST_CHANGE_K)
+        return self._state(_MOST_CHANGE_K)
+
+    def _state(self, most: float) -> Expression:
+        """A departure from the trajectory, which has a price and no target."""
+        carry = Carry.PRICE if self.spec.foresight == "year" else None
+        return self._program.carry(self._program.variable(lower=-most, upper=most), carry)
 
     def draw(self, heat_kw: Expression) -> None:
         self._draws.append(heat_kw)
@@ -96,11 +103,9 @@ class FieldModel:
         more_kw = self.extraction_kw - self.trajectory.extraction_kw
         self._distrust(more_kw)
 
-        carry = Carry.PRICE if self.spec.foresight == "year" else None
-        lags = [
-            program.carry(program.variable(lower=-math.inf), carry) for _ in self.reduced.time_constants_h
-        ]
+        lags = [self._state(math.inf) for _ in self.reduced.time_constants_h]
         for lag, kept in zip(lags, self.reduced.kept(program.step_h).tolist(), strict=True):
+            self.lag_relations[len(program.relations)] = 1 - kept
             program.require(lag.equals(lag.earlier() * kept + more_kw * (1 - kept)))
         drops_k = [total(map(operator.mul, lags, row)) for row in self.reduced.gains_k_per_kw.tolist()]
         warmer_k = program.variable(lower=-math.inf)

@@ -24,7 +24,7 @@ class Blocks(Timeline):
     def __init__(self, fine: Timeline, start: int, end: int, block: int) -> None:
         count = max(round((end - start) / block), 1)
         super().__init__(fine.start + start * fine.step, fine.step * block, count, fine.timezone)
-        self._fine = fine
+        self._fine, self.block = fine, block
         self.borders = np.append(start + block * np.arange(count), end)
         """In steps of the run."""
 

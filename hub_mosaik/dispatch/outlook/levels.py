@@ -4,28 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from hub_mosaik.algebra import Carry, Window, evaluate
-from hub_mosaik.dispatch.constraints.ground_linearisation import Linearisation
-from hub_mosaik.dispatch.constraints.network_models import GridModel
-from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
+from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
-from hub_mosaik.dispatch.outlook.coarse import Blocks, CoarseFormulation
-from hub_mosaik.dispatch.outlook.long_plan import LongPlan, read_plan
+from hub_mosaik.dispatch.outlook.long_plan import LongPlan
+from hub_mosaik.dispatch.outlook.planner import Planner
 from hub_mosaik.dispatch.outlook.resolution import Resolution, resolutions
 from hub_mosaik.dispatch.outlook.terminal_value import TerminalValue
-from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import Measurements
-from hub_mosaik.values import Array, Profile
 
-_GROUND_TOLERANCE, _GROUND_REVISIONS = 1e-3, 6
-_SQUARE_ERROR = 1e-5
 _DEPARTURE = 0.05
 """As a share of a state's range."""
 
@@ -42,10 +35,11 @@ class Outlook(Refiner):
     """A plan depends only on its origin and on the level beyond, so a resumed run can make the same one."""
 
     def __init__(self, formulation: Formulation, forecasts: Forecasts, horizon: int, interval: int) -> None:
-        self._formulation, self._forecasts, self._horizon = formulation, forecasts, horizon
+        self._forecasts, self._horizon = forecasts, horizon
         self._case, self._keys = formulation.case, list(formulation.states)
         self._states = [formulation.program.variables[index] for index in formulation.states.values()]
         self._levels = [_Level(entry) for entry in resolutions(formulation, horizon, interval)]
+        self._planner = Planner(formulation, forecasts, horizon)
         self._failure: str | None = None
         self._to_restore = self._case.initial_state().outlook_origins
 
@@ -94,7 +88,11 @@ class Outlook(Refiner):
 
     def _has_departed(self, plan: LongPlan, window: Window) -> bool:
         """By more than a window could make up for: a store that cycles daily is never far off."""
-        tracked = [at for at, state in enumerate(self._states) if state.carry is not Carry.PRICE]
+        tracked = [
+            at
+            for at, state in enumerate(self._states)
+            if state.carry is not Carry.PRICE and state.round_up_from is None
+        ]
         measured = [np.ravel(evaluate(self._states[at].past, window))[0] for at in tracked]
         allowed = np.maximum(_DEPARTURE * plan.ranges, plan.swings(self._horizon))[tracked]
         return bool((np.abs(measured - plan.at(window.start)[1, tracked]) > allowed + 1e-6).any())
@@ -116,37 +114,9 @@ class Outlook(Refiner):
             level.plan = beyond
             return
         try:
-            level.plan = self._solve(start, end, level.resolution.block, state, beyond)
+            level.plan = self._planner.plan(start, end, level.resolution.block, state, beyond)
         except RunError as error:
             level.plan, self._failure = None, str(error)
-
-    def _solve(
-        self, start: int, end: int, block: int, state: Measurements, beyond: LongPlan | None
-    ) -> LongPlan:
-        case, after = self._case, self._case.timeline.steps - end
-        blocks = Blocks(case.timeline, start, end, block)
-        fine = Window(start, end - start, after, self._forecasts.made_at(start, end, state), state)
-        means: dict[int, Array] = {}
-
-        def forecast(value: Profile) -> Array:
-            if id(value) not in means:
-                means[id(value)] = blocks.means(fine.forecast(value))
-            return means[id(value)]
-
-        own_load_kw = None if self._grid is None else blocks.means(self._grid.without_hubs_kw(fine))
-        coarse = CoarseFormulation(case, blocks, own_load_kw)
-        if beyond is not None:
-            TerminalValue([coarse], self._keys, lambda _: (beyond, end), block)
-        fields = coarse.fields.values()
-        refiners = [Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in fields]
-        settings = engine_settings(case.scenario)._replace(square_error=_SQUARE_ERROR)
-        window = Window(0, blocks.steps, -(-after // block), forecast, state, firm_steps=0)
-        solved = Optimiser(coarse.program, blocks.steps, settings, refiners).solve(window)
-        return read_plan(coarse, solved, self._keys, blocks.borders, block)
-
-    @cached_property
-    def _grid(self) -> GridModel | None:
-        return GridModel(self._formulation) if "electricity" in self._formulation.network_takes else None
 
     def report(self, solved: Solved, step: int) -> Record:
         record = Record()
@@ -154,10 +124,4 @@ class Outlook(Refiner):
             detail = f"windows see less of what follows them, since a long plan failed: {self._failure}"
             record.events.append(Event("outlook", "dispatch", 1.0, "plan", detail))
             self._failure = None
-        plan, after = self._levels[0].plan, solved.window.start + step + 1
-        for name, field in self._formulation.fields.items():
-            if lags := [at for at, (owner, _) in enumerate(self._keys) if owner == f"boreholes.{name}"]:
-                prices = plan.at(min(after, plan.borders[-1]))[0, lags] if plan else np.zeros(len(lags))
-                lags_per_kwh = (1 - field.reduced.kept(field.step_h)) / field.step_h
-                record.values[f"borehole.{name}.heat_price"] = 0.0 - float(prices @ lags_per_kwh)
         return record

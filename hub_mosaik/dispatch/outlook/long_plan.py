@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from hub_mosaik.algebra import Carry
 from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.model.formulation import Formulation, StateKey
+from hub_mosaik.dispatch.outlook.coarse import Blocks
 from hub_mosaik.messages import Node
 from hub_mosaik.values import Array
 
@@ -51,9 +52,16 @@ class LongPlan:
 
 
 def read_plan(
-    formulation: Formulation, solved: Solved, keys: Sequence[StateKey], borders: np.ndarray, block: int
+    formulation: Formulation,
+    solved: Solved,
+    keys: Sequence[StateKey],
+    blocks: Blocks,
+    start_costs: Mapping[StateKey, float],
 ) -> LongPlan:
-    """A state that blocks of this length do not have is worth nothing."""
+    """A state that blocks of this length do not have is worth nothing.
+
+    `start_costs` are of the machines whose on and off was fixed, so that duals say nothing of them.
+    """
     lp, ring, program = solved.relaxation, solved.ring, formulation.program
     known = [at for at, key in enumerate(keys) if key in formulation.states]
     variables = [formulation.states[keys[at]] for at in known]
@@ -62,12 +70,14 @@ def read_plan(
     )
     duals = _duals_in_money(solved)
     costates = ring.costates(solved.numbers, duals)
-    table, carries = np.zeros((3, len(keys), len(borders))), np.zeros(len(keys))
+    table, carries = np.zeros((3, len(keys), blocks.steps + 1)), np.zeros(len(keys))
     prices, targets, bounds = table
     for at, variable in zip(known, variables, strict=True):
         prices[at], carries[at] = costates[variable][0], program.variables[variable].carry
     prices[:, -1] = prices[:, -2]  # no row follows the last border
     targets[known] = solved.solution.point.values[columns]
+    for key, money in start_costs.items():
+        prices[keys.index(key)] = money * targets[keys.index(key)]
 
     bounded = carries == Carry.BOUND
     sides = np.where(prices.mean(axis=1) < -_NEGLIGIBLE * lp.money_unit, -1.0, 1.0) * bounded
@@ -80,15 +90,15 @@ def read_plan(
     # Duals may put a peak's or a start's whole price on a few steps.
     usual = np.where(bounded, np.abs(prices).mean(axis=1), np.abs(prices).max(axis=1))
     return LongPlan(
-        borders,
-        block,
+        blocks.borders,
+        blocks.block,
         table,
         {at: costates[v][1:] for at, v in zip(known, variables, strict=True) if len(costates[v]) > 1},
         sides,
         np.maximum(usual, 0.01 * lp.money_unit / program.step_h) * (carries > 0),
         np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
         {
-            node: duals[ring.columns([formulation.balances[node]], solved.numbers.slots)[0]] / program.step_h
+            node: duals[solved.columns(formulation.balances[node])] / program.step_h
             for node in formulation.asks_worth
         },
     )
@@ -111,6 +121,9 @@ def _furthest(solved: Solved, columns: np.ndarray, sides: Array) -> Array:
     """
     lp = solved.relaxation
     lower, upper, cost = lp.lower.copy(), lp.upper.copy(), np.zeros(len(lp.cost))
+    for running in solved.ring.program.starts:  # a machine that the plan fixes could do otherwise
+        own = solved.columns(running)
+        lower[own], upper[own] = solved.numbers.lower[own], solved.numbers.upper[own]
     cost[lp.penalised] = lp.cost[lp.penalised] / lp.penalty_unit
     pushed = columns[sides != 0]
     cost[pushed] = sides[sides != 0, None] / columns.shape[1]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from hub_mosaik.algebra import Carry
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.timeline import Timeline
 
 _MOST_COLUMNS = 250_000
 _FREE_COLUMNS = 64
@@ -36,7 +37,13 @@ def resolutions(formulation: Formulation, horizon: int, interval: int) -> list[R
     sharp = any(state.carry is Carry.TARGET for state in states) and size <= _SHARP_COLUMNS
     # The window must be able to make up for what a block hides, before it has to act on it.
     longest = max((horizon - interval + 1) // 4, 1)
-    block = 1 if sharp else min(_fitting(-(-size // _FREE_COLUMNS), day), _fitting(longest, day, up=False))
+    block = (
+        1
+        if sharp
+        else min(
+            fitting_block(-(-size // _FREE_COLUMNS), timeline), fitting_block(longest, timeline, up=False)
+        )
+    )
     budget = max(size / block, _FREE_COLUMNS)
     affordable = max(_MOST_COLUMNS // size, _FEWEST_BLOCKS)
     levels: list[Resolution] = []
@@ -45,13 +52,14 @@ def resolutions(formulation: Formulation, horizon: int, interval: int) -> list[R
         if levels and span <= levels[-1].span:
             continue
         if levels:
-            block = max(block, _fitting(-(-span // affordable), day))
+            block = max(block, fitting_block(-(-span // affordable), timeline))
         levels.append(Resolution(block, span, max(round(span / block * size / budget / 4), horizon // 2, 1)))
     return levels
 
 
-def _fitting(steps: int, day: int, *, up: bool = True) -> int:
+def fitting_block(steps: int, timeline: Timeline, *, up: bool = True) -> int:
     """The nearest block that divides a day or is whole days, so that blocks keep to the clock."""
+    day = timeline.steps_in(timedelta(days=1))
     if steps >= day:
         return (-(-steps // day) if up else steps // day) * day
     return next(block for block in (range(steps, day + 1) if up else range(steps, 0, -1)) if day % block == 0)

@@ -111,8 +111,10 @@ def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
     scenario, steps, step_h = random_system(seed, tight=tight)
     solve, costs = Relaxation.solve, []
 
-    def checked(lp, lower=None, upper=None):
-        point = solve(lp, lower, upper)
+    def checked(lp, lower=None, upper=None, cost=None):
+        point = solve(lp, lower, upper, cost)
+        if cost is not None:
+            return point
         whole = lp.whole(lp.lower if lower is None else lower, lp.upper if upper is None else upper)
         outside = np.flatnonzero(~np.isin(np.arange(lp.ring.shape[0]) % lp.ring.size, lp.numbers.slots))
         whole.deleteRows(len(outside), outside.astype(np.int32))
