@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +25,7 @@ class Blocks(Timeline):
     def __init__(self, fine: Timeline, start: int, end: int, block: int) -> None:
         count = max(round((end - start) / block), 1)
         super().__init__(fine.start + start * fine.step, fine.step * block, count, fine.timezone)
-        self._fine, self.block = fine, block
+        self.fine, self.block = fine, block
         self.borders = np.append(start + block * np.arange(count), end)
         """In steps of the run."""
 
@@ -35,7 +36,7 @@ class Blocks(Timeline):
         )
 
     def period_starts(self, period: str) -> NDArray[np.bool_]:
-        starts = self._fine.period_starts(period)[self.borders[0] : self.borders[-1]]
+        starts = self.fine.period_starts(period)[self.borders[0] : self.borders[-1]]
         return self.means(starts.astype(float)) > 0
 
 
@@ -60,3 +61,11 @@ class CoarseFormulation(Formulation):
             return forecast
 
         return Signal(lambda window: decide_each_day(self.case, partial(made_at, window), decide))
+
+
+class Posed(NamedTuple):
+    """A long plan, ready to be solved."""
+
+    blocks: Blocks
+    formulation: Formulation
+    window: Window

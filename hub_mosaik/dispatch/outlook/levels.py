@@ -40,6 +40,7 @@ class Outlook(Refiner):
         self._states = [formulation.program.variables[index] for index in formulation.states.values()]
         self._levels = [_Level(entry) for entry in resolutions(formulation, horizon, interval)]
         self._planner = Planner(formulation, forecasts, horizon)
+        self._has_starts = bool(formulation.program.starts)
         self._failure: str | None = None
         self._to_restore = self._case.initial_state().outlook_origins
 
@@ -110,11 +111,14 @@ class Outlook(Refiner):
         level, end = self._levels[at], self._end(at, start)
         beyond = self._levels[at + 1].plan if end < self._case.timeline.steps else None
         level.origin = start, state
-        if beyond and beyond.borders[0] == start and beyond.block == level.resolution.block:
+        as_fine = beyond and beyond.borders[0] == start and beyond.block == level.resolution.block
+        if as_fine and not self._has_starts:
             level.plan = beyond
             return
         try:
-            level.plan = self._planner.plan(start, end, level.resolution.block, state, beyond)
+            level.plan = self._planner.plan(
+                start, end, level.resolution.block, state, beyond, commits=at == 0
+            )
         except RunError as error:
             level.plan, self._failure = None, str(error)
 

@@ -34,6 +34,8 @@ class LongPlan:
     """By state."""
     ranges: Array
     """By state."""
+    committed: bool
+    """Whether some machines were fixed. The prices then hold only for as long as those do as planned."""
     carrier_prices: dict[Node, Array]
     """By block."""
 
@@ -97,6 +99,7 @@ def read_plan(
         sides,
         np.maximum(usual, 0.01 * lp.money_unit / program.step_h) * (carries > 0),
         np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
+        bool(start_costs),
         {
             node: duals[solved.columns(formulation.balances[node])] / program.step_h
             for node in formulation.asks_worth

@@ -21,6 +21,8 @@ _REACH = np.array([0.05, 0.25, np.inf])
 """Where each segment ends, as a share of the state's range."""
 _STEEPNESS = np.array([0.03, 0.25, 1.0])
 """As a share of the state's price."""
+_COMMITTED_STEEPNESS = np.array([0.15, 0.5, 1.0])
+"""For a store, where a window could gain by leaving the plan's commitment. Other states get the steepest."""
 _DISCOUNT = 0.99
 """On `hub.worth`: under a flat price, using stored energy now must beat keeping it."""
 
@@ -71,6 +73,9 @@ class TerminalValue:
         widths = np.dstack([np.diff(ends, prepend=0.0), np.where(limited, np.inf, 0.0)])
         widths[widths > 1e99] = np.inf
         scales = np.maximum(np.abs(prices), plan.usual_prices)[tracked, None, None]
+        steepness = _STEEPNESS
+        if plan.committed:
+            steepness = np.where(plan.sides[tracked, None, None], _COMMITTED_STEEPNESS, 1.0)
         return TerminalCost(
             variables,
             ages,
@@ -78,7 +83,7 @@ class TerminalValue:
             self._tracked_variables,
             targets[tracked],
             widths,
-            scales * _STEEPNESS * self._weight,
+            scales * steepness * self._weight,
         )
 
     def _worth(self, window: Window, node: Node) -> float:

@@ -217,9 +217,9 @@ def test_a_particle_holds_the_pump_on_a_borehole():
 def test_the_closed_loop_searches_each_window_and_values_what_it_leaves():
     dispatch = {"horizon": "3h", "interval": "3h"}
     data = arbitrage("decomposed-pso", dispatch=dispatch)
-    data["supplies"]["power"]["buy_price"] = [3, 3, 1, 4]  # the cheap hour pays only after its window
+    data["supplies"]["power"]["buy_price"] = [3, 3, 1, 4]  # storing pays only after the window
     results = hub_mosaik.run(data)
-    assert total(results) == pytest.approx(2 * 11 - 3, abs=0.01)
+    assert total(results) == pytest.approx(2 * 11 - (4 - 1) - (4 - 3), abs=0.01)
     assert [600, 0, 0, 600] == column(results, "dispatch.evaluations")
     assert results.summary["convergence"][-1]["evaluations"] == 600
 
