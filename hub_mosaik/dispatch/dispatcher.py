@@ -53,7 +53,7 @@ class Dispatcher:
         if (
             recedes
             and settings.outlook == "auto"
-            and (self._formulation.states or self._formulation.asks_worth)
+            and (self._formulation.states or self._formulation.prices_asked)
         ):
             self._outlook = Outlook(self._formulation, self._forecasts, self._horizon, self._interval)
             self._outlook.attach(

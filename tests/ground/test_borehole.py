@@ -207,10 +207,10 @@ def test_the_years_plan_pays_for_electricity_that_is_metered_at_the_slack():
         devices, field = {"heating": demand(4, "heat"), "pump": PUMP}, SMALL | {"foresight": "year"}
         grid = {"network": "simple_four_bus_system"}
         scenario = on_field(devices, 4, field, supplies=supplies, hub={"bus": 2}, grid=grid)
+        scenario["dispatch"] = {"horizon": "2h", "network": "ignore"}
         return hub_mosaik.run(scenario).series["borehole.field.heat_price"].iloc[0]
 
-    assert first_price("slack") == pytest.approx(first_price("community"))
-    assert first_price("slack") > 0
+    assert 1 < first_price("slack") / first_price("community") < 1.1  # by the grid's losses
 
 
 def test_cooling_puts_its_heat_and_its_drive_into_the_ground():

@@ -150,6 +150,12 @@ class CuttingPlanes(Refiner):
 
     def report(self, solved: Solved, step: int) -> Record:
         record, network, lp = Record(), self.network, solved.relaxation
+        if self._round >= _MAX_ROUNDS and not step:
+            doubt = "the plan may break a limit, or keep needlessly clear of it"
+            detail = f"the cutting planes did not settle, so {doubt}; try a shorter dispatch.horizon"
+            record.events.append(
+                Event("unsettled", f"{network.carrier} network", _MAX_ROUNDS, "rounds", detail)
+            )
         if not self._respect:
             return record
         step += solved.window.start

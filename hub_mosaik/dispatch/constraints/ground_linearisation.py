@@ -10,11 +10,12 @@ from hub_mosaik.algebra import Window, evaluate
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.borehole_field import FieldModel
 from hub_mosaik.dispatch.model.formulation import Formulation
-from hub_mosaik.events import Record
+from hub_mosaik.events import Event, Record
 from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.values import Array
 
 _SHRINK = 0.6
+_WORTH_A_WARNING = 0.01
 
 
 class Linearisation(Refiner):
@@ -27,7 +28,7 @@ class Linearisation(Refiner):
     def __init__(self, field: FieldModel, tolerance: float, max_revisions: int) -> None:
         """`tolerance` is the error allowed in the pumps' electricity, as a share of it."""
         self._field, self._tolerance, self._max_revisions = field, tolerance, max_revisions
-        self._revisions = 0
+        self._revisions, self._error = 0, 0.0
 
     def begin(self, window: Window) -> None:
         self._revisions, self._field.trusted_kw = 0, math.inf
@@ -49,12 +50,21 @@ class Linearisation(Refiner):
             drive.expected_work_kw.set(window, work_kw)
         field.trajectory.extraction_kw.set(window, extraction_kw)
         agrees = error_kw <= self._tolerance * sum_kw + 1e-9 and not self._hides_breach(solved, ends_c)
+        self._error = 0.0 if agrees else error_kw / max(sum_kw, 1e-9)
         if agrees or self._revisions >= self._max_revisions:
             return False
         if self._revisions:
             field.trusted_kw = _SHRINK * min(field.trusted_kw, moved_kw)
         self._revisions += 1
         return True
+
+    def report(self, solved: Solved, step: int) -> Record:
+        if step or self._error < _WORTH_A_WARNING:
+            return Record()
+        detail = "the plan's COP is this far from the ground's; try a shorter dispatch.horizon, or `run`"
+        return Record(
+            events=[Event("unsettled", f"borehole.{self._field.name}", 100 * self._error, "%", detail)]
+        )
 
     def _hides_breach(self, solved: Solved, ends_c: Array) -> bool:
         """Whether the plant would pass a limit by more than the plan knows."""

@@ -86,8 +86,9 @@ class Relaxation:
         # An epigraph column holds x² / size, so that it is about as large as x.
         reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
         demand = _largest(first.row_lower, first.row_upper)
-        reach = np.where(reach < _NO_LIMIT, reach, self._largest(first))
-        self._sizes = np.maximum(np.minimum(reach, 1e4 * demand), 1e-3)[:, None]
+        self._sizes = np.maximum(
+            np.where(reach < 1e4 * demand, reach, min(self._largest(first), 100 * demand)), 1e-3
+        )[:, None]
 
         matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
         groups = partition_program(program, seed) if decomposes else None

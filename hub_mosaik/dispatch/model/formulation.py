@@ -65,9 +65,9 @@ class Formulation:
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
         self.peaks: list[Peak] = []
-        self.asks_worth: list[Node] = []
+        self.prices_asked: list[Node] = []
         """The balances whose price after the window some device wants to know."""
-        self.worth: Callable[[Window, Node], float] = lambda *_: 0.0
+        self.price_after: Callable[[Window, Node], float] = lambda *_: 0.0
         """The outlook sets it."""
         self._declared_from = len(program.variables), len(program.relations), len(program.end_credits)
         self._most_taken = cache(self._find_most_taken)
@@ -229,8 +229,8 @@ class _HubView:
         return Signal(measure)
 
     def worth(self, carrier: str) -> Quantity:
-        self._formulation.asks_worth.append(node := (self._hub, carrier))
-        return Signal(lambda window: self._formulation.worth(window, node))
+        self._formulation.prices_asked.append(node := (self._hub, carrier))
+        return Signal(lambda window: self._formulation.price_after(window, node))
 
     def most_taken_kw(self, carrier: str) -> Quantity:
         return self._formulation.most_taken_kw((self._hub, carrier))

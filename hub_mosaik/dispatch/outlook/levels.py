@@ -42,7 +42,6 @@ class Outlook(Refiner):
         self._planner = Planner(formulation, forecasts, horizon)
         self._has_starts = bool(formulation.program.starts)
         self._failure: str | None = None
-        self._to_restore = self._case.initial_state().outlook_origins
 
     @property
     def origins(self) -> dict[str, tuple[int, Measurements]]:
@@ -58,10 +57,10 @@ class Outlook(Refiner):
         TerminalValue(copies, self._keys, source, weight=weight)
 
     def begin(self, window: Window) -> None:
-        for at in reversed(range(len(self._levels))):
-            if origin := self._to_restore.get(str(at)):
-                self._make(at, *origin)
-        self._to_restore = {}
+        if window.start == self._case.first_step:
+            for at, origin in sorted(self._case.initial_state().outlook_origins.items(), reverse=True):
+                if int(at) < len(self._levels):
+                    self._make(int(at), *origin)
         if window.steps_after:
             self._update(0, window, window.start + window.length)
 

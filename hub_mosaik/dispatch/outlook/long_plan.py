@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from hub_mosaik.algebra import Carry
 from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.model.formulation import Formulation, StateKey
 from hub_mosaik.dispatch.outlook.coarse import Blocks
+from hub_mosaik.dispatch.outlook.commitment import Committed
 from hub_mosaik.messages import Node
 from hub_mosaik.values import Array
 
@@ -25,7 +26,7 @@ class LongPlan:
     """In steps of the run."""
     block: int
     table: Array
-    """The prices, the targets and the bounds, one after the other."""
+    """The prices, targets and bounds, and how far each price may be off either way."""
     older_prices: dict[int, Array]
     """For a state that later steps read further back: by age, from 1."""
     sides: Array
@@ -40,7 +41,7 @@ class LongPlan:
     """By block."""
 
     def at(self, step: int) -> Array:
-        """The price, target and bound of each state at a step's start."""
+        """The `table` at a step's start."""
         left = min(int(self.borders.searchsorted(step, "right")) - 1, len(self.borders) - 2)
         share = (step - self.borders[left]) / (self.borders[left + 1] - self.borders[left])
         return np.asarray((1 - share) * self.table[..., left] + share * self.table[..., left + 1])
@@ -58,12 +59,9 @@ def read_plan(
     solved: Solved,
     keys: Sequence[StateKey],
     blocks: Blocks,
-    start_costs: Mapping[StateKey, float],
+    committed: Committed | None,
 ) -> LongPlan:
-    """A state that blocks of this length do not have is worth nothing.
-
-    `start_costs` are of the machines whose on and off was fixed, so that duals say nothing of them.
-    """
+    """A state that blocks of this length do not have is worth nothing."""
     lp, ring, program = solved.relaxation, solved.ring, formulation.program
     known = [at for at, key in enumerate(keys) if key in formulation.states]
     variables = [formulation.states[keys[at]] for at in known]
@@ -71,15 +69,25 @@ def read_plan(
         [ring.pasts(solved.numbers, variables), ring.columns(variables, solved.numbers.slots)]
     )
     duals = _duals_in_money(solved)
-    costates = ring.costates(solved.numbers, duals)
-    table, carries = np.zeros((3, len(keys), blocks.steps + 1)), np.zeros(len(keys))
-    prices, targets, bounds = table
+    costates = others = ring.costates(solved.numbers, duals)
+    if committed is not None:
+        solved = committed.fix(solved)
+        costates = ring.costates(solved.numbers, _duals_in_money(solved))
+    table, carries = np.zeros((4, len(keys), blocks.steps + 1)), np.zeros(len(keys))
+    prices, targets, bounds, doubts = table
     for at, variable in zip(known, variables, strict=True):
-        prices[at], carries[at] = costates[variable][0], program.variables[variable].carry
-    prices[:, -1] = prices[:, -2]  # no row follows the last border
+        # With the machines fixed or free, a state has two prices, and the true one lies between them.
+        fixed, free = costates[variable][0], others[variable][0]
+        prices[at], doubts[at], carries[at] = (
+            (fixed + free) / 2,
+            abs(fixed - free) / 2,
+            program.variables[variable].carry,
+        )
+    prices[:, -1], doubts[:, -1] = prices[:, -2], doubts[:, -2]  # no row follows the last border
     targets[known] = solved.solution.point.values[columns]
-    for key, money in start_costs.items():
-        prices[keys.index(key)] = money * targets[keys.index(key)]
+    for key, money in committed.start_costs.items() if committed else ():
+        at = keys.index(key)
+        prices[at], doubts[at] = money * targets[at], 0.0
 
     bounded = carries == Carry.BOUND
     sides = np.where(prices.mean(axis=1) < -_NEGLIGIBLE * lp.money_unit, -1.0, 1.0) * bounded
@@ -99,10 +107,10 @@ def read_plan(
         sides,
         np.maximum(usual, 0.01 * lp.money_unit / program.step_h) * (carries > 0),
         np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
-        bool(start_costs),
+        committed is not None,
         {
             node: duals[solved.columns(formulation.balances[node])] / program.step_h
-            for node in formulation.asks_worth
+            for node in formulation.prices_asked
         },
     )
 

@@ -41,11 +41,8 @@ class Planner:
             Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in coarse.fields.values()
         ]
         solved = Optimiser(coarse.program, window.length, self._settings, refiners).solve(window)
-        if commits and (
-            fixed := (commitment := Commitment(posed, solved, self._horizon)).solve(pose, self._settings)
-        ):
-            return read_plan(coarse, fixed, self._keys, blocks, commitment.start_costs)
-        return read_plan(coarse, solved, self._keys, blocks, {})
+        committed = Commitment(posed, solved, self._horizon).solve(pose, self._settings) if commits else None
+        return read_plan(coarse, solved, self._keys, blocks, committed)
 
     @cached_property
     def _grid(self) -> GridModel | None:

@@ -16,6 +16,8 @@ _SHARP_COLUMNS = 512
 """The same where block means would hide what a state is about: a peak, or a start."""
 _GROUND_SOLVES = 6
 _FEWEST_BLOCKS = 52
+_NEAR_PAUSE = 0.3
+"""The nearest level gets most of the time that there is for making plans again."""
 
 
 class Resolution(NamedTuple):
@@ -53,7 +55,8 @@ def resolutions(formulation: Formulation, horizon: int, interval: int) -> list[R
             continue
         if levels:
             block = max(block, fitting_block(-(-span // affordable), timeline))
-        levels.append(Resolution(block, span, max(round(span / block * size / budget / 4), horizon // 2, 1)))
+        steps_of_work = span / block * size / budget * (1 if levels else _NEAR_PAUSE)
+        levels.append(Resolution(block, span, max(round(steps_of_work), horizon // 2, 1)))
     return levels
 
 

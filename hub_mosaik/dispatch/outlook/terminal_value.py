@@ -51,13 +51,13 @@ class TerminalValue:
             program.track(variable)
         program.terminal = Signal(self._cost)
         for copy in copies:
-            copy.worth = self._worth
+            copy.price_after = self._price_after
 
     def _cost(self, window: Window) -> TerminalCost | None:
         if (found := self._source(window)) is None:
             return None
         (plan, end), tracked = found, self._tracked
-        prices, targets, bounds = plan.at(end)
+        prices, targets, bounds, doubts = plan.at(end)
         parts = [(self._variables, np.zeros(len(self._states), dtype=int), prices[self._states])]
         # Only in the same steps does an age mean the same.
         if plan.block == self._block and plan.older_prices:
@@ -83,10 +83,10 @@ class TerminalValue:
             self._tracked_variables,
             targets[tracked],
             widths,
-            scales * steepness * self._weight,
+            (scales * steepness + doubts[tracked, None, None]) * self._weight,
         )
 
-    def _worth(self, window: Window, node: Node) -> float:
+    def _price_after(self, window: Window, node: Node) -> float:
         """The carrier's median price over as long again as the window."""
         if (found := self._source(window)) is None or node not in found[0].carrier_prices:
             return 0.0

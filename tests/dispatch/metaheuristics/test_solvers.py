@@ -314,3 +314,10 @@ def test_a_search_that_earns_nothing_misses_all_of_the_profit():
     for supply in scenario["supplies"].values():
         supply["sell_price"] = supply["buy_price"]
     assert hub_mosaik.plan(scenario).summary["dispatch"]["max_gap"] == pytest.approx(1, abs=1e-3)
+
+
+def test_a_search_goes_with_a_demand_that_cannot_be_zero():
+    data = arbitrage("decomposed-pso")
+    elastic = {"type": "elastic_demand", "power_kw": 4, "reference_price": 1, "elasticity": -0.5, "price": 4}
+    data["hubs"]["home"]["devices"]["load"] = elastic
+    assert total(hub_mosaik.plan(data)) == pytest.approx(12, abs=0.01)
