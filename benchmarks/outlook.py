@@ -1,4 +1,4 @@
-"""What the outlook is worth, and what it costs: python benchmarks/outlook.py [months|errors|seasons|time PYTHON]
+"""The outlook's worth and cost: python benchmarks/outlook.py [months|errors|seasons|time PYTHON]
 
 HUB_MOSAIK_SHARED must name the folder with the public data. PYTHON is an interpreter with another
 release of hub-mosaik to compare the time with.
@@ -66,9 +66,40 @@ def errors(seeds=(0, 1, 3, 4, 8, 14)):
 
 def seasons():
     """A pit of 60 GWh in a district heating plant, on Flensburg's load of 2016."""
-    path = Path(os.environ["HUB_MOSAIK_SHARED"]) / "faults/dispatch/seasonal_store_stays_empty.yaml"
-    without = cost(hub_mosaik.plan(hub_mosaik.load_scenario(path, {"hubs.plant.devices.pit": None})))
-    share = (without - cost(hub_mosaik.run(path))) / (without - cost(hub_mosaik.plan(path)))
+    data = Path(os.environ["HUB_MOSAIK_SHARED"]) / "data/series"
+    town = {"file": str(data / "heat_flensburg_2016.csv")}
+    spot = {"file": str(data / "price_DE_2016.csv"), "scale": 0.001}
+    air_c = town | {"column": "air_c"}
+    works = {
+        "town": {
+            "type": "demand",
+            "carrier": "heat",
+            "power_kw": town | {"column": "heat_mw", "scale": 1000},
+        },
+        "chp": {
+            "type": "chp",
+            "electric_efficiency": 0.42,
+            "heat_efficiency": 0.45,
+            "max_electric_kw": 170e3,
+        },
+        "boiler": {"type": "boiler", "efficiency": 0.92},
+        "pump": {"type": "air_heat_pump", "outdoor_c": air_c, "supply_c": 70, "max_heat_kw": 60e3},
+    }
+    pit = {"type": "storage", "carrier": "heat", "capacity_kwh": 60e6, "initial_kwh": 6e6, "loss_per_h": 5e-5}
+    pit |= {"max_charge_kw": 60e3, "max_discharge_kw": 60e3}
+    plain = {
+        "time": {"start": "2016-01-01", "end": "2016-12-31", "step": "6h"},
+        "supplies": {
+            "power": {"carrier": "electricity", "buy_price": spot | {"offset": 0.02}, "sell_price": spot},
+            "gas": {"carrier": "gas", "buy_price": 0.018},
+        },
+        "hubs": {"works": {"devices": works}},
+    }
+    with_pit, without = (
+        plain | {"hubs": {"works": {"devices": works | {"pit": pit}}}},
+        cost(hub_mosaik.plan(plain)),
+    )
+    share = (without - cost(hub_mosaik.run(with_pit))) / (without - cost(hub_mosaik.plan(with_pit)))
     print(f"the closed loop gets {100 * share:.1f} % of the pit's benefit")
 
 
