@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -51,13 +52,16 @@ def risk(
     import pandas as pd
     from rich.console import Console
 
+    from hub_mosaik.scenario.loading import load_case, runnable_case
     from hub_mosaik.studies.risk import confidence as study
     from hub_mosaik.studies.risk.cost_distribution import monte_carlo, two_point_estimate
     from hub_mosaik.studies.risk.realisations import uncertain_forecasts
 
-    folder = out or fresh_folder(f"{scenario.rpartition('.')[0] or scenario}-risk")
+    folder = out or fresh_folder(f"{Path(scenario).stem}-risk.yaml")
     with exit_on_error(BAD_INPUT):
-        case = load(scenario, assignments)
+        case = runnable_case(load_case(scenario, assignments or ()))
+        # The study sets the confidence that `quantiles` needs.
+        warn(*(doubt for doubt in case.doubts if doubt.key != ("dispatch", "quantiles")))
         uncertain_forecasts(case)
         # A two-stage dispatcher has no confidence, and foresight needs none.
         as_it_is = not confidences and (case.scenario.dispatch.two_stage or policy is _Policy.FORESIGHT)

@@ -68,8 +68,8 @@ def sweep(
 
         axes = _axes([*(vary or ()), *([f"seed=0:{seeds - 1}:{seeds}"] if seeds else ())])
         points = grid(axes) if axes else []
-        packer = Packer(scenario, "plan" if plan else "run", assignments or ())
-    warn(*packer.case.doubts)
+        packer = Packer(scenario, "plan" if plan else "run", assignments or (), axes)
+    warn(*packer.doubts)
     folder = out or fresh_folder(f"{Path(scenario).stem}-sweep.yaml")
     with (
         telling_how_to_go_on((folder / RUNS).exists, f"sweep again with --out {folder}"),

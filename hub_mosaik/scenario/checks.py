@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.dispatch_checks import solver_mistakes, uncertainty_mistakes
+from hub_mosaik.scenario.idle_keys import idle_keys
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of, parts_of
 from hub_mosaik.spec import Damaged, Mistakes, format_duration
 
@@ -115,3 +116,4 @@ def doubts(scenario: Scenario) -> Mistakes:
             yield ("hubs", name), "has no `bus`, so the grid does not see its electricity"
         if scenario.gas.has_network and hub.gas_node is None and "gas" in exchanged:
             yield ("hubs", name), "has no `gas_node`, so the gas network does not see its gas"
+    yield from idle_keys(scenario)

@@ -22,6 +22,7 @@ from hub_mosaik.planning import plan
 from hub_mosaik.results import files
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
+from hub_mosaik.scenario.idle_keys import still_in_doubt
 from hub_mosaik.scenario.loading import Source, load_case, runnable_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.scenario.solvers import EXACT
@@ -87,7 +88,8 @@ class Comparison:
         def load(*changes: str) -> Case:
             return runnable_case(load_case(copy.deepcopy(data), [*assignments, *changes]))
 
-        self._mode, self.doubts = mode, load().doubts
+        varied = [change.partition("=")[0] for variant in variants for change in variant]
+        self._mode, self.doubts = mode, still_in_doubt(load().doubts, varied)
         self._entries = []
         names = list(dict.fromkeys([solvers] if isinstance(solvers, str) else solvers))
         for variant, offset in product(dict.fromkeys([(), *map(tuple, variants)]), range(seeds)):

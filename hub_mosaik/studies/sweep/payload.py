@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -18,6 +19,7 @@ from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.export import to_data
+from hub_mosaik.scenario.idle_keys import still_in_doubt
 from hub_mosaik.scenario.loading import Source, load_case, open_document, runnable_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.spec import Spec
@@ -65,10 +67,20 @@ def with_settings(data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str
 class Packer:
     """Checks the scenario, and makes a job of each set of settings. `payload` gathers their files."""
 
-    def __init__(self, source: Source, mode: Mode, assignments: Sequence[str] | None = None) -> None:
-        """A command gives its `assignments`, and tells the case's doubts itself."""
+    def __init__(
+        self,
+        source: Source,
+        mode: Mode,
+        assignments: Sequence[str] | None = None,
+        varied: Collection[str] = (),
+    ) -> None:
+        """A command gives its `assignments`, and tells the `doubts` itself."""
         check_mode(mode)
-        self.case = runnable_case(source if assignments is None else load_case(source, assignments))
+        self.case = runnable_case(load_case(source, assignments or ()))
+        self.doubts = still_in_doubt(self.case.doubts, varied)
+        if assignments is None and self.case is not source:
+            for doubt in self.doubts:
+                warnings.warn(str(doubt), stacklevel=3)
         if isinstance(source, Scenario | Mapping | Case):
             document = Document(to_data(self.case))
         else:  # as it is written, so that keys mean what they do to --set

@@ -46,7 +46,7 @@ def sweep(
     those that are there already are not repeated. They take place in `workers` local processes (by default
     one a core; 0 is this process), or on the Dask cluster whose address is `scheduler`.
     """
-    with opened(Packer(scenario, mode), out, workers, scheduler, overwrite) as runs:
+    with opened(Packer(scenario, mode, varied=vary), out, workers, scheduler, overwrite) as runs:
         return runs.save(runs.table(grid(vary)))
 
 

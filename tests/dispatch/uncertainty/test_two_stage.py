@@ -196,6 +196,9 @@ def test_the_commands(in_tmp):
     )
     assert "CDF of cost" in (in_tmp / "r/risk.html").read_text(encoding="utf-8")
     assert invoke("risk", "s.json", "--out", "r").exit_code == 2
+    (in_tmp / "a.b.json").write_text(json.dumps(newsvendor() | {"dispatch": {"quantiles": "sampled"}}))
+    assert "no effect" not in invoke("risk", "a.b.json", "--draws", "2", "--confidence", "0.5").output
+    assert (in_tmp / "results/a.b-risk/risk.json").exists()
     assert invoke("risk", "s.json", "--confidence", "95").exit_code == 2
     assert invoke("risk", "s.json", "--out", "r", "--overwrite", "--two-point").exit_code == 0
     assert not (in_tmp / "r/draws.csv").exists()
