@@ -32,6 +32,12 @@ def violation(limit: ColumnLimit, value: float) -> Event:
     return Event(limit.kind, limit.place, abs(value - bound), unit, detail)
 
 
+def exceeded(limit: str, excess_kw: float) -> Iterator[Event]:
+    """For a limit of a hub or a supply. The summary counts these, and does not warn of them."""
+    if excess_kw > TOLERANCES["flow"][1]:
+        yield Event("exceeded", limit, float(excess_kw), "kW", "")
+
+
 class LimitCheck:
     """For rows of results that have these `columns`. `lows` and `highs` include the tolerances."""
 

@@ -30,6 +30,8 @@ class Balance:
     exchange_kw: float = 0.0
     unserved_kw: float = 0.0
     spilled_kw: float = 0.0
+    relief_kw: float = 0.0
+    """What devices were moved to give, because the exchange could not close the balance."""
 
     @property
     def wanted_kw(self) -> float:
@@ -52,9 +54,31 @@ class Balancing:
         self._starved: set[Unit] = set()
         self._moved = False
         self._merits: dict[str, MeritOrder] = {}
+        self._refilling: list[Unit] = []
+        self._serving_kw: dict[Unit, float] = {}
+        """While stores refill: the set-points that served the demand, of the units that have moved since."""
+        self.relief_kw = dict.fromkeys(meters, 0.0)
+        """As a `Balance`'s, because a meter could not pass the exchange."""
 
     def settle(self) -> None:
         """Close the balances, and fill in their exchange, unserved and spilled power."""
+        # A store below its minimum gets only what is left once the demand is served.
+        stores = [
+            (unit, unit.setpoint_kw)
+            for unit in self._units.singled_out.values()
+            if isinstance(unit, DeviceUnit) and unit.refills
+        ]
+        for unit, _ in stores:
+            self._set(unit, 0.0)
+        self._serve()
+        if stores:
+            self._refilling, self._serving_kw = [unit for unit, _ in stores], {}
+            for unit, setpoint_kw in stores:
+                self._set(unit, min(setpoint_kw, unit.setpoint_kw))
+            self._serve()
+        self._close()
+
+    def _serve(self) -> None:
         self._round(spare_by_products=False)
         short_kw = self._total_shortage_kw()
         for _ in range(_MAX_ROUNDS):
@@ -66,7 +90,6 @@ class Balancing:
             before_kw, short_kw = short_kw, self._total_shortage_kw()
             if short_kw > before_kw - ROUNDING_KW and len(self._starved) == starved:
                 break
-        self._close()
 
     @cached_property
     def _buy_prices(self) -> dict[str, float]:
@@ -80,12 +103,12 @@ class Balancing:
     def _meter_lack_kw(self, meter: MeterStep) -> float:
         return meter.lack_kw(sum(self._balances[node].wanted_kw for node in meter.nodes))
 
-    def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], bool]]:
-        """Each hub's own balances, then the meters: their nodes, what they lack, and whether a meter."""
+    def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], MeterStep | None]]:
+        """Each hub's own balances, then the meters: their nodes, what they lack, and the meter."""
         for node, balance in self._balances.items():
-            yield [node], balance.lack_kw, False
+            yield [node], balance.lack_kw, None
         for meter in self._meters:
-            yield meter.nodes, partial(self._meter_lack_kw, meter), True
+            yield meter.nodes, partial(self._meter_lack_kw, meter), meter
 
     def _total_shortage_kw(self) -> float:
         return sum(max(lack_kw(), 0.0) for _, lack_kw, _ in self._groups())
@@ -94,11 +117,19 @@ class Balancing:
         self._held_down.clear()
         for _ in range(10 * len(self._balances) + 100):
             self._moved = False
-            for nodes, lack_kw, metered in self._groups():
-                if (open_kw := lack_kw()) > ROUNDING_KW:
-                    self._cover(nodes, open_kw, metered)
-                elif open_kw < -ROUNDING_KW:
-                    self._absorb(nodes, open_kw, metered, spare_by_products)
+            for nodes, lack_kw, meter in self._groups():
+                if abs(open_kw := lack_kw()) <= ROUNDING_KW:
+                    continue
+                before_kw = sum(self._balances[node].surplus_kw for node in nodes)
+                if open_kw > 0:
+                    self._cover(nodes, open_kw, meter is not None)
+                else:
+                    self._absorb(nodes, open_kw, meter is not None, spare_by_products)
+                relief_kw = sum(self._balances[node].surplus_kw for node in nodes) - before_kw
+                if meter is None:
+                    self._balances[nodes[0]].relief_kw += relief_kw
+                else:
+                    self.relief_kw[meter] += relief_kw
             if not self._moved:
                 return
 
@@ -120,6 +151,8 @@ class Balancing:
         """Move one unit of a role after the other, anywhere within its limits. Return what is still open."""
         for node in nodes:
             for unit in self._units.at(node, role):
+                if lack_kw > 0 and unit in self._refilling:
+                    continue
                 lack_kw -= self._move(unit, node, lack_kw, unit.limits.low_kw, unit.limits.high_kw, metered)
                 if abs(lack_kw) <= _NO_MOVE_KW:
                     return 0.0
@@ -133,6 +166,9 @@ class Balancing:
         # A start or a stop may overshoot. The surplus is then absorbed like any other.
         for unit, node in converters:
             if lack_kw > 0 and unit not in self._held_down and unit not in self._starved:
+                lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
+        for unit, node in reversed(self._having(nodes, Role.STORE) if self._refilling else []):
+            if lack_kw > 0 and unit in self._refilling:
                 lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
         for unit, node in [*self._having(nodes, None), *reversed(converters)]:
             if lack_kw > 0:
@@ -170,6 +206,9 @@ class Balancing:
     def _turn_down(self, unit: Unit, node: Node, change_kw: float, least_kw: float, metered: bool) -> float:
         """Move a converter towards `least_kw`, or a link towards zero."""
         stop_kw = 0.0 if unit.role is None else min(least_kw, unit.setpoint_kw)
+        if self._refilling and change_kw > 0:
+            serving_kw = self._serving_kw.get(unit, unit.setpoint_kw)
+            stop_kw = serving_kw if unit.role is None else max(stop_kw, min(serving_kw, unit.setpoint_kw))
         low_kw, high_kw = sorted((stop_kw, unit.setpoint_kw))
         moved_kw = self._move(unit, node, change_kw, low_kw, high_kw, metered)
         if moved_kw:
@@ -191,11 +230,16 @@ class Balancing:
         setpoint_kw = unit.setpoint_for(node, change_kw, low_kw, high_kw)
         if setpoint_kw == unit.setpoint_kw:
             return 0.0
+        before_kw = unit.flows_kw[node]
+        self._set(unit, setpoint_kw)
+        return unit.flows_kw[node] - before_kw
+
+    def _set(self, unit: Unit, setpoint_kw: float) -> None:
+        self._serving_kw.setdefault(unit, unit.setpoint_kw)
         before_kw, unit.setpoint_kw, unit.flows_kw = unit.flows_kw, setpoint_kw, unit.flows_at(setpoint_kw)
         for other, flow_kw in unit.flows_kw.items():
             self._balances[other].surplus_kw += flow_kw - before_kw[other]
         self._moved = True
-        return unit.flows_kw[node] - before_kw[node]
 
     def _sheddable_kw(self, node: Node, metered: bool) -> float:
         """The demand that going unserved would take off the hub's balance, or off its meter."""

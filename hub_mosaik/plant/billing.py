@@ -53,4 +53,5 @@ class Billing:
             ):
                 detail = f"{net_kw:.5g} kW passes a meter whose supplies allow {low_kw:zg} to {high_kw:g}"
                 events.append(Event("supply_limit", meter.key, over_kw, "kW", detail))
+                events += opened.exceeded(net_kw)
         return Record(dict(sums), events)

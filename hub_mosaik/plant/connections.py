@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from hub_mosaik.events import Event
 from hub_mosaik.messages import Node
+from hub_mosaik.networks.limits import exceeded
 from hub_mosaik.plant.actual_values import Actual, ActualValues
 from hub_mosaik.plant.balancing import ROUNDING_KW, Balance, Balancing
 from hub_mosaik.plant.topology import Topology, Units
@@ -24,6 +26,8 @@ class Settled(NamedTuple):
     spilled_kw: Array
     balances: dict[Node, Balance]
     """Empty if the exchange alone closed them all."""
+    events: Sequence[Event] = ()
+    """For each limit of a hub or a supply that the set-points alone would have broken."""
 
 
 class Connections:
@@ -39,6 +43,11 @@ class Connections:
             actual.value(by_carrier.get(carrier, math.inf)) if (hub, carrier) in meter_of else 0.0
             for hub, carrier in topology.nodes
             for by_carrier in (case.scenario.hubs[hub].max_import_kw, case.scenario.hubs[hub].max_export_kw)
+        ]
+        self._limited = [
+            (hub, carrier)
+            for hub, carrier in meter_of
+            if carrier in case.scenario.hubs[hub].max_import_kw | case.scenario.hubs[hub].max_export_kw
         ]
         self._limits_kw = ActualValues(case, limits)
 
@@ -65,7 +74,23 @@ class Connections:
             return Settled(wanted_kw, nothing_kw, nothing_kw, {})
         opened = map(Balance, import_kw.tolist(), export_kw.tolist(), surplus_kw.tolist())
         balances = dict(zip(self._nodes, opened, strict=True))
-        Balancing(units, balances, meters).settle()
+        balancing = Balancing(units, balances, meters)
+        balancing.settle()
         closed = [(one.exchange_kw, one.unserved_kw, one.spilled_kw) for one in balances.values()]
         exchange_kw, unserved_kw, spilled_kw = np.array(closed).reshape(-1, 3).T
-        return Settled(exchange_kw, unserved_kw, spilled_kw, balances)
+        events = list(self._exceeded(step, balances, balancing.relief_kw))
+        return Settled(exchange_kw, unserved_kw, spilled_kw, balances, events)
+
+    def _exceeded(
+        self, step: int, balances: Mapping[Node, Balance], relief_kw: Mapping[MeterStep, float]
+    ) -> Iterator[Event]:
+        """The hubs never pass these limits, so what counts is what they would have taken without relief."""
+        limits_kw = self._limits_kw.at(step).reshape(-1, 2)
+        for hub, carrier in self._limited:
+            balance, (import_kw, export_kw) = balances[hub, carrier], limits_kw[self._position[hub, carrier]]
+            needed_kw = balance.relief_kw - balance.surplus_kw
+            yield from exceeded(f"{hub}.max_import_kw.{carrier}", needed_kw - import_kw)
+            yield from exceeded(f"{hub}.max_export_kw.{carrier}", -needed_kw - export_kw)
+        for meter, kw in relief_kw.items():
+            if not meter.meter.at_slack:
+                yield from meter.exceeded(kw + sum(balances[node].wanted_kw for node in meter.nodes))

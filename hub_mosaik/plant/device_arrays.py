@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hub_mosaik.devices.parts.base import TOLERANCE, linear_form
 from hub_mosaik.devices.parts.linear import LinearStore
@@ -26,7 +28,7 @@ class ArrayStep:
     """The result columns."""
     state: dict[str, DeviceState]
     eventful: list[str]
-    """The devices that have something to report."""
+    """The devices that have something to report, and the stores that charge up to their minimum."""
 
 
 class DeviceArrays:
@@ -84,7 +86,7 @@ class DeviceArrays:
         held_kwh = np.array([state[key]["energy_kwh"] for key in self._store_keys])
         tanks = _Stores(reservoirs, held_kwh, timeline.step_h)
         low_kw[stores], high_kw[stores] = tanks.narrow(low_kw[stores], high_kw[stores])
-
+        default_kw[stores] = -tanks.lack_kw
         given_kw = np.array([setpoints_kw.get(key, np.nan) for key in self.keys])
         power_kw = np.minimum(np.maximum(np.where(np.isnan(given_kw), default_kw, given_kw), low_kw), high_kw)
         flows_kw = ratios * power_kw[self._owners] + 0.0  # never −0.0
@@ -97,7 +99,8 @@ class DeviceArrays:
         )
         after.update(zip(self._store_keys, [{"energy_kwh": kwh} for kwh in energy_kwh.tolist()], strict=True))
         short = tanks.fall_short(energy_kwh, last_step=step == timeline.steps - 1)
-        eventful = [self._store_keys[index] for index in short]
+        refilling = np.isnan(given_kw[stores]) & (power_kw[stores] < 0)
+        eventful = list(compress(self._store_keys, (short | refilling).tolist()))
         return ArrayStep(flows_kw, dict(zip(self._columns, values, strict=True)), after, eventful)
 
 
@@ -110,6 +113,8 @@ class _Stores:
         loss_per_h, standby_kw = by_field[5:]
         self._idle_kwh = (1 - loss_per_h) ** step_h * energy_kwh - step_h * standby_kw
         self._step_h = step_h
+        self.lack_kw = np.maximum(self._min_kwh - self._idle_kwh, 0.0) / step_h / self._charging
+        """The charging that ends the step at the minimum."""
 
     def narrow(self, low_kw: Array, high_kw: Array) -> tuple[Array, Array]:
         room_kw = (self._capacity_kwh - self._idle_kwh) / self._step_h / self._charging
@@ -123,6 +128,6 @@ class _Stores:
         energy_kwh: Array = np.maximum(self._idle_kwh + self._step_h * gain_kw, 0.0)
         return energy_kwh.clip(max=self._capacity_kwh)
 
-    def fall_short(self, energy_kwh: Array, *, last_step: bool) -> list[int]:
+    def fall_short(self, energy_kwh: Array, *, last_step: bool) -> NDArray[np.bool_]:
         wanted_kwh = np.maximum(self._min_kwh, self._target_kwh) if last_step else self._min_kwh
-        return list((wanted_kwh - energy_kwh > TOLERANCE).nonzero()[0].tolist())
+        return np.asarray(wanted_kwh - energy_kwh > TOLERANCE)

@@ -93,6 +93,7 @@ class Hubs:
         rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
+        record.events += settled.events
         self._meet_grid(setpoints.reactive_kvar, record)
         readings = zip(meters, self._connections.net_kw(settled.exchange_kw), strict=True)
         record.merge(self._billing.step(step, (pair for pair in readings if not pair[0].meter.with_network)))

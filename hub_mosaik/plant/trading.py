@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+from hub_mosaik.events import Event
 from hub_mosaik.messages import Node
+from hub_mosaik.networks.limits import exceeded
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.values import Varying
 
@@ -52,6 +54,13 @@ class MeterStep:
     def lack_kw(self, wanted_kw: float) -> float:
         """What it cannot pass of a net purchase: a shortage, or if negative a surplus."""
         return wanted_kw - min(max(wanted_kw, -self.max_sell_kw), self.max_buy_kw)
+
+    def exceeded(self, net_kw: float) -> Iterator[Event]:
+        """With nothing to sell to, there is no limit on sales to break."""
+        low_kw, high_kw = self.contract_kw
+        yield from exceeded(f"{self.meter.key}.max_buy_kw", net_kw - high_kw)
+        if self._sales:
+            yield from exceeded(f"{self.meter.key}.max_sell_kw", low_kw - net_kw)
 
     @property
     def buy_price(self) -> float:

@@ -78,6 +78,8 @@ class DeviceUnit(Unit):
         self.hub, self.device, self.now, self.role = hub, device, now, device.role
         self._tried: tuple[float, Outcome] | None = None
         super().__init__(name, device.limits(now), setpoint_kw)
+        self.refills = self.role is Role.STORE and setpoint_kw is None and self.setpoint_kw < 0
+        """Whether it is a store that charges of its own accord."""
 
     def outcome_at(self, setpoint_kw: float) -> Outcome:
         if self._tried is None or self._tried[0] != setpoint_kw:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.events import Event
+from hub_mosaik.results.limits_held import Exceeded, limits_held
 from hub_mosaik.scenario.case import Case
 
 _PACKAGES = ("hub-mosaik", "mosaik", "highspy", "pandapower", "demandlib", "numpy", "scipy", "pandas")
@@ -29,6 +30,7 @@ class Summary:
         self._steps_with: Counter[str] = Counter()
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
+        self._exceeded = Exceeded()
         self._notes: dict[str, None] = {}
         self._dispatch: dict[str, float] = {}
         self._convergence: list[dict[str, float]] = []
@@ -37,8 +39,11 @@ class Summary:
     def add_events(self, step: int, events: Sequence[Event]) -> None:
         """Events of one kind at one place become one warning, so that a year's list stays short."""
         self._steps_with.update({event.kind.replace("gas_undelivered", "pressure") for event in events})
+        self._exceeded.steps.update({event.place for event in events if event.kind == "exceeded"})
         time = self._case.timeline.label(step) if events else ""
         for kind, place, amount, unit, detail in events:
+            if kind == "exceeded":
+                continue
             if kind == "binding":
                 self._add_binding(step, place, detail, amount)
                 continue
@@ -61,6 +66,7 @@ class Summary:
         """What `add_events` has counted. All else can be rebuilt from the rows."""
         return {
             "steps_with": dict(self._steps_with),
+            "exceeded": [self._exceeded.first_step, dict(self._exceeded.steps)],
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),
             "notes": list(self._notes),
@@ -71,6 +77,8 @@ class Summary:
         self._steps_with = Counter(data["steps_with"])
         self._warnings = {(warning["kind"], warning["place"]): warning for warning in data["warnings"]}
         self._binding = {(entry["place"], entry["limit"]): entry for entry in data["binding"]}
+        first_step, steps = data.get("exceeded", (self._case.first_step, {}))
+        self._exceeded = Exceeded(first_step, Counter(steps))
         self._notes = dict.fromkeys(data["notes"])
         self._convergence = list(data["convergence"])
 
@@ -130,6 +138,8 @@ class Summary:
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
             },
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
+            "confidence": scenario.dispatch.confidence if self._dispatch else None,
+            "limits_held": limits_held(self._warnings.values(), self._exceeded, steps_recorded),
             "dispatch": self._dispatch and {**self._dispatch, "deviation": deviation},
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),

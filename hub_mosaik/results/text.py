@@ -34,6 +34,12 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield f"{kind.title()} violations", _steps(steps)
         elif steps:
             yield "Diverged power flows", _steps(steps)
+    if confidence := summary.get("confidence"):
+        held = summary["limits_held"]
+        yield "Confidence", f"{100 * confidence:g} %"
+        yield "Least held limit", f"{100 * held['least']:.1f} % of steps"
+        for entry in held["limits"][:1]:
+            yield "  which is", entry["limit"]
     if summary["dispatch"]:
         deviation = summary["dispatch"].get("deviation", {"cost": 0.0, "exchange_kwh": {}})
         if abs(deviation["cost"]) >= 0.005 + 1e-3 * abs(summary["cost"]["total"]):

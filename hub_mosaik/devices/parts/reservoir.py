@@ -69,15 +69,17 @@ class Reservoir(Device):
         return kept * now.state["energy_kwh"] - now.step_h * now.value(self.standby_kw)
 
     def limits_between(self, now: Now, least_kwh: float, most_kwh: float) -> Limits:
-        """The set-points that end the step with the energy between two levels."""
+        """The set-points that end the step with the energy between two levels.
+
+        By default it idles, unless it must charge to reach the lower.
+        """
         idle_kwh = self._idle_kwh(now)
         room_kw = (most_kwh - idle_kwh) / now.step_h / now.value(self.charge_efficiency)
         content_kw = (idle_kwh - least_kwh) / now.step_h * now.value(self.discharge_efficiency)
-        return Limits(
-            -max(0.0, min(room_kw, now.value(self.max_charge_kw))),
-            max(0.0, min(content_kw, now.value(self.max_discharge_kw))),
-            0.0,
-        )
+        lack_kw = (least_kwh - idle_kwh) / now.step_h / now.value(self.charge_efficiency)
+        low_kw = -max(0.0, min(room_kw, now.value(self.max_charge_kw)))
+        high_kw = max(0.0, min(content_kw, now.value(self.max_discharge_kw)))
+        return Limits(low_kw, high_kw, max(low_kw, min(-lack_kw, 0.0)))
 
     def advance(self, now: Now, setpoint_kw: float, flows_kw: dict[str, float]) -> Outcome:
         if setpoint_kw > 0:

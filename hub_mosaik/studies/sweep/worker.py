@@ -19,7 +19,7 @@ from hub_mosaik.studies.sweep.payload import Job, Payload, unpack
 
 Row: TypeAlias = dict[str, Any]
 
-_NO_OUTCOMES = ("format", "time", "steps_recorded", "parts", "seed")
+_NO_OUTCOMES = ("format", "time", "steps_recorded", "parts", "seed", "confidence")
 # Grids are built from the global random state, and threads would gain nothing under the GIL.
 _ONE_AT_A_TIME = Lock()
 
