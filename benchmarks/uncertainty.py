@@ -1,6 +1,6 @@
 """Whether the promised probabilities hold, and what hedging costs in money and time.
 
-Usage: python benchmarks/uncertainty.py [coverage] [wind] [mismatch] [speed]
+Usage: python benchmarks/uncertainty.py [coverage] [stores] [wind] [mismatch] [speed]
 `wind` and `mismatch` read the folder that HUB_MOSAIK_SHARED names.
 """
 
@@ -45,6 +45,72 @@ def coverage():
         print(f"confidence {confidence}: the day is planned to cost {planned:.2f}")
         print(held.groupby(0)[1].agg(["count", "min", "max"]).to_string(header=False), flush=True)
         print(f"least of all limits: {found.to_numpy().min():.4f}")
+
+
+def with_a_store(name, steps, confidence, **dispatch):
+    """A hub whose one limit is worth using in full. Its forecasts err by 6 kW, correlated over two hours."""
+    error = {"absolute_error": 6, "lead": "0h", "correlation_time": "2h"}
+    store = {"type": "storage", "capacity_kwh": 60, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+    load, unit = (
+        {"type": "demand", "carrier": "electricity"},
+        {"type": "generator", "cost": 0.5, "max_kw": 80},
+    )
+    hub = {"max_import_kw": {"electricity": 30}}
+    scenario = {
+        "time": {
+            "start": "2025-01-01",
+            "end": str(pd.Timestamp("2025") + pd.Timedelta(hours=steps)),
+            "step": "1h",
+        },
+        "supplies": {"power": {"carrier": "electricity", "buy_price": 0.1}},
+        "hubs": {"home": hub},
+        "dispatch": {"horizon": "6h", "confidence": confidence, **dispatch},
+    }
+    if "tank" in name:
+        hub["devices"] = {
+            "load": load | {"power_kw": 30},
+            "heat": {"type": "demand", "carrier": "heat", "power_kw": {"daily": [30], "forecast": error}},
+            "pump": {"type": "heat_pump", "cop": 3, "max_heat_kw": 120},
+            "store": store | {"carrier": "heat", "capacity_kwh": 8 if "small" in name else 60},
+            "unit": unit,
+        }
+    else:
+        hub["devices"] = {
+            "load": load | {"power_kw": {"daily": [50], "forecast": error}},
+            "store": store | {"carrier": "electricity"},
+            "unit": unit,
+        }
+        scenario["dispatch"]["absorb"] = {"electricity": {"home.store": 1}}
+    if "peak" in name:  # with no generator, the store must hold the errors of a whole peak beforehand
+        del hub["devices"]["unit"]
+        hub["devices"]["load"]["power_kw"]["daily"] = [15] * 8 + [38] * 4 + [15] * 8 + [38] * 4
+        hub["devices"]["store"] |= {"capacity_kwh": 150, "loss_per_h": 0.01, "initial_kwh": 20}
+        hub["max_import_kw"] = {"electricity": 35}
+        scenario["supplies"]["power"]["sell_price"] = 0
+    if "line" in name:
+        del hub["max_import_kw"]
+        hub["bus"] = "b"
+        scenario["grid"] = {
+            "buses": {"a": {"vn_kv": 0.4, "vm_pu": 1}, "b": {"vn_kv": 0.4}},
+            "lines": {"l": {"from": "a", "to": "b", "r_ohm": 0.05, "x_ohm": 0.02, "max_ka": 0.044}},
+        }
+    return scenario
+
+
+def stores():
+    """The closed loop with a store that absorbs: the share of steps that keep the limit, and the cost."""
+    for name, interval in (
+        ("tank, line", "1h"),
+        ("small tank", "1h"),
+        ("battery", "1h"),
+        ("battery", "3h"),
+        ("battery, peak", "1h"),
+    ):
+        for confidence in (None, 0.9, 0.95):
+            summary = hub_mosaik.run(with_a_store(name, DRAWS, confidence, interval=interval)).summary
+            kinds = {warning["kind"]: warning["steps"] for warning in summary["warnings"]}
+            figures = f"held {summary['limits_held']['least']:.3f}, cost {summary['cost']['total']:,.0f}"
+            print(f"{name}, every {interval}, confidence {confidence}: {figures}", kinds, flush=True)
 
 
 def wind():
@@ -116,7 +182,7 @@ def speed():
 
 
 def main():
-    for part in (coverage, wind, mismatch, speed):
+    for part in (coverage, stores, wind, mismatch, speed):
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()
 

@@ -39,7 +39,7 @@ def build_model(
         return [formulation], [*refiners, *network_refiners(formulation, followed_steps)]
     from hub_mosaik.dispatch.uncertainty.chance import Chance
 
-    chance = Chance(formulation, forecasts, settings.confidence)
+    chance = Chance(formulation, forecasts, settings.confidence, followed_steps)
     return [formulation], [*refiners, *network_refiners(formulation, followed_steps, chance.margins), chance]
 
 

@@ -31,6 +31,30 @@ def persistent(rng: np.random.Generator, steps: int, count: int, step: timedelta
     return scores
 
 
+class SpreadPaths:
+    """Scores that correlate in time as `persistent` ones do, and are evenly spread in each step.
+
+    They are made as they are asked for, best in order: a year of them is too much to keep.
+    """
+
+    def __init__(self, first: Array, seed: int, step: timedelta) -> None:
+        """`first` holds the first step's, by variable and draw."""
+        self._first, self._seed, self._step = first, seed, step
+        self._latest: dict[int, tuple[int, Array]] = {}
+
+    def at(self, variable: int, step: int, memory: timedelta) -> Array:
+        first = self._first[variable]
+        reached, scores = self._latest.get(variable, (0, first))
+        if reached > step:
+            reached, scores = 0, first
+        kept = math.exp(-self._step / memory) if memory else 0.0
+        for later in range(reached + 1, step + 1):
+            fresh = generator(self._seed, "spread", variable, later).permutation(first)
+            scores = kept * scores + math.sqrt(1 - kept**2) * fresh
+        self._latest[variable] = step, scores
+        return stratified(scores) if step else first
+
+
 def stratified(scores: Array) -> Array:
     """The same ranks along the last axis, moved to the middles of equally likely strata."""
     ranks = scores.argsort(axis=-1).argsort(axis=-1)

@@ -108,9 +108,13 @@ class CuttingPlanes(Refiner):
         changed |= [step not in self._checked for step in range(start, self._end)]
         stale = np.flatnonzero(changed | (self._margins is not None and self._round == 1)).tolist()
         for index, outputs in zip(stale, self.network.evaluate(inputs[stale]) if stale else (), strict=True):
-            seen = self._checked[start + index] = _Checked(inputs[index], outputs)
-            if self._margins is not None and not np.isnan(outputs[-1]):
-                seen.low_margin, seen.high_margin = self._margins(solved, index, inputs[index], outputs)
+            self._checked[start + index] = _Checked(inputs[index], outputs)
+        if self._margins is not None:  # a store's energy moves them even where no flow has changed
+            for index in range(len(inputs)):
+                if not np.isnan((seen := self._checked[start + index]).outputs[-1]):
+                    seen.low_margin, seen.high_margin = self._margins(
+                        solved, index, seen.inputs, seen.outputs
+                    )
         self._hand_on(solved)
         if self._round >= _MAX_ROUNDS:
             return False

@@ -53,7 +53,10 @@ class Forecasts:
             if origin.method is not None or isinstance(forecast_of(profile, case.scenario), Profile)
         }
         """Of the values whose forecast is not exact."""
-        self.depend_on_lead = any(isinstance(origin.method, SeededError) for origin in self._origins.values())
+        self.depend_on_lead = any(
+            isinstance(o.method, SeededError) and o.method.lead > case.timeline.step
+            for o in self._origins.values()
+        )
         self.are_revised = any(
             isinstance(o.method, SeededError | Persistence) for o in self._origins.values()
         )

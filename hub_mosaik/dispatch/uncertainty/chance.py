@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from hub_mosaik.algebra import Penalty, Quantity, Signal, Window, evaluate
+from hub_mosaik.devices.parts.base import TOLERANCE
 from hub_mosaik.dispatch.constraints.cutting_planes import Margins
 from hub_mosaik.dispatch.constraints.network_models import NetworkModel
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
@@ -32,6 +33,8 @@ _SLIGHT = 0.05
 """A move of the plan, as a share of the largest deviation, that leaves the margins as they are."""
 _FAR = 100
 """In a limit's tolerances."""
+_RARE = 0.25
+"""A probability, as a share of 1 − confidence, that the draws cannot tell from their own error."""
 
 
 @dataclass
@@ -60,12 +63,16 @@ class _Judged:
 class Chance(Refiner):
     """Must come after the refiners that ask for its `margins`."""
 
-    def __init__(self, formulation: Formulation, forecasts: Forecasts, confidence: float) -> None:
+    def __init__(
+        self, formulation: Formulation, forecasts: Forecasts, confidence: float, followed_steps: int
+    ) -> None:
         self._formulation, self._forecasts, self._confidence = formulation, forecasts, confidence
         self._method = formulation.case.scenario.dispatch.quantiles
-        self._deviations = Deviations(formulation, forecasts, confidence)
+        self._deviations = Deviations(formulation, forecasts, confidence, followed_steps)
         self._networks: list[tuple[NetworkExcursions, dict[int, _Judged]]] = []
         self._guards = list(guards(formulation, self._deviations))
+        self._reserves = np.flatnonzero([guard.is_reserve for guard in self._guards])
+        self._followed_steps = followed_steps
         self._guarded: dict[int, tuple[int, Array, Array]] = {}
         """By step of the run: the deviation that they are for, and each guard's margin and miss."""
         self._margins_kw = np.zeros((len(self._guards), 0))
@@ -75,7 +82,7 @@ class Chance(Refiner):
         for at, guard in enumerate(self._guards):
             short_kw = program.variable()
             # A margin is never worth spill or unserved demand.
-            program.penalise(short_kw * 0.1, Penalty.SPILL)
+            program.penalise(short_kw * (0.01 if guard.is_reserve else 0.1), Penalty.SPILL)
             margin_kw = Signal(lambda _, at=at: self._margins_kw[at])  # type: ignore[misc]
             program.require(guard.used_kw - short_kw <= guard.limit_kw - margin_kw)
 
@@ -89,7 +96,7 @@ class Chance(Refiner):
             if now is None or now.is_stale(network, deviation, inputs, outputs):
                 now = _Judged(deviation.serial, inputs, inputs, outputs, np.zeros((2, len(outputs))))
                 found = excursions(solved, step, deviation, inputs, outputs)
-                for output, side, margin, miss in self._quantiles(found):
+                for output, side, margin, miss in self._quantiles(deviation, found):
                     now.margins[int(side > 0), output], now.misses[output, side] = margin, miss
                 judged[solved.window.start + step] = now
             now.inputs, now.outputs = inputs, outputs
@@ -101,9 +108,16 @@ class Chance(Refiner):
         self._round = 0
         self._deviations.begin(window)
         forget_before(window.start, self._guarded, *(judged for _, judged in self._networks))
-        self._margins_kw = np.zeros((len(self._guards), window.length))
+        last_kw, self._margins_kw = self._margins_kw, np.zeros((len(self._guards), window.length))
         for step, (_, margins_kw, _) in self._guarded.items():
             self._margins_kw[:, step - window.start] = margins_kw
+        if last_kw.size:
+            self._repeat_reserves(last_kw)
+
+    def _repeat_reserves(self, margins_kw: Array) -> None:
+        """Each later plan starts from measured stores, and will want about the reserves that this one has."""
+        steps = np.arange(self._margins_kw.shape[1]) % self._followed_steps
+        self._margins_kw[self._reserves] = margins_kw[np.ix_(self._reserves, steps)]
 
     def revise(self, solved: Solved) -> bool:
         self._round += 1
@@ -111,6 +125,7 @@ class Chance(Refiner):
             return False
         before_kw, room_kw = self._margins_kw, self._room_kw(solved)
         self._margins_kw = np.array([self._guard(solved, step) for step in range(solved.window.length)]).T
+        self._repeat_reserves(self._margins_kw)
         change_kw, rounding_kw = self._margins_kw - before_kw, 1e-6 + _SETTLED * before_kw
         tightened = (change_kw > rounding_kw) & (self._margins_kw > room_kw + rounding_kw)
         loosened = (change_kw < -rounding_kw) & (before_kw > room_kw - rounding_kw)
@@ -135,24 +150,35 @@ class Chance(Refiner):
         of_run = solved.window.start + step
         deviation = self._deviations.at(solved, step)
         room_kw = self._room_kw(solved)[:, step] if self._guards else ()
+        margins_kw, misses = self._guard(solved, step), self._guarded[of_run][2]
         for at, (guard, room) in enumerate(zip(self._guards, room_kw, strict=True)):
-            _, margins_kw, misses = self._guarded[of_run]
-            draws = partial(guard.towards_kw, deviation, step)
-            events += self._events(guard.place, room, margins_kw[at], misses[at], 1e-6, draws)
+            if guard.is_promised and margins_kw[at] > 0:
+                draws = partial(guard.towards_kw, deviation, step)
+                events += self._events(guard.place, room, margins_kw[at], misses[at], 1e-6, draws)
         for excursions, judged in self._networks:
             if (seen := judged.get(of_run)) is not None:
                 events += self._network_events(solved, step, excursions, seen)
-        for hub, carrier in self._deviations.unfollowed(deviation):
-            detail = "dispatch.absorb does not say which converter takes it, so the margins leave it out"
-            size_kw = float(deviation.exchange_kw[hub, carrier].std())
-            events.append(Event("unstated_absorber", f"{hub}.{carrier}", size_kw, "kW (σ)", detail))
-        return Record(events=events)
+        return Record(events=[*events, *self._unfollowed(deviation)])
 
-    def _quantiles(self, excursions: list[Excursion]) -> Iterator[tuple[int, int, float, float]]:
+    def _unfollowed(self, deviation: Deviation) -> Iterator[Event]:
+        """What is left out may use up the risk that the confidence allows, if no other error needs it."""
+        risk = 1 - self._confidence
+        allowed = risk * (_RARE + (len(deviation.exchange_kw) == 1))
+        for node in sorted(self._deviations.absorbers.unfollowed & deviation.exchange_kw.keys()):
+            left_kw = deviation.exchange_kw[node]
+            if max(np.mean(left_kw > TOLERANCE), np.mean(left_kw < -TOLERANCE)) > allowed:
+                detail = "dispatch.absorb does not say which converter takes it, so the margins leave it out"
+                yield Event("unstated_absorber", ".".join(node), float(left_kw.std()), "kW (σ)", detail)
+
+    def _quantiles(
+        self, deviation: Deviation, excursions: list[Excursion]
+    ) -> Iterator[tuple[int, int, float, float]]:
         """A margin is never negative: the plan itself keeps every limit."""
         if excursions:
+            # What passes a store is zero in most draws, and the expansion fails at a point mass.
+            method = "sampled" if self._method == "auto" and deviation.drifts_kwh else self._method
             found = upper_quantile(
-                np.array([excursion.towards for excursion in excursions]), self._confidence, self._method
+                np.array([excursion.towards for excursion in excursions]), self._confidence, method
             )
             for excursion, margin, miss in zip(
                 excursions, found.values.tolist(), found.miss.tolist(), strict=True
@@ -170,7 +196,7 @@ class Chance(Refiner):
         deviation, of_run = self._deviations.at(solved, step), solved.window.start + step
         if self._guarded.get(of_run, (None,))[0] != deviation.serial:
             margins_kw, misses = np.zeros((2, len(self._guards)))
-            for at, _, margin_kw, miss in self._quantiles(self._guard_excursions(deviation, step)):
+            for at, _, margin_kw, miss in self._quantiles(deviation, self._guard_excursions(deviation, step)):
                 margins_kw[at], misses[at] = margin_kw, miss
             self._guarded[of_run] = deviation.serial, margins_kw, misses
         return self._guarded[of_run][1]
@@ -209,12 +235,12 @@ class Chance(Refiner):
     ) -> Iterator[tuple[object, float]]:
         """How far each limit's quantile lies beyond it."""
         deviation = self._deviations.with_caps(solved, step, caps_kw)
-        for at, _, margin_kw, _ in self._quantiles(self._guard_excursions(deviation, step)):
+        for at, _, margin_kw, _ in self._quantiles(deviation, self._guard_excursions(deviation, step)):
             yield at, margin_kw - self._room_kw(solved)[at, step]
         for excursions, judged in self._networks:
             if (seen := judged.get(solved.window.start + step)) is not None:
                 found = excursions(solved, step, deviation, seen.inputs, seen.outputs)
-                for output, side, margin, _ in self._quantiles(found):
+                for output, side, margin, _ in self._quantiles(deviation, found):
                     yield (
                         (excursions, output, side),
                         margin - _room(excursions.network, seen)[int(side > 0), output],

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Quantity
+from hub_mosaik.algebra import Expression, Quantity, apply
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.constraints.network_models import GasModel, NetworkModel
 from hub_mosaik.dispatch.engine.optimiser import Solved
@@ -39,11 +40,15 @@ class Guard:
     limit_kw: Quantity
     towards_kw: Callable[[Deviation, int], Array | float]
     """By draw, for a step of the window."""
+    is_reserve: bool = False
+    """Of a store. It gives way to the other limits, whose margins hold what the store cannot take."""
+    is_promised: bool = True
+    """Whether it is worth a warning if it cannot be kept."""
 
 
 def guards(formulation: Formulation, deviations: Deviations) -> Iterator[Guard]:
-    """The stated limits of hubs and supplies, and the ranges of the devices that are told to absorb."""
-    scenario = formulation.case.scenario
+    """The stated limits of hubs and supplies, the ranges of stated absorbers, and the stores' reserves."""
+    scenario, absorbers = formulation.case.scenario, deviations.absorbers
 
     def on_exchange(
         place: str, used_kw: Expression, nodes: list[Node], side: int, limits: list[Varying]
@@ -64,6 +69,29 @@ def guards(formulation: Formulation, deviations: Deviations) -> Iterator[Guard]:
             key, setpoint_kw * side, limit_kw * side, lambda seen, _: side * seen.moves_kw.get(key, 0.0)
         )
 
+    def on_store(key: str, side: int) -> Iterator[Guard]:
+        """Its power and its energy: to discharge more, or with a `side` of −1 to charge more."""
+        (store, energy_kwh), step_h = absorbers.stores[key], formulation.program.step_h
+        stated, power = key in absorbers.stated, on_absorber(key, side)
+        promised = stated or key in absorbers.last_resorts
+
+        def moved_kw(seen: Deviation, step: int) -> Array | float:
+            """No more than it could give when idle, or a weak store would be made to charge all the time."""
+            return np.asarray(side * np.clip(seen.moves_kw.get(key, 0.0), *deviations.range_kw(key, step)))
+
+        towards_kw = power.towards_kw if promised else moved_kw
+        yield replace(power, towards_kw=towards_kw, is_reserve=True, is_promised=promised)
+        final_kwh = apply(np.equal, formulation.program.steps_left, 0) * store.target_kwh
+        least_kwh = apply(np.maximum, formulation.forecast(store.min_kwh), final_kwh)
+        yield Guard(
+            f"{key}.{'min_kwh' if side > 0 else 'capacity_kwh'}",
+            energy_kwh * (-side / step_h),
+            (least_kwh if side > 0 else store.capacity_kwh) * (-side / step_h),
+            lambda seen, _: seen.asked_kwh.get(key, 0.0) * (-side / step_h),
+            is_reserve=True,
+            is_promised=promised,
+        )
+
     for (hub, carrier), exchange_kw in formulation.exchange.items():
         for side, key in ((1, "max_import_kw"), (-1, "max_export_kw")):
             if (limit := getattr(scenario.hubs[hub], key).get(carrier, math.inf)) != math.inf:
@@ -74,9 +102,12 @@ def guards(formulation: Formulation, deviations: Deviations) -> Iterator[Guard]:
         for side, key, limits in ((1, "max_buy_kw", buys), (-1, "max_sell_kw", sales)):
             if limits and math.inf not in limits:
                 nodes = [(hub, meter.carrier) for hub in meter.hubs]
-                yield on_exchange(f"supply.{next(iter(meter.supplies))}.{key}", net_kw, nodes, side, limits)
-    for key in dict.fromkeys(key for shares in scenario.dispatch.absorb.values() for key in shares):
-        yield from (on_absorber(key, side) for side in (1, -1))
+                yield on_exchange(f"{meter.key}.{key}", net_kw, nodes, side, limits)
+    for key, side in product(absorbers.keys, (1, -1)):
+        if key in absorbers.stores:
+            yield from on_store(key, side)
+        elif key in absorbers.stated:
+            yield on_absorber(key, side)
 
 
 class NetworkExcursions:
