@@ -8,6 +8,9 @@ from difflib import get_close_matches
 
 KeyPath = tuple[str | int, ...]
 
+_OPPOSITES = ({"min", "max"}, {"import", "export"}, {"buy", "sell"}, {"charge", "discharge"})
+_MOST_CHOICES = 40
+
 
 class HubMosaikError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -57,9 +60,15 @@ class InputError(HubMosaikError):
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known name that `word` most likely stands for."""
-    by_lower = {name.lower(): name for name in known}
+    by_lower = {name.lower(): name for name in known if not _opposed(word, name)}
     matches = get_close_matches(word.lower(), by_lower, n=1)
     return by_lower[matches[0]] if matches else None
+
+
+def _opposed(one: str, other: str) -> bool:
+    """Names such as min_kw and max_kw look alike, but neither is a slip for the other."""
+    differing = set(one.lower().split("_")) ^ set(other.lower().split("_"))
+    return any(pair <= differing for pair in _OPPOSITES)
 
 
 def hint(word: str, known: Iterable[str]) -> str:
@@ -69,4 +78,6 @@ def hint(word: str, known: Iterable[str]) -> str:
         return f"; did you mean '{match}'?"
     if not names:
         return "; there are none"
-    return f"; choose from {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
+    if len(names) > _MOST_CHOICES:
+        return f"; choose from {', '.join(names[:12])} and {len(names) - 12:,} more"
+    return f"; choose from {', '.join(names)}"

@@ -53,13 +53,13 @@ class Spec(BaseModel):
             return handler(data)
         keys = [field.alias or name for name, field in cls.model_fields.items()]
         unknown = [key for key in data if key not in keys and key not in cls.model_fields]
-        found = [((key,), f"unknown key{hint(str(key), keys)}") for key in unknown]
+        found = [((key,), _unknown(str(key), data[key], keys)) for key in unknown]
         mistakes: list[tuple[KeyPath, str]] = list(found)
         try:
             spec = handler({key: value for key, value in data.items() if key not in unknown})
         except ValidationError as error:
             # A misspelt key is one mistake, not an unknown key and a missing one.
-            meant = {(nearest(str(key), keys),) for key in unknown}
+            meant = {(nearest(_usual_name(str(key), keys), keys),) for key in unknown}
             mistakes += [
                 (entry["loc"], _plain_message(entry))
                 for entry in error.errors()
@@ -70,6 +70,37 @@ class Spec(BaseModel):
             if not mistakes:
                 return spec
         raise invalid(cls.__name__, mistakes)
+
+
+def _usual_name(key: str, keys: list[str]) -> str:
+    """The key that says the same in other words, if there is one."""
+    renamed = re.sub(r"^(max|maximum|size|energy|storage)_", "capacity_", key)
+    return renamed if renamed in keys else key
+
+
+def _unknown(key: str, value: object, keys: list[str]) -> str:
+    if key.isdecimal() and value is None:  # {cop: 3,5} has the keys cop and 5
+        return "unknown key; if these are the decimals of a number, write a point for the comma"
+    return f"unknown key{hint(_usual_name(key, keys), keys)}"
+
+
+def number_as_text(text: str) -> str | None:
+    """Why a text that was meant as a number is none."""
+    match = re.fullmatch(
+        r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?)\s*(%|°?[^\W\d_][\w/]{0,7}|[€$£]\S*)?\s*", text
+    )
+    if match is None:
+        return None
+    if match[2] == "%":
+        return f"{text!r} is text, not a number; write a share, such as 0.9 for 90 %"
+    if match[2]:
+        return (
+            f"{text!r} is text, not a number; write it without a unit" if re.search(r"[\s.]", text) else None
+        )
+    if "," in text or text.count(".") > 1:
+        return f"{text!r} is text, not a number; write it with a decimal point and no other mark"
+    what = "quotes" if text == match[1] else "quotes or spaces"
+    return f"{text!r} is text, not a number; write it without {what}"
 
 
 def invalid(title: str, mistakes: list[tuple[KeyPath, str]]) -> ValidationError:
@@ -87,6 +118,9 @@ def _plain_message(entry: Mapping[str, Any]) -> str:
         return "this key is required"
     if kind in ("scenario", "value_error"):
         return message.removeprefix("Value error, ")
+    text = entry["input"] if kind in ("float_type", "int_type") else None
+    if isinstance(text, str) and (complaint := number_as_text(text)):
+        return complaint
     if kind in ("model_type", "dict_type"):
         message = "must be a mapping of keys to values"
     given = "empty" if entry["input"] is None else f"{entry['input']!r:.60}"

@@ -13,7 +13,9 @@ from hub_mosaik.errors import InputError, Problem, ScenarioError
 
 def series(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, Excel, Parquet or EPW.")],
-    column: Annotated[str | None, typer.Option(help="By default the first column of values.")] = None,
+    column: Annotated[
+        str | None, typer.Option(help="A name or position; by default the first of values.")
+    ] = None,
     timezone: Annotated[str | None, typer.Option(help="For times without an offset.")] = None,
     assignments: Annotated[
         list[str] | None,

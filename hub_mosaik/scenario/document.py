@@ -30,6 +30,8 @@ _WORDS: dict[str, Any] = {
     "-.inf": float("-inf"),
     ".nan": float("nan"),
 }
+# Where YAML needs a plain space: in the indentation, and after a colon, a dash or a comma.
+_ODD_SPACE = re.compile(r"(?:^|[:,{\[-]) *([^\S \n]|\u200b)|([^\S \n])\s*$")
 _PLAIN_TAG = "tag:hub-mosaik:plain"
 _KNOWN_TAGS = {_PLAIN_TAG, *(f"tag:yaml.org,2002:{name}" for name in ("str", "map", "seq"))}
 
@@ -57,6 +59,7 @@ class Document:
     lines: dict[KeyPath, int] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     _overridden: list[KeyPath] = field(default_factory=list)
+    _odd_spaces: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path) -> Document:
@@ -66,9 +69,12 @@ class Document:
         except InputError as error:
             raise ScenarioError([Problem((), str(error))]) from error
         # JSON may be indented with tabs, which YAML forbids. It holds none inside its strings.
-        document.data = document._parse(text.replace("\t", " ") if text.lstrip()[:1] == "{" else text, ())
+        text = text.replace("\t", " ") if text.lstrip()[:1] == "{" else text
+        document._odd_spaces = _odd_spaces(text)
+        document.data = document._parse(text, ())
         if not isinstance(document.data, dict):
-            raise ScenarioError([Problem((), "a scenario is a mapping of keys to values", document.name)])
+            problem = Problem((), "a scenario is a mapping of keys to values", document.name)
+            raise ScenarioError([*document.odd_spaces(), problem])
         return document
 
     def override(self, assignment: str) -> None:
@@ -101,6 +107,18 @@ class Document:
             key = key[:-1]
         return replace(problem, file=self.name, line=problem.line or self.lines.get(key))
 
+    def odd_spaces(self) -> list[Problem]:
+        """To be told once a scenario has failed: in a quoted text they are harmless, and elsewhere unseen."""
+        if not self._odd_spaces:
+            return []
+        (line, what), *others = self._odd_spaces.items()
+        more = f", here and on {len(others)} more line{'s' * (len(others) > 1)}" if others else ""
+        return [
+            Problem(
+                (), f"this line has {what}, which YAML does not take; use plain spaces{more}", self.name, line
+            )
+        ]
+
     def _parse(self, text: str, key: KeyPath) -> Any:
         try:
             node = yaml.compose(text, _Loader)
@@ -109,7 +127,8 @@ class Document:
         except yaml.MarkedYAMLError as error:
             message = "not valid YAML: " + ", ".join(filter(None, [error.context, error.problem]))
             line = error.problem_mark.line + 1 if error.problem_mark else None
-            raise ScenarioError([Problem(key, message, self.name, line)]) from error
+            causes = [problem for problem in self.odd_spaces() if (problem.line or 0) <= (line or 0)]
+            raise ScenarioError(causes or [Problem(key, message, self.name, line)]) from error
         except RecursionError:
             raise ScenarioError([Problem(key, f"nested deeper than {MAX_DEPTH} levels", self.name)]) from None
         except (yaml.YAMLError, InputError) as error:
@@ -150,6 +169,18 @@ class Document:
             else:
                 own[name] = key_node, value_node
         return merged | own
+
+
+def _odd_spaces(text: str) -> dict[int, str]:
+    """By line, the white space outside quotes and comments that looks like a space and is none."""
+    found = {}
+    for number, line in enumerate(text.split("\n") if "\t" in text or not text.isascii() else (), 1):
+        if match := _ODD_SPACE.search(re.sub(r"\"[^\"]*\"|'[^']*'|(?:^| )#.*", "x", line)):
+            space = match[1] or match[2]
+            found[number] = {"\t": "a tab", "\xa0": "a no-break space"}.get(
+                space, f"the space U+{ord(space):04X}"
+            )
+    return found
 
 
 def _plain_scalar(text: str) -> Any:

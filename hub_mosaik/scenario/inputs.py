@@ -15,7 +15,7 @@ from hub_mosaik.series.distributions import Copula, Hours, Law
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.history import read_history
 from hub_mosaik.series.resampling import resample, to_seconds
-from hub_mosaik.spec import Damaged, Spec
+from hub_mosaik.spec import Damaged, Spec, number_as_text
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
@@ -52,6 +52,19 @@ def profiles_in(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Prof
             yield from profiles_in(value, (*key, name))
 
 
+def _power_scales(scenario: Scenario, profiles: list[tuple[KeyPath, Profile]]) -> dict[int, float]:
+    """The profiles that end up as a power, by identity, and what they are multiplied by on the way."""
+    scales: dict[int, float] = {}
+    for key, profile in profiles:
+        if key[0] != "series" and any(str(part).endswith("_kw") for part in key[-2:]):
+            value: object = profile
+            scale = 1.0
+            while isinstance(value, Profile) and id(value) not in scales:
+                scales[id(value)] = scale = scale * value.scale
+                value = scenario.series.get(value.series) if isinstance(value, Named) else None
+    return scales
+
+
 def block_means(values: Array, block: int) -> Array:
     """Of whole blocks."""
     return np.asarray(values[: len(values) // block * block].reshape(-1, block).mean(axis=1))
@@ -76,6 +89,7 @@ class Inputs:
         self.laws: dict[int, tuple[Law, Copula]] = {}
         """By the identity of a `Drawn`."""
         profiles = list(profiles_in(scenario))
+        self._power_scales = _power_scales(scenario, profiles)
         if drawn := [(key, profile) for key, profile in profiles if isinstance(profile, Drawn)]:
             self._fit(drawn)
         for key, profile in profiles:
@@ -220,7 +234,10 @@ class Inputs:
                 return np.array(profile.values, dtype=float)
             case FileColumn():
                 return self._files.read(
-                    profile, timeline, lambda text: self.doubts.append(Problem(key, text))
+                    profile,
+                    timeline,
+                    lambda text: self.doubts.append(Problem(key, text)),
+                    self._power_scales.get(id(profile)),
                 )
             case Timed():
                 if profile.data.empty:
@@ -240,7 +257,7 @@ class Inputs:
         if self._damaged(("series", name)):
             raise _AlreadyReportedError
         if name not in series:
-            raise InputError(f"there is no series '{name}'{hint(name, series)}")
+            raise InputError(number_as_text(name) or f"there is no series '{name}'{hint(name, series)}")
         return series[name]
 
     def _follow(self, name: str) -> Array:

@@ -91,7 +91,7 @@ def _check(document: Document, check_grid: bool) -> Case:
         problems += error.problems
     if problems:
         located = dict.fromkeys(map(document.locate, problems))
-        raise ScenarioError(sorted(located, key=lambda problem: problem.line or 0))
+        raise ScenarioError([*document.odd_spaces(), *sorted(located, key=lambda problem: problem.line or 0)])
     case.doubts = [document.locate(doubt) for doubt in case.doubts]
     return case
 

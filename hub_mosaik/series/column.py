@@ -7,19 +7,28 @@ import re
 import numpy as np
 
 from hub_mosaik.errors import InputError, hint
+from hub_mosaik.series import energy
+from hub_mosaik.series.advice import ENDS, ROW_A_STEP, RemediableError, Remedy, filling
 from hub_mosaik.series.formats.numbers import read_numbers
 from hub_mosaik.series.formats.opening import TableFile
+from hub_mosaik.series.formats.selection import ways_to_select
 from hub_mosaik.series.formats.sheet import CellError
-from hub_mosaik.series.formats.table import Table
+from hub_mosaik.series.formats.table import Rows, Table
 from hub_mosaik.series.resampling import DAY_S, Intervals, MissingValueError, step_means, usual_spacing_s
 from hub_mosaik.series.times import typical_year
-from hub_mosaik.series.times.clock import standard_offset_s, to_intervals
+from hub_mosaik.series.times.clock import Clock, RepeatedTimeError
 from hub_mosaik.series.times.time_columns import TimeColumns
+from hub_mosaik.series.times.zone_choice import ZoneChoice
+from hub_mosaik.series.times.zones import standard_offset_s
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array, FileColumn
 
 _COUNTER = re.compile(r"|hours?( of (the )?year)?|h|t|time|(time ?)?step|index|period|stunde|nr\.?|no\.?|#")
 _USUAL_MARKS_OF_NO_VALUE = (-999, -999.9, -9999, -99999)
+_OF_THE_HOUR_BEFORE = re.compile(
+    r"(shortwave|direct|diffuse)_(radiation|normal_irradiance)(?!_instant)|global_tilted_irradiance(?!_instant)"
+)
+_TYPICAL = Remedy("typical_year", {"true": True}, "`typical_year: true` lays it onto the run's calendar")
 
 
 def value_columns(table: Table, times: TimeColumns | None) -> list[int]:
@@ -39,23 +48,34 @@ class Column:
     """`timezone` is the scenario's, and a file's only row holds for `lone_s`."""
 
     def __init__(self, file: TableFile, source: FileColumn, timezone: str, lone_s: int) -> None:
-        self.source, self._lone_s = source, lone_s
+        self._file, self.source, self._lone_s = file, source, lone_s
         self.table = table = file.table(source)
         self.times = times = file.times(table, source)
         self.doubts: list[str] = []
         self.index = self._find()
         self.rows = times.rows if times else self._rows_without_times()
-        self._cells = table.cells(self.index, self.rows)
-        try:
-            self.values, self.decimal = read_numbers(self._cells, source.decimal, table.decimal_mark)
-        except CellError as error:
-            raise table.locate(error, self.rows) from None
+        self.values, self.decimal = self._read_numbers()
         limit = table.sheet.missing.get(table.names[self.index], np.inf)
         self.values[np.isin(self.values, source.missing) | (self.values >= limit)] = np.nan
-        self.timezone = source.timezone or (times and times.zone) or timezone
         self._typical_by_form = times is not None and self._is_typical(times)
         self.typical = self._typical_by_form if source.typical_year is None else source.typical_year
+        self.timezone = source.timezone or timezone
+        if times and table.sheet.weather_offset_s is None:
+            choice = ZoneChoice(
+                Clock(times, self.values), table.name, self._typical_by_form, self.doubts.append
+            )
+            self.timezone = choice.choose(source.timezone, timezone)
+        self._may_be_ends = False
         self._look_for_doubts()
+
+    def _read_numbers(self) -> tuple[Array, str | None]:
+        table = self.table
+        if (stored := table.stored_numbers(self.index)) is not None:
+            return stored[self.rows], None
+        try:
+            return read_numbers(table.cells(self.index, self.rows), self.source.decimal, table.decimal_mark)
+        except CellError as error:
+            raise table.locate(error, self.rows) from None
 
     def _find(self) -> int:
         table = self.table
@@ -67,14 +87,18 @@ class Column:
             raise InputError(f"say which `column` of {table.name} to read{hint('', names)}")
         return columns[0]
 
-    def _rows_without_times(self) -> list[int]:
+    def _rows_without_times(self) -> Rows:
         """An empty cell is a missing value, since leaving its row out would move the later ones."""
         table = self.table
-        if table.width == 1:
-            return list(range(len(table.rows)))
-        if _counter(table) is None or self.source.time_columns == ():
-            return [row for row, cells in enumerate(table.rows) if len(cells) > 1 or "".join(cells).strip()]
-        rows = [row for row, cells in enumerate(table.rows) if "".join(cells).strip()]
+        counted = _counter(table) is not None and self.source.time_columns != ()
+        if table.width == 1 or not (counted or table.sheet.rows):
+            return np.arange(len(table))
+        texts = map(table.row, range(len(table)))
+        rows = np.flatnonzero(
+            [bool("".join(cells).strip()) or (len(cells) > 1 and not counted) for cells in texts]
+        )
+        if not counted:
+            return rows
         numbers = np.array([int(cell or -1) for cell in table.cells(0, rows)])
         if len(rows) > 1 and (np.diff(numbers) < 0).all():
             rows, numbers = rows[::-1], numbers[::-1]
@@ -84,8 +108,7 @@ class Column:
         if (odd := np.flatnonzero((leaps != usual_spacing_s(numbers, 1)) & ~again)).size:
             row = int(odd[0]) + 1
             message = f"'{table.names[0]}' goes from {numbers[row - 1]} to {numbers[row]}"
-            advice = "set `time_columns: []` to read the rows as they stand"
-            raise table.locate(CellError(row, f"{message}; {advice}"), rows)
+            raise table.locate(CellError(row, message, ROW_A_STEP), rows)
         return rows
 
     def _is_typical(self, times: TimeColumns) -> bool:
@@ -105,84 +128,139 @@ class Column:
             self.doubts.append(f"{table.name}: all of '{table.names[0]}' is read as its header")
         if table.sheet.zone_doubt and source.timezone is None:
             self.doubts.append(table.sheet.zone_doubt)
-        if not times or times.ending or times.numbered_s or source.labels or times.stamps.ends_s is not None:
+        if times and not times.labels_known:
+            self._doubt_labels(times)
+
+    def _doubt_labels(self, times: TimeColumns) -> None:
+        table, wall_s, sign = self.table, times.stamps.wall_s, None
+        if self.source.cumulative or not times.stamps.clock_s.any():
             return
-        wall_s = times.stamps.wall_s
-        if wall_s.min() % DAY_S == usual_spacing_s(wall_s, 0) > 0 == wall_s.max() % DAY_S:
+        first_s, spacing_s = wall_s.min() % DAY_S, usual_spacing_s(wall_s, 0)
+        on_a_clock = np.isnan(times.stamps.offset_s).all()
+        if first_s == spacing_s > 0 == wall_s.max() % DAY_S:
+            self._may_be_ends = True
+            sign = "starts one row after midnight and ends at midnight, so its times may be the ends"
+        elif on_a_clock and 0 < 2 * first_s == spacing_s <= 3600:
+            sign = "starts half a row after midnight, so its times may be the middles"
+        elif _OF_THE_HOUR_BEFORE.match(table.names[self.index]):
+            sign = "has Open-Meteo's radiation, a mean of the time before, so its times may be the ends"
+        if sign:
             self.doubts.append(
-                f"{table.name} starts one row after midnight and ends at midnight, so its times may be "
-                "the ends of their intervals; they are read as starts unless you set `labels`"
+                f"{table.name} {sign} of their intervals; they are read as starts unless you set `labels`"
             )
 
-    def _place(self, row: int) -> str:
-        return f"{self.table.name}:{self.table.lines[self.rows[row]]}"
+    def _doubt(self, text: str) -> None:
+        self.doubts.append(f"{self.table.name}: {text}")
 
-    def intervals(self, years: range) -> Intervals:
-        """When each row holds. A typical year is laid onto `years`."""
-        if self.times is None:
+    def _place(self, row: int) -> str:
+        return f"{self.table.name}:{self.table.line(self.rows[row])}"
+
+    def read(self, years: range, power_scale: float | None = None) -> tuple[Intervals, Array]:
+        """The values in order of time, and when each holds. A typical year is laid onto `years`."""
+        times, source = self.times, self.source
+        if times is None:
             raise InputError(f"{self.table.name} has no time column")
-        times, stamps = self.times, self.times.stamps
+        stamps = times.stamps
         offset_s = self.table.sheet.weather_offset_s
         always_standard = offset_s is not None or self._typical_by_form
-        if offset_s is None or self.source.timezone:
+        if offset_s is None or source.timezone:
             offset_s = standard_offset_s(self.timezone, int(stamps.wall_s[0]))
         stated = not np.isnan(stamps.offset_s).any()
         wall_s = typical_year.starts_on_clock_s(times) if self.typical and self._typical_by_form else None
         if wall_s is not None and typical_year.is_one_year(wall_s):
+            if source.cumulative:
+                raise InputError(f"{self.table.name} is a typical year, which has no running register")
             offset_s = int(stamps.offset_s.min()) if stated else offset_s
             summer_s = stamps.offset_s.astype(np.int64) - offset_s if stated else 0
-            return typical_year.lay_onto(wall_s - summer_s, offset_s, years)
-        required = ~np.isnan(self.values) & (self.source.fill is None)
-        try:
-            found = to_intervals(times, "UTC" if always_standard else self.timezone, required, self._lone_s)
-        except CellError as error:
-            raise self.table.locate(error, self.rows) from None
-        if lost := int(np.isfinite(self.values).sum() - np.isfinite(self.values[found.rows]).sum()):
-            self.doubts.append(
-                f"{self.table.name}: {lost} values at times that {self.timezone} skips are left out"
-            )
+            return self._as_power(typical_year.lay_onto(wall_s - summer_s, offset_s, years), None)
+        found = self._intervals(times, "UTC" if always_standard else self.timezone)
         if always_standard and not stated:
             found = Intervals(found.starts_s - offset_s, found.ends_s - offset_s, found.rows)
+        found, values = self._as_power(found, power_scale)
         if not self.typical:
-            return found
+            return found, values
         if not typical_year.is_one_year(found.starts_s + offset_s):
             self.doubts.append(f"{self.table.name} is longer than a year; its first year is the typical one")
         laid = typical_year.lay_onto(found.starts_s + offset_s, offset_s, years)
-        return laid._replace(rows=found.rows[laid.rows])
+        return laid._replace(rows=found.rows[laid.rows]), values[laid.rows]
 
-    def on_steps(self, timeline: Timeline) -> Array:
-        name, fill = self.table.name, self.source.fill
-        intervals = self._one_row_a_step(timeline) if self.times is None else self.intervals(_years(timeline))
+    def without_times(self) -> Array:
+        """For a file without times, where there are no steps to take them from."""
+        if self.source.cumulative or self.source.per_interval:
+            raise InputError(f"{self.table.name} has no time column, so its energy gives no power")
+        return self.values
+
+    def _intervals(self, times: TimeColumns, timezone: str) -> Intervals:
+        table, source = self.table, self.source
         try:
-            values, filled = step_means(intervals, self.values, timeline, fill)
+            return Clock(times, self.values).intervals(
+                timezone, source.fill is not None, self._lone_s, self._doubt
+            )
+        except RepeatedTimeError as error:
+            lines, written = set(map(table.line, self.rows[error.rows])), self._file.as_written(source)
+            how, remedies = ways_to_select(written, lines, source.where or {}, table.names[self.index])
+            raise table.locate(CellError(error.row, f"{error}{how}", *remedies), self.rows) from None
+        except CellError as error:
+            raise table.locate(error, self.rows) from None
+
+    def _as_power(self, intervals: Intervals, power_scale: float | None) -> tuple[Intervals, Array]:
+        """The values of these intervals; as mean power if a key says that they are energy."""
+        source, times, values = self.source, self.times, self.values[intervals.rows]
+        if source.per_interval:
+            return intervals, energy.mean_power(intervals, values)
+        if source.cumulative:
+            # In a row that stands for an interval, the register is as the interval left it.
+            spans = times and (
+                times.from_one or (times.stamps.ends_s is not None and source.labels != "start")
+            )
+            times_s = intervals.ends_s if spans or (times and times.labels == "end") else intervals.starts_s
+            try:
+                return energy.between_readings(
+                    times_s, intervals.rows, values, source.fill is not None, self._doubt
+                )
+            except CellError as error:
+                raise self.table.locate(error, self.rows) from None
+        if power_scale is not None:
+            for sign in energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale):
+                self._doubt(sign)
+        return intervals, values
+
+    def on_steps(self, timeline: Timeline, power_scale: float | None = None) -> Array:
+        name, fill = self.table.name, self.source.fill
+        if self.times is None:
+            intervals, values = self._as_power(self._one_row_a_step(timeline), power_scale)
+        else:
+            intervals, values = self.read(_years(timeline), power_scale)
+        try:
+            means, filled = step_means(intervals, values, timeline, fill)
         except MissingValueError as error:
-            cause = f"{name}: rows are missing after line {self.table.lines[self.rows[error.row]]}"
-            if np.isnan(self.values[error.row]):
-                cell = self._cells[error.row]
-                what = "stands for no value" if re.fullmatch(r"-?9[\d.]+", cell) else "is no number"
-                cause = f"{self._place(error.row)}: '{cell:.40}' {what}"
-            raise InputError(f"{cause}, so {error}{'' if fill else '; `fill` would bridge it'}") from error
+            raise RemediableError(
+                f"{self._gap(error.row)}, so {error}", filling("`fill` would bridge it")
+            ) from error
         except InputError as error:
-            apart = (
-                intervals.starts_s[0] >= timeline.edges_s[-1] or intervals.ends_s[-1] <= timeline.edges_s[0]
-            )
-            advice = (
-                "`typical_year: true` lays it onto the run's calendar" if apart else "`fill` would extend it"
-            )
-            raise InputError("; ".join([f"{name}: {error}", advice, *self.doubts])) from error
+            remedies = [ENDS] * self._may_be_ends + [filling("`fill` would extend it"), _TYPICAL]
+            raise RemediableError(f"{name}: {error}", *remedies) from error
         if filled.size:
             share = f"{filled.size} of {timeline.steps} steps, the first at {timeline.label(int(filled[0]))}"
-            self.doubts.append(f"{name}: `fill: {fill}` stands in for missing values in {share}")
-        return values
+            self._doubt(f"`fill: {fill}` stands in for missing values in {share}")
+        return means
+
+    def _gap(self, row: int) -> str:
+        if not np.isnan(self.values[row]):
+            return f"{self.table.name}: rows are missing after line {self.table.line(self.rows[row])}"
+        (cell,) = self.table.cells(self.index, self.rows[[row]])
+        what = "stands for no value" if re.fullmatch(r"-?9[\d.]+", cell) else "is no number"
+        return f"{self._place(row)}: '{cell:.40}' {what}"
 
     def _one_row_a_step(self, timeline: Timeline) -> Intervals:
         name, count, steps = self.table.name, len(self.rows), timeline.steps
-        if count < steps and self.source.fill is None:
-            lacking = f"so it has no value for {timeline.label(count)}"
+        given = count - self.source.cumulative  # a register needs one reading more
+        if given < steps and self.source.fill is None:
+            lacking = f"so it has no value for {timeline.label(given)}"
             raise InputError(
                 f"{name} has no time column and {count} rows, but the run has {steps} steps, {lacking}"
             )
-        if count > steps:
+        if given > steps:
             self.doubts.append(
                 f"{name} has no time column, so the first {steps} of its {count} rows are read, one a step"
             )

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from html import escape
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from hub_mosaik.errors import InputError
+from hub_mosaik.series.advice import with_advice
 from hub_mosaik.series.column import Column, value_columns
-from hub_mosaik.series.formats.opening import TableFile
+from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.resampling import Intervals, usual_spacing_s
 from hub_mosaik.spec import format_duration
-from hub_mosaik.timeline import Timeline, local_times
+from hub_mosaik.timeline import local_times
 from hub_mosaik.values import Array, FileColumn
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -26,30 +28,36 @@ class Description:
     """Of the source's column, or else of the file's first column of values."""
 
     def __init__(self, source: FileColumn) -> None:
-        file = TableFile(source.file, source.encoding)
-        table = file.table(source)
-        self._names = [table.names[index] for index in value_columns(table, file.times(table, source))]
-        if source.column is None and len(self._names) > 1:
-            source = source.model_copy(update={"column": self._names[0]})
-        self.column = column = Column(file, source, "UTC", 3600)
-        rows = np.arange(len(column.values))
-        years = range(_SHOWN_YEAR, _SHOWN_YEAR + 1)
-        self._intervals = column.intervals(years) if column.times else Intervals(rows, rows + 1, rows)
-        self._values = source.finish(column.values[self._intervals.rows])
+        files = SeriesFiles()
+
+        def read(keys: FileColumn) -> tuple[Column, Intervals, Array]:
+            file = files.open(keys)
+            table = file.table(keys)
+            self._columns = value_columns(table, file.times(table, keys))
+            if keys.column is None and len(self._columns) > 1:
+                keys = keys.model_copy(update={"column": table.key_of(self._columns[0])})
+            column = Column(file, keys, "UTC", 3600)
+            if column.times:
+                # Whether it is a power is not known here, so only a register is pointed out.
+                return column, *column.read(range(_SHOWN_YEAR, _SHOWN_YEAR + 1), power_scale=0)
+            rows = np.arange(len(column.values))
+            return column, Intervals(rows, rows + 1, rows), column.without_times()
+
+        self.column, self._intervals, values = with_advice(read, source)
+        self._values, table = source.finish(values), self.column.table
         if np.isnan(self._values).all():
-            raise InputError(f"{table.name} has no number in '{table.names[column.index]}'")
-        self._clock = Timeline(datetime.now(UTC), timedelta(hours=1), 1, column.timezone)
+            raise InputError(f"{table.name} has no number in '{table.names[self.column.index]}'")
 
     def facts(self) -> Iterator[tuple[str, str]]:
         column, table, values = self.column, self.column.table, self._values
         yield "file", f"{table.name}: {table.sheet.form}"
-        yield "rows", f"{len(column.rows):,}, in lines {table.lines[0]} to {table.lines[-1]}"
+        yield "rows", f"{len(column.rows):,}, in lines {table.line(0)} to {table.line(-1)}"
         yield from self._time_facts()
         name = table.names[column.index]
         yield "column", f"'{name}'" + (f", with a decimal {column.decimal}" if column.decimal else "")
         yield "values", f"{np.nanmin(values):g} to {np.nanmax(values):g}, mean {np.nanmean(values):g}"
         yield "gaps", self._gaps()
-        if others := [other for other in self._names if other != name]:
+        if others := [table.names[index] for index in self._columns if index != column.index]:
             yield "other columns", ", ".join(f"'{other}'" for other in others)
 
     def _time_facts(self) -> Iterator[tuple[str, str]]:
@@ -59,7 +67,10 @@ class Description:
             return
         notes = [" and ".join(f"'{column.table.names[index]}'" for index in times.columns)]
         notes += [_ORDERS[times.stamps.order]] if times.stamps.order else []
-        yield "times", ", ".join([*notes, f"the {'end' if times.ending else 'start'} of each interval"])
+        yield (
+            "times",
+            ", ".join([*notes, f"the {'end' if times.from_one else times.labels} of each interval"]),
+        )
         yield "time zone", self._zone()
         spacing = format_duration(timedelta(seconds=usual_spacing_s(starts_s, int(ends_s[0] - starts_s[0]))))
         laid = f" (a typical year, shown on {_SHOWN_YEAR})" if column.typical else ""
@@ -69,16 +80,26 @@ class Description:
         column, times = self.column, self.column.times
         if times and not np.isnan(times.stamps.offset_s).any():
             return "each time has its offset"
-        if column.source.timezone:
+        if column.timezone == column.source.timezone:
             return column.timezone
         if (offset_s := column.table.sheet.weather_offset_s) is not None:
             return f"UTC{offset_s / 3600:+g}, as the file says"
+        if times and times.zone and (times.zone.readings or column.source.timezone):
+            return f"{column.timezone}, as {times.zone.place} says"
         if times and times.zone:
-            return f"{times.zone}, as the file says"
+            return "local standard time: UTC here, and the scenario's in a run"
+        if column.source.timezone:
+            return f"{column.timezone}, as its local times show"
         return "not stated: UTC here, and the scenario's in a run"
 
     def _at(self, time_s: int) -> str:
-        return self._clock.format(time_s) if self.column.times else f"step {time_s + 1}"
+        if not self.column.times:
+            return f"step {time_s + 1}"
+        return (
+            pd.Timestamp(time_s, unit="s", tz="UTC")
+            .tz_convert(self.column.timezone)
+            .isoformat(timespec="minutes")
+        )
 
     def _gaps(self) -> str:
         known = ~np.isnan(self._values)

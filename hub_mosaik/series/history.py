@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hub_mosaik.errors import InputError
 from hub_mosaik.series import standard
+from hub_mosaik.series.column import Column
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.resampling import Seconds, to_seconds
 from hub_mosaik.timeline import Timeline, local_times
@@ -64,14 +65,8 @@ def _read(
 ) -> tuple[Seconds | None, Array]:
     match source:
         case FileColumn():
-            column = files.column(source, timeline.timezone, 3600)
-            rows = None if column.times is None else column.intervals(range(2010, 2011))
-            for text in column.doubts:
-                doubt(text)
-            if rows is None:
-                doubt(f"{column.table.name} has no time column, so each reading stands for every hour")
-                return None, source.finish(column.values)
-            return rows.starts_s, source.finish(column.values[rows.rows])
+            starts_s, values = files.use(source, timeline.timezone, 3600, _read_column, doubt)
+            return starts_s, source.finish(values)
         case Weather():
             year = Timeline(datetime(2010, 1, 1, tzinfo=UTC), timedelta(hours=1), 8760, timeline.timezone)
             return year.edges_s[:-1], source.finish(standard.weather(source, year))
@@ -81,6 +76,14 @@ def _read(
             index = pd.to_datetime(list(times), utc=times[0].tzinfo is not None)
             return to_seconds(index, timeline.timezone), np.array(source.values, dtype=float)
     raise InputError("there is no history")
+
+
+def _read_column(column: Column) -> tuple[Seconds | None, Array]:
+    if column.times is None:
+        column.doubts.append(f"{column.table.name} has no time column, so each reading stands for every hour")
+        return None, column.without_times()
+    intervals, values = column.read(range(2010, 2011))
+    return intervals.starts_s, values
 
 
 def _usable(

@@ -72,14 +72,14 @@ def resample(starts_s: Seconds, values: Array, timeline: Timeline) -> Array:
     if (repeated := np.flatnonzero(np.diff(starts_s) == 0)).size:
         raise InputError(f"{timeline.format(starts_s[repeated[0]])} is given twice")
     ends_s = row_ends_s(starts_s, timeline.step_s, timeline.timezone)
-    return step_means(Intervals(starts_s, ends_s, order), values, timeline)[0]
+    return step_means(Intervals(starts_s, ends_s, order), values[order], timeline)[0]
 
 
 def step_means(
     intervals: Intervals, values: Array, timeline: Timeline, fill: Fill | None = None
 ) -> tuple[Array, NDArray[np.intp]]:
-    """The mean over each step, and the steps that had to be filled."""
-    starts_s, ends_s, values = intervals.starts_s, intervals.ends_s, values[intervals.rows]
+    """The mean over each step, and the steps that had to be filled. There is one value an interval."""
+    starts_s, ends_s, _ = intervals
     edges_s = timeline.edges_s
     known = ~np.isnan(values)
     short = starts_s[0] > edges_s[0] or ends_s[-1] < edges_s[-1]

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hub_mosaik.series.times.zones import standard_offset_s
 from hub_mosaik.timeline import Timeline, local_times
 from hub_mosaik.values import Array, Daily, Household, Weather
 
@@ -83,8 +84,7 @@ def _mean_on_clock(
     starts_s = timeline.edges_s[:-1]
     sample_s = math.gcd(grain_min * 60, 900, timeline.step_s, int(starts_s[0]))
     offsets_s = np.arange(0, timeline.step_s, sample_s)
-    first = pd.Timestamp(timeline.start).tz_convert(timeline.timezone)
-    standard_s = round(((first.utcoffset() or timedelta()) - (first.dst() or timedelta())).total_seconds())
+    standard_s = standard_offset_s(timeline.timezone, int(starts_s[0]))
     means = []
     for chunk_s in np.array_split(starts_s, 1 + len(starts_s) * len(offsets_s) // _SAMPLES_AT_ONCE):
         times_s = (chunk_s[:, None] + offsets_s).ravel()

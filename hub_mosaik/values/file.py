@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from hub_mosaik.spec import FilePath, Number, Zone
+from hub_mosaik.spec import FilePath, Mistakes, Number, Zone
 from hub_mosaik.values.profile import Profile
 
 _Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Labels = Literal["start", "middle", "end"]
 Fill = Literal["hold", "linear", "zero"]
 
 
@@ -24,9 +25,11 @@ class FileColumn(Profile):
     file: FilePath
     """Relative to the scenario."""
     column: _Label | None = None
-    """May be left out if the file has only one column of values."""
+    """Its name, or its position from 1. May be left out if the file has only one column of values."""
+    where: dict[_Label, Annotated[tuple[_Label, ...], BeforeValidator(_as_list)]] | None = None
+    """Reads only the rows that have this entry, or one of these, in each of the named columns."""
     timezone: Zone | None = None
-    """For times without an offset; by default the zone that the file names, else the scenario's."""
+    """For times without an offset; by default the zone that the file states, else the scenario's."""
     sheet: _Label | None = None
     """Of a workbook; by default the one that has the column."""
     time_columns: Annotated[tuple[_Label, ...], BeforeValidator(_as_list)] | None = None
@@ -35,8 +38,12 @@ class FileColumn(Profile):
     """Settles dates such as 01/02/2024."""
     decimal: Literal["point", "comma"] | None = None
     """Settles numbers such as 1,234."""
-    labels: Literal["start", "end"] | None = None
-    """Which end of its interval a row's time names; the start, unless the file shows otherwise."""
+    labels: Labels | None = None
+    """Which point of its interval a row's time names; the start, unless the file shows otherwise."""
+    cumulative: Annotated[bool, Field(strict=True)] = False
+    """The column is a meter's register in kWh, and is read as mean kW."""
+    per_interval: Annotated[bool, Field(strict=True)] = False
+    """The column is the energy of each row's interval in kWh, and is read as mean kW."""
     typical_year: Annotated[bool, Field(strict=True)] | None = None
     """Ignore the file's years and lay it onto the run's calendar; by default, if it is a typical year."""
     missing: Annotated[tuple[Number, ...], BeforeValidator(_as_list)] = ()
@@ -45,3 +52,12 @@ class FileColumn(Profile):
     """What to put where the file has no value. Without it, that is an error."""
     encoding: str | None = None
     """Of a text file in neither Unicode nor Windows-1252, such as cp1250."""
+
+    def mistakes(self) -> Mistakes:
+        if self.cumulative and self.per_interval:
+            yield ("per_interval",), "a column is either `cumulative` or `per_interval`"
+        if self.cumulative and self.labels == "middle":
+            yield ("labels",), "a register is read at an instant, which has no middle"
+        for name, entries in (self.where or {}).items():
+            if not entries:
+                yield ("where", name), "needs at least one entry"

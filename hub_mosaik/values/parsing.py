@@ -13,7 +13,7 @@ from pydantic import ValidationError, ValidationInfo
 from pydantic_core import core_schema
 
 from hub_mosaik.errors import KeyPath, hint
-from hub_mosaik.spec import invalid
+from hub_mosaik.spec import invalid, number_as_text
 from hub_mosaik.values.drawn import Drawn
 from hub_mosaik.values.file import FileColumn
 from hub_mosaik.values.forecast import Persistence, SeededError
@@ -54,6 +54,8 @@ def _parse_profile(value: object, info: ValidationInfo, others: Sequence[str] = 
     if isinstance(value, Profile):
         return value.model_copy()
     if isinstance(value, str):
+        if "." in value and (complaint := number_as_text(value)):  # no series has a dot in its name
+            raise ValueError(complaint)
         return Named(series=value)
     if isinstance(value, pd.Series) and isinstance(value.index, pd.PeriodIndex):
         value = value.to_timestamp()

@@ -15,10 +15,16 @@ from hub_mosaik.series.times.stamps import is_date
 # In order of precedence: a line with semicolons also splits at its decimal commas.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", "": "one column", " ": "spaces"}
 _SPACE_BUT_BEFORE_CLOCK = re.compile(r"\s+(?!\s|\d\d?:\d\d)")
+_QUOTED_ROW = re.compile(r'"((?:[^"]|"")*+)"[,;\t ]*')
 
 
 def read_delimited(text: str, name: str, encoding: str) -> Sheet:
     lines = text.split("\n")
+    if _has_quoted_rows(lines):
+        lines = [
+            cell[1].replace('""', '"') if (cell := _QUOTED_ROW.fullmatch(line)) else line for line in lines
+        ]
+        text = "\n".join(lines)
     separator = _find_separator([line for line in lines if line.strip()])
     if len(lines) + (text.count(separator) if separator.strip(" ") else 0) > MAX_CELLS:
         raise InputError(f"{name} has more than {MAX_CELLS:,} cells, which is the limit")
@@ -37,6 +43,14 @@ def read_delimited(text: str, name: str, encoding: str) -> Sheet:
         line = numbers[-1] + 1 if numbers else 1
         raise InputError(f"{name}:{line}: {error}; is a quotation mark left open?") from error
     return Sheet(name, form, rows, numbers, separator)
+
+
+def _has_quoted_rows(lines: list[str]) -> bool:
+    """A spreadsheet that expects another separator takes each row for one cell, and saves it so."""
+    tried = [line for line in sample(lines, 40) if line.strip(",;\t ") and not is_comment([line])]
+    cells = [row[1].strip() for line in tried if (row := _QUOTED_ROW.fullmatch(line))]
+    rows = [cell for cell in cells if re.search(r"[,;|\t]", cell) and not (is_number(cell) or is_date(cell))]
+    return 2 * len(rows) > len(tried)
 
 
 def _split(line: str, separator: str) -> list[str]:

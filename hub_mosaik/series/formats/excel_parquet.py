@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import io
 import warnings
-from datetime import datetime, time, timedelta
-from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 
 from hub_mosaik.errors import InputError
-from hub_mosaik.series.formats.sheet import MAX_CELLS, Sheet, Typed
+from hub_mosaik.series.formats.sheet import MAX_CELLS, Sheet, as_text
 from hub_mosaik.textfile import check_size, check_workbook
 
 
@@ -39,23 +38,15 @@ def _read_worksheet(worksheet: Any, name: str, one_of_many: bool) -> Sheet:
     for row in worksheet.iter_rows(values_only=True):
         if (cells := cells + len(row) + 1) > MAX_CELLS:
             raise InputError(f"{name} has more than {MAX_CELLS:,} cells, which is the limit")
-        rows.append([_text(cell) for cell in row] or ["", ""])
+        rows.append(row)
     title = worksheet.title
     name = f"{name}[{title}]" if one_of_many else name
-    return Sheet(name, f"Excel, sheet '{title}'", rows, range(1, len(rows) + 1), title=title)
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, int | float | Decimal):
-        return Typed(int(cell) if isinstance(cell, bool) else cell)
-    if isinstance(cell, datetime) and cell.year <= 1900:  # Excel's way to store 24:00
-        cell = cell - datetime(1899, 12, 31)
-    if isinstance(cell, time):
-        cell = datetime.combine(datetime.min, cell) - datetime.min
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return "" if cell is None else str(cell)
+    if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
+        raise InputError(f"{name} has more than {MAX_CELLS:,} cells, which is the limit")
+    # The text is needed to find the table among titles and sums.
+    text = [[as_text(cell) for cell in row] or ["", ""] for row in rows]
+    columns = [pd.Series(column, dtype=object) for column in zip_longest(*rows)]
+    return Sheet(name, f"Excel, sheet '{title}'", text, range(1, len(rows) + 1), title=title, columns=columns)
 
 
 def read_parquet(data: bytes, name: str) -> Sheet:
@@ -75,12 +66,9 @@ def read_parquet(data: bytes, name: str) -> Sheet:
         raise InputError(f"{name} is damaged, or no Parquet file: {error}") from error
     if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index(allow_duplicates=True)
-    columns = [_column_text(column) for _, column in frame.items()]
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    return Sheet(name, "Parquet", rows, range(1, len(rows) + 1), header=[str(key) for key in frame.columns])
-
-
-def _column_text(column: pd.Series[Any]) -> list[str]:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.to_timestamp()
-    return [_text(cell) for cell in column.astype(object).where(column.notna(), None)]
+    columns = [
+        column.dt.to_timestamp() if isinstance(column.dtype, pd.PeriodDtype) else column
+        for _, column in frame.items()
+    ]
+    header = [str(key) for key in frame.columns]
+    return Sheet(name, "Parquet", [], range(1, len(frame) + 1), header=header, columns=columns)

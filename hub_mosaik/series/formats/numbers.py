@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from hub_mosaik.series.advice import Remedy
 from hub_mosaik.series.formats.sheet import CellError, Typed
 from hub_mosaik.values import Array
 
@@ -83,8 +84,8 @@ def read_numbers(
     if mark is None and (unclear := next((cell for cell in digits if "." in cell or "," in cell), None)):
         mark = file_mark(unclear)
         if mark is None:
-            message = f"'{unclear}' may have decimals or thousands; set `decimal` to point or comma"
-            raise CellError(cells.index(unclear), message)
+            message = f"'{unclear}' may have decimals or thousands"
+            raise CellError(cells.index(unclear), message, Remedy.one_of("decimal", _SPELLINGS))
     spelling, to_python = _SPELLINGS[mark or "point"], _TO_PYTHON[mark or "point"]
     known = {
         cell: float(bare.translate(to_python)) for cell, bare in digits.items() if spelling.fullmatch(bare)

@@ -2,23 +2,44 @@
 
 from __future__ import annotations
 
+import copy
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from hub_mosaik.errors import InputError, hint
+from hub_mosaik.series.advice import RemediableError, Remedy
 from hub_mosaik.series.formats.epw import OTHER_NAMES
 from hub_mosaik.series.formats.numbers import is_number, shown_mark
-from hub_mosaik.series.formats.sheet import CellError, Sheet, Typed
+from hub_mosaik.series.formats.sheet import CellError, Sheet, Typed, as_text
 from hub_mosaik.series.times.stamps import is_clock, is_date
+from hub_mosaik.values import Array
 
 _T = TypeVar("_T")
 _Row = list[str]
+Rows: TypeAlias = NDArray[np.intp]
 _NO_VALUE = re.compile(r"[-–—?.]*|n/?[ae]|n\.[aev]\.|nan|null|none|[-+]?inf|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _VALUE_IN_TEXT = re.compile(r"^[-+<>~]?\d+$|\d[.,]\d|^(?i:ca|approx|about|est)\.? -?\d")
 _MOST_HEADER_ROWS = 8
+_MOST_NOTES = 200
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp850",
+    "mac_roman",
+    "cp932",
+    "gbk",
+    "cp949",
+)
 
 
 def plain(name: str) -> str:
@@ -50,21 +71,39 @@ def _filled(row: _Row) -> list[int]:
 
 
 class Table:
-    """Named columns of text. Empty rows are kept, since without times they may be missing values."""
+    """Named columns. Empty rows are kept, since without times they may be missing values."""
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet, self.name = sheet, sheet.name
-        if sheet.header is not None:
-            self.headers, kept = [sheet.header], list(range(len(sheet.rows)))
-        else:
-            self.headers, kept = _find_table(sheet)
+        above, kept = ([], range(len(sheet.lines))) if sheet.header is not None else _find_table(sheet)
         if not kept:
             raise InputError(f"{self.name} has no rows of numbers")
-        self.rows = [sheet.rows[index] for index in kept]
-        self.lines = [sheet.lines[index] for index in kept]
-        self.width = max(map(len, self.headers or self.rows))
+        self.headers = [[sheet.rows[index][0].lstrip("#/ "), *sheet.rows[index][1:]] for index in above]
+        self.header_lines = [sheet.lines[index] for index in above]
+        self.notes = [
+            (sheet.lines[index], sheet.rows[index])
+            for index in range(min(kept[0], _MOST_NOTES))
+            if index not in above[-1:] and _filled(sheet.rows[index])
+        ]
+        """What stands above the table, by line."""
+        if sheet.header is not None:
+            self.headers, self.notes = [sheet.header], list(sheet.notes)
+        self._kept = np.arange(len(kept)) if isinstance(kept, range) else np.array(kept)
+        self._samples: dict[int, list[str]] = {}
+        self.width = max(map(len, self.headers or [sheet.rows[index] for index in kept]))
         self._check_widths()
         self.names = [self._name(column) for column in range(self.width)]
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def only(self, rows: Rows) -> Table:
+        table = copy.copy(self)
+        table._kept, table._samples = self._kept[rows], {}
+        return table
+
+    def line(self, row: int | np.intp) -> int:
+        return self.sheet.lines[int(self._kept[row])]
 
     def _name(self, column: int) -> str:
         parts = " ".join(_cell(header, column) for header in self.headers).split()
@@ -78,19 +117,60 @@ class Table:
         width = self.width
         if separator == ",":
             width = max(_filled(row)[-1] + 1 for row in self.headers) if self.headers else width
-        for line, row in zip(self.lines, self.rows, strict=True):
+        for index in self._kept.tolist():
+            line, row = self.sheet.lines[index], self.sheet.rows[index]
             if (len(row) > width and _filled(row[width:])) or (separator == " " and 0 < len(row) < width):
                 raise InputError(f"{self.name}:{line} has {len(row)} fields, the header {width}")
 
-    def cells(self, column: int, rows: Sequence[int] | None = None) -> list[str]:
+    def row(self, row: int) -> list[str]:
+        if self.sheet.rows:
+            return self.sheet.rows[self._kept[row]]
+        return [self.cells(column, np.array([row]))[0] for column in range(self.width)]
+
+    def cells(self, column: int, rows: Rows | None = None) -> list[str]:
+        kept, text = self._kept if rows is None else self._kept[rows], self.sheet.rows
+        if text:
+            return [_cell(text[index], column) for index in kept.tolist()]
+        stored = self.sheet.columns[column].array[kept]
         return [
-            _cell(row, column) for row in (self.rows if rows is None else map(self.rows.__getitem__, rows))
+            "" if gone else as_text(cell)
+            for cell, gone in zip(stored.astype(object), stored.isna(), strict=True)
         ]
 
+    def _stored(self, column: int) -> pd.Series[Any] | None:
+        columns = self.sheet.columns
+        if column >= len(columns):
+            return None
+        whole = len(self) == len(columns[column])
+        stored = columns[column] if whole else columns[column].iloc[self._kept]
+        return stored.infer_objects() if stored.dtype == object else stored
+
+    def stored_numbers(self, column: int) -> Array | None:
+        """If the file stores the whole column as numbers."""
+        stored = self._stored(column)
+        if stored is None or stored.dtype.kind not in "iufb":
+            return None
+        values: Array = stored.to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def stored_times(self, column: int) -> pd.DatetimeIndex | None:
+        """If the file stores a time in each row of the column."""
+        stored = self._stored(column)
+        if stored is None or not (
+            isinstance(stored.dtype, pd.DatetimeTZDtype | np.dtype) and stored.dtype.kind == "M"
+        ):
+            return None
+        times = pd.DatetimeIndex(stored)
+        return times if not times.hasnans and times.min().year > 1900 and times.max().year < 2250 else None
+
+    def sample_rows(self, count: int) -> Rows:
+        return np.arange(0, len(self), max(1, len(self) // count))
+
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
-        cells = [cell for row in sample(self.rows, 24) if (cell := _cell(row, column))]
-        cells = cells or [cell for cell in self.cells(column) if cell][:24]
-        return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+        if column not in self._samples:
+            cells = [cell for cell in self.cells(column, self.sample_rows(24)) if cell]
+            self._samples[column] = cells or [cell for cell in self.cells(column) if cell][:24]
+        return 2 * sum(bool(test(cell)) for cell in self._samples[column]) > len(self._samples[column])
 
     def has_numbers(self, column: int) -> bool:
         return self.mostly(column, is_number) or any(map(is_number, set(self.cells(column))))
@@ -111,28 +191,41 @@ class Table:
         return []
 
     def find(self, name: str) -> int:
+        """By name, or else by position from 1."""
         found = self.matches(name)
         if len(found) > 1:
-            names = ", ".join(f"'{self.names[column]}'" for column in found)
-            raise InputError(f"{self.name} has {len(found)} columns named '{name}': {names}")
-        if not found:
-            garbled = not name.isascii() and re.search("cp1252|latin-1", self.sheet.form)
-            advice = " (if its names look garbled, set `encoding`)" if garbled else ""
-            raise InputError(f"{self.name} has no column '{name}'{hint(name, self.names)}{advice}")
-        return found[0]
+            names = ", ".join(f"'{self.names[column]}' at {column + 1}" for column in found)
+            raise InputError(
+                f"{self.name} has {len(found)} columns named '{name}': {names}; give the position"
+            )
+        if found:
+            return found[0]
+        # Among columns named 1, 2 and 4, a 3 is a slip and no position.
+        numbered = any(re.fullmatch(r"\d{1,3}", label) for header in self.headers[:1] for label in header)
+        if re.fullmatch(r"[0-9]{1,6}", name) and not numbered:
+            if not 1 <= int(name) <= self.width:
+                raise InputError(f"{self.name} has no column {name}; its positions are 1 to {self.width}")
+            return int(name) - 1
+        garbled = not name.isascii() and re.search("cp1252|latin-1", self.sheet.form)
+        remedies = [Remedy.one_of("encoding", [page]) for page in _CODE_PAGES if garbled]
+        raise RemediableError(f"{self.name} has no column '{name}'{hint(name, self.names)}", *remedies)
+
+    def key_of(self, column: int) -> str:
+        """What finds a column: its name, or its position if others share the name."""
+        return self.names[column] if self.matches(self.names[column]) == [column] else str(column + 1)
 
     def decimal_mark(self, unclear: str) -> str | None:
         """For a column that leaves it open: what the other columns show, or the separator."""
         columns = [column for column in range(self.width) if self.mostly(column, is_number)]
-        mark = shown_mark(_cell(row, column) for row in sample(self.rows, 500) for column in columns)
+        mark = shown_mark(cell for column in columns for cell in self.cells(column, self.sample_rows(500)))
         return mark or ("point" if "." in unclear and self.sheet.separator in (",", "", " ") else None)
 
-    def locate(self, error: CellError, rows: Sequence[int]) -> InputError:
-        return InputError(f"{self.name}:{self.lines[rows[error.row]]}: {error}")
+    def locate(self, error: CellError, rows: Rows) -> InputError:
+        return RemediableError(f"{self.name}:{self.line(rows[error.row])}: {error}", *error.remedies)
 
 
-def _find_table(sheet: Sheet) -> tuple[list[_Row], list[int]]:
-    """The header rows, and the positions of the rows under them."""
+def _find_table(sheet: Sheet) -> tuple[list[int], Sequence[int]]:
+    """The positions of the header rows, and of the rows under them."""
     rows = sheet.rows
     tried = [[cell.strip() for cell in row] for row in sample(rows, 40) if not is_comment(row)]
     dates = Counter(column for row in tried for column, cell in enumerate(row) if is_date(cell))
@@ -148,10 +241,9 @@ def _find_table(sheet: Sheet) -> tuple[list[_Row], list[int]]:
     above = _header_rows(rows, first, width)
     if above and width == 1:
         first = above[-1] + 1  # an empty row under the header is a missing first value
-    headers = [[rows[index][0].lstrip("#/ "), *rows[index][1:]] for index in above]
     repeated = [rows[index] for index in above]
     kept = [index for index in range(first, last + 1) if rows[index] not in repeated]
-    return headers, [index for index in kept if not is_comment(rows[index])]
+    return above, [index for index in kept if not is_comment(rows[index])]
 
 
 def _dated_span(rows: list[_Row], column: int) -> tuple[int, int] | None:

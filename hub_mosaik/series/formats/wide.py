@@ -33,7 +33,9 @@ def one_row_a_time(table: Table) -> Table:
     # The spare column for the autumn's extra hour is empty on all other days.
     cells = [(row, column) for row, day in enumerate(days) for column in hours if day and values[column][row]]
     rows = [[days[row], hours[column], values[column][row]] for row, column in cells]
-    lines = [table.lines[row] for row, _ in cells]
+    lines = [table.line(row) for row, _ in cells]
     form = f"{table.sheet.form}, one row a day"
     header = ["date", "hour", "value"]
-    return Table(Sheet(table.name, form, rows, lines, table.sheet.separator, table.sheet.title, header))
+    sheet = table.sheet
+    notes = [note for note in table.notes if note[0] not in table.header_lines]
+    return Table(Sheet(table.name, form, rows, lines, sheet.separator, sheet.title, header, notes=notes))

@@ -8,15 +8,20 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
+from hub_mosaik.series.advice import Remedy
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.resampling import DAY_S, Seconds
 from hub_mosaik.series.times.dates import Date, split_date
+from hub_mosaik.series.times.zones import like_a_clock_change
 from hub_mosaik.values import Array
 
 _ZONES_H = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2},
     **{"EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "JST": 9},
 }
 _CLOCK = re.compile(
     r"[T_:,.\s]*(?:(?P<hour>\d\d?)(?:(?:[AB]?:|[.h]|)(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?)?"
@@ -24,7 +29,7 @@ _CLOCK = re.compile(
     rf"\s*\(?(?P<zone>{'|'.join(_ZONES_H)})?"
     # After a space, -5 is more likely a value than an offset.
     r"(?:(?:(?<! )|(?=.\d\d:?\d\d))(?P<sign>[-+])(?P<by_h>\d\d?)(?::?(?P<by_min>\d\d))?)?\)?"
-    r"(?:\[[\w/+-]+\])?",
+    r"(?:\[[\w/+-]+\])?(?P<flag> ?\(?DST\)?| ?\*)?",
     re.IGNORECASE,
 )
 _RANGE = re.compile(r"\s(?:-|to|bis)\s|[–—]|/(?=\d{4}-)|(?<=:\d\d)-(?=\d\d?[./]\d\d?[./]|\d{4}-)")
@@ -38,6 +43,7 @@ class _Clock(NamedTuple):
     """NaN if none is given."""
     named: bool
     """Whether the offset is a name, which some files add only around a clock change."""
+    flagged: bool
 
 
 @dataclass
@@ -53,10 +59,22 @@ class Stamps:
     has_year: bool
     order: str | None
     """Of day and month, if the spelling left a choice."""
+    flags: NDArray[np.generic] | None = None
+    """What tells the two passes of a repeated hour apart."""
 
     @property
     def wall_s(self) -> Seconds:
         return self.days * DAY_S + self.clock_s
+
+
+def stored_stamps(times: pd.DatetimeIndex) -> Stamps:
+    wall = times.tz_localize(None)
+    offset_s = np.full(len(times), np.nan)
+    if times.tz is not None:
+        offset_s = (wall.to_numpy() - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "s")
+    # A spreadsheet's 01:00 may be 00:59:59.996.
+    wall_s = (wall.to_numpy().astype("datetime64[ms]").astype(np.int64) + 500) // 1000
+    return Stamps(wall_s // DAY_S, wall_s % DAY_S, offset_s, None, True, None)
 
 
 def is_date(cell: str) -> bool:
@@ -93,7 +111,9 @@ def _read_clock(text: str) -> _Clock | None:
         offset_s = int(f"{match['sign']}1") * (3600 * int(match["by_h"]) + 60 * int(match["by_min"] or 0))
     if minute > 59 or second > 60 or seconds > DAY_S:
         return None
-    return _Clock(seconds, offset_s, bool(match["zone"]) and match["zone"].upper() != "Z")
+    return _Clock(
+        seconds, offset_s, bool(match["zone"]) and match["zone"].upper() != "Z", bool(match["flag"])
+    )
 
 
 def read_stamps(cells: list[str], order: str | None) -> Stamps:
@@ -104,7 +124,7 @@ def read_stamps(cells: list[str], order: str | None) -> Stamps:
             cells = [_RANGE_OR_OFFSET.sub(" - ", cell) for cell in cells]
     halves = [_RANGE.split(cell, 1) for cell in cells] if _RANGE.search(cells[0]) else None
     dates, clocks = _read_cells([half[0] for half in halves] if halves else cells)
-    clock_s, offset_s, named = np.array(clocks).T
+    clock_s, offset_s, named, flagged = np.array(clocks).T
     given = ~np.isnan(offset_s)
     if (given & (named == 0)).any() and not given.all():
         raise CellError(int(np.argmax(given != given[0])), "some times have an offset and some have none")
@@ -113,12 +133,13 @@ def read_stamps(cells: list[str], order: str | None) -> Stamps:
     if open_order and order is None:
         # Nobody writes the month first between dots.
         dotted = re.search(r"^\D*\d\d?\. ?\d\d?\.", cells[0])
-        order = "dmy" if dotted else _settle_order(dates, clock_s, cells)
+        order = "dmy" if dotted else _settle_order(dates, clock_s, flagged > 0, cells)
     days = _days(dates, order or "ymd")
     if None in days:
         row = days.index(None)
         raise CellError(row, f"'{cells[row]}' is no date" + (f" in the order {order}" if open_order else ""))
     stamps = Stamps(np.array(days), clock_s, offset_s, None, dates[0].has_year, order if open_order else None)
+    stamps.flags = flagged if flagged.any() else None
     if halves:
         stamps.ends_s = read_ends([half[-1] for half in halves], stamps)
     return stamps
@@ -155,7 +176,7 @@ def _days(dates: list[Date], order: str) -> list[int | None]:
     return [days[found] for found in dates]
 
 
-def _settle_order(dates: list[Date], clock_s: Seconds, cells: list[str]) -> str:
+def _settle_order(dates: list[Date], clock_s: Seconds, flagged: NDArray[np.bool_], cells: list[str]) -> str:
     """The order in which all dates exist; of several, the one in which the rows follow without leaps."""
     row = next(row for row, found in enumerate(dates) if len(found.orders) > 1)
     readings = {order: _days(dates, order) for order in dates[row].orders}
@@ -169,10 +190,11 @@ def _settle_order(dates: list[Date], clock_s: Seconds, cells: list[str]) -> str:
     likely = [order for order in possible if leaps[order] < 5 * min(leaps.values())]
     if len(likely) > 1 and "/" in cells[row]:  # a two-digit year in front of slashes is rare
         likely = [order for order in likely if order != "ymd"]
+    if flagged.any():  # a repeated hour shows which day it is
+        repeated_s = {order: (np.array(possible[order]) * DAY_S + clock_s)[flagged] for order in likely}
+        likely = [order for order in likely if like_a_clock_change(repeated_s[order])] or likely
     if any(possible[order] != possible[likely[0]] for order in likely):
         row = next(row for row in range(len(dates)) if len({possible[order][row] for order in likely}) > 1)
-        choices = " or ".join(likely)
-        raise CellError(
-            row, f"'{cells[row]}' may have its day or its month first; set `date_order` to {choices}"
-        )
+        message = f"'{cells[row]}' may have its day or its month first"
+        raise CellError(row, message, Remedy.one_of("date_order", likely))
     return likely[0]

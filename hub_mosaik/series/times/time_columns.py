@@ -3,46 +3,40 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hub_mosaik.errors import InputError
+from hub_mosaik.series.advice import ROW_A_STEP, RemediableError, Remedy, leaving_out
 from hub_mosaik.series.formats.numbers import is_number
 from hub_mosaik.series.formats.sheet import CellError
-from hub_mosaik.series.formats.table import Table
-from hub_mosaik.series.resampling import DAY_S, Seconds
+from hub_mosaik.series.formats.table import Rows, Table
+from hub_mosaik.series.resampling import DAY_S, Seconds, usual_spacing_s
+from hub_mosaik.series.times import statements
 from hub_mosaik.series.times.dates import split_date
-from hub_mosaik.series.times.stamps import Stamps, is_clock, is_date, read_ends, read_stamps
+from hub_mosaik.series.times.stamps import Stamps, is_clock, is_date, read_ends, read_stamps, stored_stamps
+from hub_mosaik.series.times.statements import END, StatedZone, words
+from hub_mosaik.series.times.zones import standard_offset_s, zones_of_cell
 from hub_mosaik.values import FileColumn
+from hub_mosaik.values.file import Labels
 
-
-def _words(words: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])(?:{words})(?![a-z])")
-
-
-_TIME = _words(r"(date|local|utc|unix)?time(stamp)?|dates?|datum|zeit(stempel|punkt)?|uhrzeit|epoch|fecha|ts")
-_END = _words(r"end|ending|ende|to|bis|until|he|(period|interval|hour)end(ing)?|end(time|date)")
+_TIME = words(r"(date|local|utc|unix)?time(stamp)?|dates?|datum|zeit(stempel|punkt)?|uhrzeit|epoch|fecha|ts")
+_LOCAL = re.compile(r"local|lokal|ortszeit")
+_BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|retriev|lastchanged")
+_FLAG = re.compile(r"(is[ _]?)?dst([ _]?flag)?|repeat(ed)?[ _]?hour([ _]?flag)?|summer[ _]?time|sommerzeit")
 _PARTS = {
     part: re.compile(rf"(?:{words})(?: ?[\[(].*)?")
     for part, words in {
         "year": "year|yr|yyyy|jahr|année|año|anno|jaar",
         "month": "month|mo|mm|monat|mois|mes|mese|maand",
         "day": "day|dy|dd|tag|jour|día|dia|giorno|dag",
-        "hour": r"(\w+[ _])?(hours?|hr|stunde)([ _]?(ending|beginning|of day|utc))?"
+        "hour": r"(\w+[ _]|delivery)?(hours?|hr|stunde)([ _]?(end|ending|beginning|of day|utc))?"
         "|hh?|he|heure|hora|ora|uur",
         "minute": "minute|min|mi",
         "period": r"(\w+[ _]?)?(period|periode|interval|quarter)|sp|viertelstunde",
     }.items()
 }
-_ZONES = {
-    _words(r"cet ?/ ?cest|cet_cest|mez ?/ ?mesz"): "Europe/Brussels",
-    _words(r"eet ?/ ?eest"): "Europe/Athens",
-    _words(r"wet ?/ ?west"): "Europe/Lisbon",
-    _words(r"gmt ?/ ?bst"): "Europe/London",
-    re.compile(r"(utc|gmt)(?![a-z]| ?[-+] ?\d)"): "UTC",
-}
-_FIXED_ZONE = re.compile(r"(?:utc|gmt) ?([-+]) ?(1[0-2]|0?\d)(?::00)?(?![\d:])")
 _HOUR_RANGE = re.compile(r"(\d\d?)\s?[-–]\s?(\d\d?)")
 _HOUR_NUMBER = re.compile(r"(?:H|HE|Hour) ?(\d+)|(\d+)(?:[.,]0+|[ABX*])?", re.IGNORECASE)
 _LIKE_TIME = re.compile(r"\d:\d\d|\d([-./ ])\w+\1\d\d|^\d{4}-?[WQM]\d")
@@ -53,15 +47,24 @@ _EXCEL_1970 = 25569
 @dataclass
 class TimeColumns:
     columns: list[int]
-    rows: list[int]
+    rows: Rows
     """The table's rows that have a time."""
     stamps: Stamps
-    zone: str | None = None
-    """As the file names it."""
-    ending: bool = False
-    """Whether a time is the end of its interval."""
+    zone: StatedZone | None = None
+    zone_by_row: bool = False
+    """Whether the offsets come from a column of their own."""
+    beside: tuple[Rows, Seconds] | None = None
+    """Some of the rows, and what a second clock in the file shows in them."""
+    labels: Labels = "start"
+    """The point of its interval that a time names."""
+    labels_known: bool = False
+    """Whether the file or a key says so."""
     numbered_s: int | None = None
-    """The length of a period, if the file counts the periods of each day."""
+    """The length of a period, if the file counts the periods of each day. The times are then their starts."""
+    from_one: bool = False
+    """Whether the periods are numbered by their ends."""
+    in_utc: dict[tuple[str, bytes], tuple[Seconds, NDArray[np.bool_]]] = field(default_factory=dict)
+    """What `Clock` has worked out, kept for the file's other columns."""
 
 
 def read_times(table: Table, source: FileColumn) -> TimeColumns | None:
@@ -79,7 +82,7 @@ def read_times(table: Table, source: FileColumn) -> TimeColumns | None:
 class _TimeFinder:
     def __init__(self, table: Table, columns: list[int], source: FileColumn) -> None:
         self.table, self.columns, self.source = table, columns, source
-        self.rows: list[int] = []
+        self.rows = np.arange(len(table))
         self.dates = [column for column in columns if table.mostly(column, is_date)]
         self.clocks = [column for column in columns if table.mostly(column, is_clock)]
         self.others = [column for column in columns if column not in self.dates + self.clocks]
@@ -92,22 +95,24 @@ class _TimeFinder:
         }
 
     def read(self) -> TimeColumns | None:
-        found = self._date_text()
-        if found is None:
+        dated = min(self.dates, key=self._rank) if len(self.dates) > 1 else next(iter(self.dates), None)
+        if dated is not None and (stored := self.table.stored_times(dated)) is not None:
+            used, first, stamps = [dated], "", stored_stamps(stored)
+        elif found := self._date_text(dated):
+            used, first, stamps = found[0], found[1][0], read_stamps(found[1], self.source.date_order)
+        else:
             return None
-        used, cells = found
-        stamps = read_stamps(cells, self.source.date_order)
         times = TimeColumns(used, self.rows, stamps)
         if not stamps.clock_s.any():
             self._add_time_of_day(times)
+        self._read_zone(times)
+        if _PVGIS.fullmatch(first) and len(set(stamps.clock_s % 3600)) == 1:
+            # PVGIS labels each hour, in UTC, with the minute at which the satellite passed.
+            stamps.clock_s -= stamps.clock_s % 3600
+            times.zone = times.zone or StatedZone(("UTC",), "the form of PVGIS")
         if times.numbered_s is None:
             _close_days(stamps)
             self._read_labels(times)
-        if _PVGIS.fullmatch(cells[0]) and len(set(stamps.clock_s % 3600)) == 1:
-            # PVGIS labels each hour, in UTC, with the minute at which the satellite passed.
-            stamps.clock_s -= stamps.clock_s % 3600
-            times.zone = "UTC"
-        times.zone = times.zone or self._named_zone(times.columns)
         return times
 
     def _named(self, column: int, pattern: re.Pattern[str]) -> bool:
@@ -118,25 +123,25 @@ class _TimeFinder:
 
     def _take_rows(self, column: int) -> list[str]:
         """Leave out rows with neither a time nor a number, such as empty ones and sub-headings."""
-        self.rows = [
-            row
-            for row, cell in enumerate(self.table.cells(column))
-            if cell[:1].isdecimal()
-            or is_date(cell)
-            or any(is_number(text.strip()) for text in self.table.rows[row])
-        ]
+        self.rows = np.flatnonzero(
+            [
+                cell[:1].isdecimal()
+                or is_date(cell)
+                or any(is_number(text.strip()) for text in self.table.row(row))
+                for row, cell in enumerate(self.table.cells(column))
+            ]
+        )
         return self._cells(column)
 
-    def _date_text(self) -> tuple[list[int], list[str]] | None:
+    def _date_text(self, dated: int | None) -> tuple[list[int], list[str]] | None:
         """The columns that give the date, and its text in each row."""
         table, parts = self.table, self.parts
-        if self.dates:
-            column = min(self.dates, key=self._rank) if len(self.dates) > 1 else self.dates[0]
-            cells = self._take_rows(column)
+        if dated is not None:
+            cells = self._take_rows(dated)
             if self.clocks or "hour" in parts:  # a date may stand only in its day's first row
                 for row in range(1, len(cells)):
                     cells[row] = cells[row] or cells[row - 1]
-            return [column], cells
+            return [dated], cells
         if "month" in parts and ("day" in parts or "year" in parts):
             self._take_rows(parts["month"])
             used = [parts[part] for part in ("year", "month", "day") if part in parts]
@@ -158,17 +163,29 @@ class _TimeFinder:
                 continue
             return [column], _spell_out(cells)
         if self.clocks:
-            raise InputError(
-                f"{table.name} has times of day but no dates; write the values as `daily`, "
-                "or set `time_columns: []` to read one row a step"
+            raise RemediableError(
+                f"{table.name} has times of day but no dates, as `daily` values do", ROW_A_STEP
             )
         return None
 
-    def _rank(self, column: int) -> tuple[bool, int, bool]:
-        """Of several dated columns, the best is a start, tells the most rows apart, and is in UTC."""
-        cells = self.table.cells(column)
-        in_utc = self._named_zone([column]) == "UTC" or bool(re.search(r"Z$|[-+]\d\d:\d\d$", cells[0]))
-        return self._named(column, _END), -len(set(cells)), not in_utc
+    def _rank(self, column: int) -> tuple[bool, bool, int, bool]:
+        """Of several dated columns, the best is a start, tells the most rows apart, and is in UTC.
+
+        An end in UTC is still better than a start on a clock that the file does not name.
+        """
+        table = self.table
+        stored = table.stored_times(column)
+        distinct = len(set(table.cells(column))) if stored is None else stored.nunique()
+        end = self._named(column, END)
+        if end and self._is_utc(column):
+            starts = [other for other in self.dates if not self._named(other, END)]
+            end = any(self._is_utc(other) or statements.zone_in_names(table, [other]) for other in starts)
+        return self._named(column, _BOOKKEEPING), end, -distinct, not self._is_utc(column)
+
+    def _is_utc(self, column: int) -> bool:
+        stated = statements.zone_in_names(self.table, [column])
+        with_offset = self.table.mostly(column, re.compile(r"Z$|[-+]\d\d:\d\d$").search)
+        return with_offset or (stated is not None and stated.readings == ("UTC",))
 
     def _whole_numbers(self, column: int) -> Seconds:
         cells = self._cells(column)
@@ -187,7 +204,7 @@ class _TimeFinder:
         rest = [column for column in self.others if column not in times.columns]
         named = [column for column in rest if self.source.time_columns or self._named(column, _TIME)]
         ranges = [column for column in rest if self.table.mostly(column, _HOUR_RANGE.fullmatch)]
-        if clocks := sorted(self.clocks, key=lambda column: self._named(column, _END)) or ranges:
+        if clocks := sorted(self.clocks, key=lambda column: self._named(column, END)) or ranges:
             cells = [f"2000-01-01 {cell}" for cell in self._cells(clocks[0])]
             if not self.clocks:
                 cells = [cell[:11] + _HOUR_RANGE.sub(r"\1:00 - \2:00", cell[11:]) for cell in cells]
@@ -195,7 +212,7 @@ class _TimeFinder:
                 read = read_stamps(cells, None)
             except CellError as error:
                 raise CellError(error.row, f"'{cells[error.row][11:]}' is no time of day") from None
-            stamps.clock_s = read.clock_s
+            stamps.clock_s, stamps.flags = read.clock_s, read.flags
             if not np.isnan(read.offset_s).all():
                 stamps.offset_s = read.offset_s
             if read.ends_s is not None:
@@ -226,33 +243,132 @@ class _TimeFinder:
                     int(numbers.argmax()), f"'{name}' counts to {most}, which does not fill a day"
                 )
             length_s = fitting[0]
-        from_one = numbers.min() > 0 and (most * length_s >= DAY_S or self._named(column, _END))
-        if numbers.min() > 0 and not from_one and self.source.labels is None:
-            raise CellError(0, f"'{name}' may count from 0 or from 1; set `labels` to start or end")
+        labels = self._stated_labels(column)
+        from_one = numbers.min() > 0 and (most * length_s >= DAY_S or labels == "end")
+        if numbers.min() > 0 and not from_one and labels is None:
+            raise CellError(
+                0, f"'{name}' may count from 0 or from 1", Remedy.one_of("labels", ["start", "end"])
+            )
+        if self.source.labels == "middle":
+            stamps.clock_s = numbers * length_s
+            return
         if self.source.labels is not None:
             from_one = self.source.labels == "end"
+        elif numbers.min() == 0 and labels == "end" and most * length_s < DAY_S:
+            from_one = True
+        if most == 25:
+            _repeat_hour_25(stamps.days, numbers)
+        if stamps.flags is None and any(cell[-1] in "BX*" for cell in set(self._cells(column))):
+            stamps.flags = np.array([cell[-1] in "BX*" for cell in self._cells(column)])
         stamps.clock_s = (numbers - int(from_one)) * length_s
-        times.numbered_s = length_s
+        times.numbered_s, times.from_one, times.labels_known = length_s, bool(from_one), True
+        if column == self.parts.get("hour") and "period" in self.parts:
+            self._add_part_of_hour(times, self.parts["period"])
+
+    def _add_part_of_hour(self, times: TimeColumns, column: int) -> None:
+        """As in "hour 14, interval 3"."""
+        stamps, parts = times.stamps, set(self._cells(column))
+        counted = len(parts) in (2, 4, 6, 12) and parts == {str(part + 1) for part in range(len(parts))}
+        if counted and len(stamps.days) > 1.5 * len(np.unique(stamps.wall_s)):
+            times.numbered_s = 3600 // len(parts)
+            stamps.clock_s = stamps.clock_s + (self._whole_numbers(column) - 1) * times.numbered_s
+            times.columns.append(column)
+
+    def _stated_labels(self, column: int) -> Labels | None:
+        """By the key or by the file's words, which must agree."""
+        table, key = self.table, self.source.labels
+        stated = statements.labels_in_name(table, column) or statements.labels_in_notes(table)
+        if stated and key not in (None, stated.labels) and not stated.custom:
+            said = f"{stated.place} says that a time is the {stated.labels} of its interval"
+            raise RemediableError(f"{table.name}: {said}, but `labels` is {key}", leaving_out("labels"))
+        return key or (stated.labels if stated else None)
 
     def _read_labels(self, times: TimeColumns) -> None:
-        stamps = times.stamps
+        stamps, own = times.stamps, times.columns[-1]
         later = [column for column in self.dates + self.clocks if column not in times.columns]
-        ends = [column for column in later if self._named(column, _END)]
+        ends = [column for column in later if self._named(column, END) and not self._named(own, END)]
         if stamps.ends_s is None and ends:
-            stamps.ends_s = read_ends(self._cells(ends[0]), stamps)
+            stored = self.table.stored_times(ends[0])
+            stamps.ends_s = (
+                read_ends(self._cells(ends[0]), stamps)
+                if stored is None
+                else stored_stamps(stored).wall_s[self.rows]
+            )
         if stamps.ends_s is not None:
+            times.labels_known = True
             return
-        to_24 = (stamps.clock_s == DAY_S).any() and stamps.clock_s.all()
-        shown = to_24 or self._named(times.columns[-1], _END)
-        times.ending = bool(shown) if self.source.labels is None else self.source.labels == "end"
-        if times.ending and not stamps.clock_s.any():
+        labels = self._stated_labels(own) or self._shown_labels(times)
+        times.labels, times.labels_known = labels or "start", labels is not None
+        if times.labels == "end" and not stamps.clock_s.any():
             stamps.clock_s = stamps.clock_s + DAY_S  # a period that ends on a day includes that day
+        if times.labels == "middle" and (spacing_s := usual_spacing_s(stamps.wall_s, 0)) % DAY_S == 0:
+            if spacing_s != DAY_S:
+                raise CellError(0, "only rows that are at most a day apart can be labelled by their middle")
+            times.labels = "start"  # on the clock, since days differ in length
+            stamps.clock_s = stamps.clock_s - DAY_S // 2 * int(stamps.clock_s.any())
 
-    def _named_zone(self, columns: list[int]) -> str | None:
-        names = " ".join(label for column in columns for label in self.table.labels(column))
-        if match := _FIXED_ZONE.search(names):
-            return f"Etc/GMT{-int(match[1] + match[2]):+d}"  # these zones have their sign reversed
-        return next((zone for pattern, zone in _ZONES.items() if pattern.search(names)), None)
+    def _shown_labels(self, times: TimeColumns) -> Labels | None:
+        clock_s = times.stamps.clock_s
+        if (clock_s == DAY_S).any() and clock_s.all():
+            return "end"
+        # NSRDB and SAM stamp each hour of sunshine with its minute 30.
+        solar = any(self.table.matches(name) for name in ("ghi", "dni", "dhi"))
+        solar = solar or any("NSRDB" in cells for _, cells in self.table.notes)
+        halves = self.parts.get("minute") in times.columns and (clock_s % 3600 == 1800).all()
+        return "middle" if solar and halves else None
+
+    def _read_zone(self, times: TimeColumns) -> None:
+        table, stamps = self.table, times.stamps
+        others = [column for column in range(table.width) if column not in times.columns]
+        dated = [column for column in others if table.mostly(column, is_date)]
+        times.zone = statements.zone_in_names(table, times.columns)
+        for column in others:
+            if any(map(_FLAG.fullmatch, table.labels(column))):
+                stamps.flags = np.array(self._cells(column))
+            elif times.zone is None and any(map(statements.ZONE_KEY.fullmatch, table.labels(column))):
+                self._read_zone_column(times, column)
+        if times.zone is None and stamps.clock_s.any():  # a day is the same day in the zones near by
+            times.zone = statements.zone_in_notes(table, dated)
+        if np.isnan(stamps.offset_s).all():
+            times.beside = self._second_clock(times, dated)
+
+    def _read_zone_column(self, times: TimeColumns, column: int) -> None:
+        cells, stamps = self._cells(column), times.stamps
+        readings = {cell: zones_of_cell(cell) for cell in set(cells)}
+        if "CDT" in readings and "CST" in readings:  # alone, it may as well be China's
+            readings["CST"] = zones_of_cell("-6")
+        place = f"its column '{self.table.names[column]}'"
+        if not np.isnan(stamps.offset_s).all() or not all(readings.values()):
+            stamps.flags = np.array(cells)
+        elif len(readings) == 1:
+            times.zone = StatedZone(readings[cells[0]], place) if stamps.clock_s.any() else None
+        elif all(zones[0].startswith(("Etc/", "UTC")) for zones in readings.values()):
+            offsets_s = {cell: standard_offset_s(zones[0], 0) for cell, zones in readings.items()}
+            stamps.offset_s = np.array([offsets_s[cell] for cell in cells], float)
+            times.zone, times.zone_by_row = StatedZone(tuple(sorted(readings)), place), True
+
+    def _second_clock(self, times: TimeColumns, dated: list[int]) -> tuple[Rows, Seconds] | None:
+        table, own = self.table, times.columns[-1]
+        rows = np.arange(0, len(self.rows), max(1, len(self.rows) // 50))
+        for column in dated:
+            # Where neither clock is named, a second column of times may as well hold the ends.
+            alike = self._named(own, END) or not self._named(column, END)
+            if alike and (times.zone or self._named(column, _LOCAL)):
+                try:
+                    local_s = read_stamps(table.cells(column, self.rows[rows]), times.stamps.order).wall_s
+                except CellError:
+                    continue
+                apart_s = np.abs(local_s - times.stamps.wall_s[rows])
+                if 0 < apart_s.max() <= 14 * 3600 and not (apart_s % 900).any():
+                    return rows, local_s
+        return None
+
+
+def _repeat_hour_25(days: Seconds, numbers: Seconds) -> None:
+    """Some markets call the repeated hour 25, and list it where it happens."""
+    for row in np.flatnonzero(numbers[1:-1] == 25) + 1:
+        if days[row - 1] == days[row + 1] and numbers[row - 1] + 1 == numbers[row + 1] < 6:
+            numbers[row] = numbers[row - 1]
 
 
 def _is_compact(cell: str) -> bool:

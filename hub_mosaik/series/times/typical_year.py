@@ -15,7 +15,9 @@ _LEAP_YEAR_S = 366 * DAY_S
 
 def starts_on_clock_s(times: TimeColumns) -> Seconds:
     wall_s = times.stamps.wall_s
-    return wall_s - usual_spacing_s(wall_s, 3600) if times.ending else wall_s
+    if times.labels == "start":
+        return wall_s
+    return wall_s - usual_spacing_s(wall_s, 3600) // (2 if times.labels == "middle" else 1)
 
 
 def mixes_years(wall_s: Seconds) -> bool:
