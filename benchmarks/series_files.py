@@ -20,7 +20,7 @@ LOCAL = "%d.%m.%Y %H:%M"
 
 def least_cpu_s(job: Callable[[], object]) -> float:
     spans = []
-    for _ in range(3):
+    for _ in range(5):
         start = time.process_time()
         job()
         spans.append(time.process_time() - start)
@@ -32,26 +32,31 @@ def main() -> None:
     times = pd.date_range("2023-01-01", periods=8760, freq="h", tz="CET", name="time")
     frame = pd.DataFrame({"kw": np.random.default_rng(0).normal(80, 40, len(times)).round(2)}, times)
 
+    homes = pd.DataFrame({f"home_{number}": frame["kw"] + number for number in range(20)})
+
     def read(path: Path) -> object:
-        return SeriesFiles().read(FileColumn(file=path), year.timeline(), print)
+        files, columns = SeriesFiles(), homes if path == many else ["kw"]
+        return [files.read(FileColumn(file=path, column=name), year.timeline(), print) for name in columns]
 
     with tempfile.TemporaryDirectory() as folder:
-        iso, local, excel, parquet = (
-            Path(folder, name) for name in ("iso.csv", "de.csv", "a.xlsx", "a.parquet")
+        iso, local, excel, parquet, many = (
+            Path(folder, name) for name in ("iso.csv", "de.csv", "a.xlsx", "a.parquet", "20.parquet")
         )
         frame.tz_convert("UTC").to_csv(iso)
         frame.to_csv(local, sep=";", decimal=",", date_format=LOCAL)
         frame.tz_localize(None).to_excel(excel)
         frame.to_parquet(parquet)
+        homes.to_parquet(many)
         told: dict[Path, Callable[[], object]] = {
             iso: partial(pd.read_csv, iso, parse_dates=["time"], date_format="ISO8601"),
             local: partial(pd.read_csv, local, sep=";", decimal=",", parse_dates=["time"], date_format=LOCAL),
             excel: partial(pd.read_excel, excel),
             parquet: partial(pd.read_parquet, parquet),
+            many: partial(pd.read_parquet, many),
         }
         for path, plain in told.items():
             ours_s, plain_s = least_cpu_s(partial(read, path)), least_cpu_s(plain)
-            print(f"{path.name:10} {ours_s:.2f} s, {ours_s / plain_s:.1f} times pandas")
+            print(f"{path.name:10} {ours_s:.3f} s, {ours_s / plain_s:.1f} times pandas")
 
 
 if __name__ == "__main__":

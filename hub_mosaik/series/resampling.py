@@ -91,7 +91,7 @@ def step_means(
         )
         raise InputError(f"it covers {covered}, but the run needs {needed}")
     borders_s = np.concatenate([starts_s, ends_s])
-    pieces_s = np.union1d(edges_s, borders_s[(borders_s > edges_s[0]) & (borders_s < edges_s[-1])])
+    pieces_s = _distinct(np.append(edges_s, borders_s[(borders_s > edges_s[0]) & (borders_s < edges_s[-1])]))
     rows = np.searchsorted(starts_s, pieces_s[:-1], side="right") - 1
     pieces = values[rows]
     gaps = np.flatnonzero((rows < 0) | (pieces_s[:-1] >= ends_s[rows]) | ~known[rows])
@@ -114,9 +114,15 @@ def _filling(fill: Fill, wanted_s: Array, known_s: Array, values: Array) -> Arra
     return np.zeros(len(wanted_s))
 
 
+def _distinct(times_s: Seconds) -> Seconds:
+    """As np.unique, which is twenty times slower on times that are nearly in order."""
+    ordered_s = np.sort(times_s, kind="stable")
+    return np.delete(ordered_s, np.flatnonzero(np.diff(ordered_s) == 0))
+
+
 def usual_spacing_s(times_s: Seconds, default_s: int) -> int:
     """The most frequent distance between neighbouring times."""
-    lengths, counts = np.unique(np.diff(np.unique(times_s)), return_counts=True)
+    lengths, counts = np.unique(np.diff(_distinct(times_s)), return_counts=True)
     return int(lengths[np.argmax(counts)]) if lengths.size else default_s
 
 

@@ -44,3 +44,14 @@ def test_weather_is_the_reference_year_on_standard_time():
 def test_a_daily_pattern_follows_the_clock_through_its_change():
     time = {"start": "2024-03-31", "end": "2024-03-31 05:00", "step": "1h", "timezone": "Europe/Berlin"}
     assert read_series({"daily": list(range(24))}, time).tolist() == [0, 1, 3, 4]
+
+
+def test_dublin_has_londons_weather_in_winter_and_summer():
+    for start, end in (("2025-01-20", "2025-01-21"), ("2025-07-20", "2025-07-21")):
+        dublin, london = (
+            read_series(
+                {"weather": "temperature_c"}, {"start": start, "end": end, "step": "1h", "timezone": zone}
+            )
+            for zone in ("Europe/Dublin", "Europe/London")
+        )
+        assert dublin.tolist() == london.tolist()

@@ -13,7 +13,8 @@ from hub_mosaik.series.formats.selection import Where, select
 from hub_mosaik.series.formats.sheet import Sheet
 from hub_mosaik.series.formats.table import Table, plain
 from hub_mosaik.series.formats.wide import one_row_a_time
-from hub_mosaik.series.times.time_columns import TimeColumns, read_times
+from hub_mosaik.series.times.finding import read_times
+from hub_mosaik.series.times.time_columns import TimeColumns
 from hub_mosaik.textfile import decode, read_bytes
 from hub_mosaik.values import FileColumn
 
@@ -22,8 +23,8 @@ _NOT_READ = {
     b"\x1f\x8b": "is compressed; unpack it",
     b"%PDF": "is a PDF, not a table",
 }
-# A header record, or a record of a meter and then one of a day's readings.
-_NEM = re.compile(r'^\W*100\W+NEM1[23]\b|^\W*200[",;|\s].*\n\W*300\W+\d{8}\W+[\d.,]+', re.MULTILINE)
+# Its header record, or the record of a day's readings.
+_NEM = re.compile(r"^\W*(?:100\W+NEM1[23]\b|300(?:\.0)?\W+20\d{6}(?:\W+\d+){48})", re.MULTILINE)
 
 
 class TableFile:

@@ -20,6 +20,9 @@ Where = Mapping[str, Sequence[str]]
 
 def select(table: Table, where: Where) -> Table:
     """The rows that have, in each of the columns, one of its entries."""
+    if not where:
+        return table
+    picked = np.ones(len(table), bool)
     for name, entries in where.items():
         cells = table.cells(table.find(name))
         held = [cell for cell in dict.fromkeys(cells) if cell]
@@ -32,8 +35,10 @@ def select(table: Table, where: Where) -> Table:
             if not alike:
                 raise InputError(f"{table.name} has no row with '{entry}' in '{name}'{hint(entry, held)}")
             wanted.update(alike)
-        table = table.only(np.flatnonzero([cell in wanted for cell in cells]))
-    return table
+        picked &= [cell in wanted for cell in cells]
+    if not picked.any():
+        raise InputError(f"{table.name} has no row with all the entries of `where` at once")
+    return table.only(np.flatnonzero(picked))
 
 
 def _meaning(cell: str) -> Decimal | str:
@@ -50,9 +55,11 @@ def ways_to_select(table: Table, lines: set[int], where: Where, value_name: str)
         and table.names[column] != value_name
         and not table.mostly(column, lambda cell: is_date(cell) or is_clock(cell))
         and not table.mostly(column, lambda cell: is_number(cell) and not cell.isdecimal())
-        and 2 * len(set(table.cells(column))) <= max(len(table), 2 * len(rows))
     ]
-    telling.sort(key=lambda column: table.mostly(column, is_number))
+    # Names come before numbers, and a number that is new in most rows is a value.
+    varied = {column for column in telling if 2 * len(set(table.cells(column))) > len(table)}
+    numbers = {column for column in telling if table.mostly(column, is_number)}
+    telling = sorted(set(telling) - (varied & numbers), key=lambda at: (at in numbers, at in varied, at))
     if not telling:
         return "", []
     # As few columns as leave one row.

@@ -60,7 +60,7 @@ class Sheet:
     columns: Sequence[pd.Series[Any]] = ()
     """As stored, if the format has types."""
     notes: Sequence[tuple[int, list[str]]] = ()
-    """The lines above a `header` that is given, with their numbers."""
+    """The lines around the table, with their numbers, if the `header` is given."""
     weather_offset_s: int | None = None
     """An EPW file's standard time, ahead of UTC."""
     missing: Mapping[str, float] = field(default_factory=dict)

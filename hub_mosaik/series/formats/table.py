@@ -48,7 +48,7 @@ def plain(name: str) -> str:
 
 
 def _without_unit(name: str) -> str:
-    return plain(re.split(r"[\[(]", name)[0])
+    return re.split(r"[\[(]", plain(name))[0].strip()
 
 
 def sample(items: Sequence[_T], count: int) -> Sequence[_T]:
@@ -82,10 +82,10 @@ class Table:
         self.header_lines = [sheet.lines[index] for index in above]
         self.notes = [
             (sheet.lines[index], sheet.rows[index])
-            for index in range(min(kept[0], _MOST_NOTES))
+            for index in (*range(kept[0])[:_MOST_NOTES], *range(kept[-1] + 1, len(sheet.rows))[:_MOST_NOTES])
             if index not in above[-1:] and _filled(sheet.rows[index])
         ]
-        """What stands above the table, by line."""
+        """What stands above and below the table, by line."""
         if sheet.header is not None:
             self.headers, self.notes = [sheet.header], list(sheet.notes)
         self._kept = np.arange(len(kept)) if isinstance(kept, range) else np.array(kept)
@@ -178,6 +178,9 @@ class Table:
     def labels(self, column: int) -> list[str]:
         """What each header row calls a column."""
         return [plain(_cell(header, column)) for header in self.headers]
+
+    def is_named(self, column: int, pattern: re.Pattern[str]) -> bool:
+        return any(map(pattern.search, self.labels(column)))
 
     def matches(self, name: str) -> list[int]:
         """The columns that a name means: as it stands, in any case, or without a unit in brackets."""

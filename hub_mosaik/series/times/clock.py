@@ -57,7 +57,7 @@ class Clock:
         rows = rows[np.argsort(times_s[rows], kind="stable")]
         if not np.diff(times_s[rows]).all():
             count, rows = len(rows), self._without_repeats(times_s, rows, lenient)
-            doubt(f"{count - len(rows)} rows repeat the time and value of another, and are left out")
+            doubt(f"rows that repeat the time and value of another are left out, {count - len(rows)} in all")
         times_s = times_s[rows]
         if times.labels == "end":
             return Intervals(row_ends_s(times_s, lone_s, timezone, -1), times_s, rows)

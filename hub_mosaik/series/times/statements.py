@@ -1,4 +1,4 @@
-"""What a file says about its clock: in its columns' names, above its table, or by its publisher's form."""
+"""What a file says about its clock: in its columns' names, around its table, or by its publisher's form."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hub_mosaik.series.formats.table import Table, plain
+from hub_mosaik.series.times.dates import split_date
 from hub_mosaik.series.times.zones import fixed_zone, zones_in, zones_of_cell
 from hub_mosaik.values.file import Labels
 
@@ -20,9 +21,11 @@ def _compound(word: str) -> str:
 
 
 END = words(rf"ende|to|bis|until|he|tot|fin|hasta|{_compound('end|ending')}")
-START = words(rf"beginn|from|von|{_compound('start|starting|begin|beginning')}")
+_START = words(rf"beginn|from|von|{_compound('start|starting|begin|beginning')}")
 _MIDDLE = words(r"mid|middle|midpoint|cent(re|er)|mitte")
-ZONE_KEY = re.compile(r"(time[ _]?zone|zeitzone|tijdzone|fuseau horaire|tz|(utc|gmt)[ _]?offset)( ?[\[(].*)?")
+ZONE_KEY = re.compile(
+    r"(time[ _]?zone|zeitzone|tijdzone|fuseau horaire|tz|(utc|gmt)[ _]?offset)( von| from| ?[\[(].*)?"
+)
 
 _SPAN = r"(?:(?:averaging|integration|measurement|time) )?(?:period|interval|hour|time ?step|half.hour)s?"
 _TIMES = r"(?:time ?stamps?|times?|labels?|zeitstempel)"
@@ -45,7 +48,7 @@ _LOCAL_STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|local standard time")
 _ABOUT_TIMES = words(r"time(s|stamps?|[ _]?zone)?|dates?|hours?|\w*zeit(en|zone|stempel|angaben)?|tz|tijd\w*")
 # "Exported 2024-03-05 10:00 CET" says nothing about the table.
 _ZONE_OF_A_TIME = re.compile(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)? ?\(?[A-Z]{2,4}(?:[-+][\d:]+)?")
-_TMY3_STATION = re.compile(r"\d{6},[^,]+,\w\w,(-?\d\d?\.\d+),-?[\d.]+,-?[\d.]+,-?[\d.]+")
+_TMY3_STATION = re.compile(r"\d+,[^,]+,[^,\d]+,(-?\d\d?(?:\.\d+)?),-?\d+\.\d+,-?\d+\.\d+,-?[\d.]+(?:,\D.*)?")
 
 # Publishers whose files do not say it, known by their columns.
 _CUSTOMS: tuple[tuple[str, set[str], str, Labels | None], ...] = (
@@ -65,7 +68,7 @@ class StatedZone:
     ranked: bool = False
     """Whether the first reading holds unless the rows speak against it."""
     custom: bool = False
-    """Whether it is only the publisher's habit, which a key may overrule."""
+    """Whether it is only the publisher's habit, which a fixed offset as `timezone` may overrule."""
 
 
 @dataclass(frozen=True)
@@ -132,9 +135,14 @@ def _solar_zone(table: Table) -> tuple[str, ...]:
 
 
 def labels_in_name(table: Table, column: int) -> StatedLabels | None:
-    names = " ".join(table.labels(column))
-    patterns: dict[Labels, re.Pattern[str]] = {"end": END, "middle": _MIDDLE, "start": START}
-    said = next((labels for labels, pattern in patterns.items() if pattern.search(names)), None)
+    # A title such as "Data from meter 7" may have passed for an upper row of the header.
+    names, own = " ".join(table.labels(column)), "".join(table.labels(column)[-1:])
+    found: dict[Labels, object] = {
+        "end": END.search(names),
+        "middle": _MIDDLE.search(own),
+        "start": _START.search(own),
+    }
+    said = next((labels for labels, match in found.items() if match), None)
     return StatedLabels(said, f"its column '{table.names[column]}'") if said else None
 
 
@@ -143,9 +151,9 @@ def labels_in_notes(table: Table) -> StatedLabels | None:
         labels: line
         for line, text in _prose(table)
         for labels, pattern in _SAYINGS.items()
-        for match in pattern.finditer(plain(text))
+        for match in pattern.finditer(text.lower())
         # "End of period: 31 Dec 2024" is about the download.
-        if not re.match(r"\W*(\w+ )?\d+[-./ ,]+\w", plain(text)[match.end() :])
+        if not split_date(text.lower()[match.end() :].lstrip(" :,="))
     }
     if len(found) == 1:
         return next(StatedLabels(labels, f"line {line}") for labels, line in found.items())

@@ -9,7 +9,7 @@ import numpy as np
 from hub_mosaik.series.advice import RemediableError, Remedy, leaving_out
 from hub_mosaik.series.times.clock import Clock
 from hub_mosaik.series.times.statements import StatedZone
-from hub_mosaik.series.times.zones import fixed_zone, offsets_s, standard_offset_s
+from hub_mosaik.series.times.zones import fixed_zone, in_words, is_fixed, offsets_s, standard_offset_s
 
 
 class ZoneChoice:
@@ -62,13 +62,13 @@ class ZoneChoice:
         # The key may describe the file's local column, or be the zone that the file names beside its offset.
         if self._is_local(key, fitting[0]) or (stated.ranked and self._agrees(key, stated.readings[1:])):
             return fitting[0]
-        if not stated.custom:
+        if not (stated.custom and is_fixed(key)):
             raise self._contradiction(stated, fitting, key)
         self._doubt(f"{self._says(stated, fitting)}, but they are read in {key}, as `timezone` says")
         return key
 
     def _says(self, stated: StatedZone, zones: Sequence[str]) -> str:
-        return f"{self._name}: {stated.place} says that the times are in {' or '.join(zones)}"
+        return f"{self._name}: {stated.place} says that the times are in {' or '.join(map(in_words, zones))}"
 
     def _contradiction(self, stated: StatedZone, zones: Sequence[str], key: str) -> RemediableError:
         return RemediableError(

@@ -21,7 +21,7 @@ _REGIONS = (
     ("Australia/Sydney", 10, "AEST|Australian Eastern Standard Time", "AEDT", "AEST/AEDT"),
     ("Pacific/Auckland", 12, "NZST", "NZDT", "NZST/NZDT"),
     ("America/New_York", -5, "EST|Eastern Standard Time", "EDT", "EST/EDT|EPT|Eastern (Prevailing )?Time"),
-    ("America/Chicago", -6, "Central Standard Time", "CDT", "CST/CDT|CPT|Central (Prevailing )?Time"),
+    ("America/Chicago", -6, "CST|Central Standard Time", "CDT", "CST/CDT|CPT|Central (Prevailing )?Time"),
     ("America/Denver", -7, "MST|Mountain Standard Time", "MDT", "MST/MDT|MPT|Mountain (Prevailing )?Time"),
     ("America/Los_Angeles", -8, "PST|Pacific Standard Time", "PDT", "PST/PDT|PPT|Pacific (Prevailing )?Time"),
 )
@@ -36,6 +36,14 @@ def fixed_zone(offset_s: float) -> str:
     if minutes or not -12 * 3600 <= offset_s <= 14 * 3600:
         return f"UTC{'-' if offset_s < 0 else '+'}{hours:02}:{minutes:02}"
     return f"Etc/GMT{-round(offset_s / 3600):+d}" if hours else "UTC"  # these zones have their sign reversed
+
+
+def in_words(timezone: str) -> str:
+    return f"UTC{-int(timezone[7:]):+d}" if re.fullmatch(r"Etc/GMT[-+]\d+", timezone) else timezone
+
+
+def is_fixed(timezone: str) -> bool:
+    return timezone.startswith(("Etc/", "UTC"))
 
 
 def offsets_s(timezone: str, times_s: Seconds) -> Seconds:
@@ -70,9 +78,11 @@ def _offset_s(match: re.Match[str]) -> float:
 def _names() -> list[tuple[re.Pattern[str], tuple[str, ...]]]:
     """Longer names first. A name for winter time is often used all year, so it has two readings."""
     both = [(names.replace("/", " ?[/_] ?"), (zone,)) for zone, _, _, _, names in _REGIONS]
+    winter: list[tuple[str, tuple[str, ...]]]
     winter = [(names, (fixed_zone(3600 * hours), zone)) for zone, hours, names, _, _ in _REGIONS if names]
     summer = [(names, (fixed_zone(3600 * (hours + 1)),)) for _, hours, _, names, _ in _REGIONS]
     others = [("(?-i:UT)|Universal Time", ("UTC",)), ("JST", ("Asia/Tokyo",)), ("NEM time", ("Etc/GMT-10",))]
+    winter = [(names, zones + ("Asia/Shanghai",) * ("CST" in names)) for names, zones in winter]
     return [
         (re.compile(rf"(?<![^\W_])(?:{names})(?![^\W_])", re.IGNORECASE), zones)
         for names, zones in (*both, *winter, *summer, *others)
@@ -109,9 +119,9 @@ def zones_in(text: str, *, prose: bool = False) -> tuple[str, ...]:
     text = re.sub(rf"(?i)(?:utc|gmt) ?{_OFFSET}", from_offset, text)
     for pattern, zones in _names():
         text = pattern.sub(lambda match, zones=zones: take(match, *zones), text)  # type: ignore[misc]
-    if re.search(
-        r"(?i:utc|gmt)(?![a-z]| ?[-+] ?\d|[ _]?(?i:offset))|(?i:^(utc|gmt)(time|date|interval))", text
-    ):
+    # Names of columns run their words together, as in HourUTC.
+    before, after = ("(?<![a-z])", "") if prose else ("", "time|date|interval|")
+    if re.search(rf"(?i){before}(utc|gmt)({after}(?![a-z]| ?[-+] ?\d|[ _]?offset))", text):
         found.append("UTC")
     return tuple(dict.fromkeys(found))
 
