@@ -58,6 +58,7 @@ POWER = (
         ('0,Town,NA,-5,44.46,-73.2,41,"Averaging Method: End of Period / Copyright 2010-2022"\n', 8),
         # These say nothing about the table, which stays on the scenario's clock.
         ("# Export time: 2024-08-01 10:00 UTC\n", 14),
+        ("# Export time (UTC): 2024-08-01 10:00\n", 14),
         ("# Wet hours in the west, for mgmt\n", 14),
         ("End of period: 16 Jul 2024\n\n", 14),
         ("# Each time is the end of its interval\n", 15),
@@ -88,6 +89,19 @@ def test_notes_above_the_table(load, notes, hour):
 )
 def test_columns_that_tell_the_clock(load, header, row, hour):
     assert load(day(header, row), *NOON, "Europe/Berlin", column="kw") == ([hour], "")
+
+
+def test_a_zone_that_is_not_known_is_pointed_out(load):
+    assert "line 1 names the zone 'IST'" in load("Time zone: IST\n" + day(), *NOON).warnings
+    assert load("Time zone: IST\n" + day(), *NOON, timezone="Asia/Kolkata") == ([17.5], "")
+
+
+def test_a_column_of_offsets_must_agree_with_the_key(load):
+    content = "time,tz,kw\n2023-11-05 01:00,EDT,2\n2023-11-05 01:00,EST,1\n"
+    run = "2023-11-05 05:00", "2023-11-05 07:00"
+    assert load(content, *run, timezone="America/New_York").values == [2, 1]
+    with pytest.raises(ScenarioError, match="its column 'tz' says"):
+        load(content, *run, timezone="America/Chicago")
 
 
 def test_a_note_below_the_table(load):

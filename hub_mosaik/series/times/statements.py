@@ -47,7 +47,10 @@ _SAYINGS: dict[Labels, re.Pattern[str]] = {
 _LOCAL_STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|local standard time")
 _ABOUT_TIMES = words(r"time(s|stamps?|[ _]?zone)?|dates?|hours?|\w*zeit(en|zone|stempel|angaben)?|tz|tijd\w*")
 # "Exported 2024-03-05 10:00 CET" says nothing about the table.
-_ZONE_OF_A_TIME = re.compile(r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)? ?\(?[A-Z]{2,4}(?:[-+][\d:]+)?")
+_ZONE_OF_A_TIME = re.compile(
+    r"(?:(?i:\b(?:creat|generat|export|download|retriev|updat|print|erstell))[^;]{0,40}?)?"
+    r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?(?: ?\(?[A-Z]{2,4}(?:[-+][\d:]+)?)?"
+)
 _TMY3_STATION = re.compile(r"\d+,[^,]+,[^,\d]+,(-?\d\d?(?:\.\d+)?),-?\d+\.\d+,-?\d+\.\d+,-?[\d.]+(?:,\D.*)?")
 
 # Publishers whose files do not say it, known by their columns.
@@ -125,6 +128,20 @@ def zone_in_notes(table: Table, other_times: Sequence[int]) -> StatedZone | None
     if found:
         return StatedZone(tuple(found), f"line {min(found.values())}")
     return next((StatedZone((zone,), who, custom=True) for who, zone, _ in _customs(table)), None)
+
+
+def unknown_zone(table: Table) -> str | None:
+    """For a table whose notes gave no zone: what stands where they should."""
+    return next(
+        (
+            f"line {line} names the zone '{cell.strip()}'"
+            for line, key, cell in _pairs(table)
+            if ZONE_KEY.fullmatch(key)
+            and re.search(r"\w", cell)
+            and not re.search("(?i)lo[ck]al|ortszeit", cell)
+        ),
+        None,
+    )
 
 
 def _solar_zone(table: Table) -> tuple[str, ...]:

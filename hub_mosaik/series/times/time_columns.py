@@ -21,6 +21,8 @@ class TimeColumns:
     """The table's rows that have a time."""
     stamps: Stamps
     zone: StatedZone | None = None
+    unknown_zone: str | None = None
+    """Where the file names a zone that is not understood."""
     zone_by_row: bool = False
     """Whether the offsets come from a column of their own."""
     beside: tuple[Rows, Seconds] | None = None

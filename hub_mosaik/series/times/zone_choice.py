@@ -21,10 +21,10 @@ class ZoneChoice:
 
     def choose(self, key: str | None, scenario_zone: str) -> str:
         stated, own, stamps = self._times.zone, key or scenario_zone, self._times.stamps
-        if not np.isnan(stamps.offset_s).any():
+        if self._times.zone_by_row or not np.isnan(stamps.offset_s).any():
             if key and self._times.zone_by_row and stated:
-                times_s = stamps.wall_s - stamps.offset_s.astype(np.int64)
-                if (offsets_s(key, times_s) != stamps.offset_s).any():
+                given_s = offsets_s(key, self._clock.in_utc(key)[0])
+                if (np.abs(given_s - stamps.offset_s) > 0).any():
                     raise self._contradiction(stated, stated.readings, key)
             return own
         if stated is None:
@@ -52,6 +52,9 @@ class ZoneChoice:
     def _unstated(self, key: str | None, own: str) -> str:
         if self._is_local(own):
             return "UTC"
+        if self._times.unknown_zone and not key:
+            unknown = f"{self._name}: {self._times.unknown_zone}, which is not known"
+            self._doubt(f"{unknown}; its times are read in {own} unless you set `timezone`")
         if self._times.beside is not None and not key and own != "UTC":
             self._doubt(f"{self._name} has times on two clocks; set `time_columns` and `timezone` to be sure")
         return own

@@ -35,21 +35,24 @@ def read_zone(table: Table, times: TimeColumns) -> None:
         noted = statements.zone_in_notes(table, dated)
         if noted and (times.zone is None or all(map(is_fixed, noted.readings))):
             times.zone = noted
+        times.unknown_zone = times.unknown_zone or statements.unknown_zone(table)
     if np.isnan(stamps.offset_s).all():
         times.beside = _second_clock(table, times, dated)
 
 
 def _read_zone_column(table: Table, times: TimeColumns, column: int) -> None:
     cells, stamps = table.cells(column, times.rows), times.stamps
-    readings = {cell: zones_of_cell(cell) for cell in set(cells)}
+    readings = {cell: zones_of_cell(cell) for cell in set(cells) if cell}
     place = f"its column '{table.names[column]}'"
     if not np.isnan(stamps.offset_s).all() or not all(readings.values()):
         stamps.flags = np.array(cells)
+        unknown = sorted(cell for cell, zones in readings.items() if not zones)
+        times.unknown_zone = f"{place} names the zone '{unknown[0]}'" if unknown else None
     elif len(readings) == 1:
-        times.zone = StatedZone(readings[cells[0]], place) if stamps.clock_s.any() else None
-    elif all(is_fixed(zones[0]) for zones in readings.values()):
+        times.zone = StatedZone(next(iter(readings.values())), place) if stamps.clock_s.any() else None
+    elif readings and all(is_fixed(zones[0]) for zones in readings.values()):
         offsets_s = {cell: standard_offset_s(zones[0], 0) for cell, zones in readings.items()}
-        stamps.offset_s = np.array([offsets_s[cell] for cell in cells], float)
+        stamps.offset_s = np.array([offsets_s.get(cell, np.nan) for cell in cells], float)
         times.zone, times.zone_by_row = StatedZone(tuple(sorted(readings)), place), True
 
 
