@@ -72,14 +72,14 @@ def resample(starts_s: Seconds, values: Array, timeline: Timeline) -> Array:
     if (repeated := np.flatnonzero(np.diff(starts_s) == 0)).size:
         raise InputError(f"{timeline.format(starts_s[repeated[0]])} is given twice")
     ends_s = row_ends_s(starts_s, timeline.step_s, timeline.timezone)
-    return step_means(Intervals(starts_s, ends_s, order), values, timeline)[0]
+    return step_means(Intervals(starts_s, ends_s, order), values[order], timeline)[0]
 
 
 def step_means(
     intervals: Intervals, values: Array, timeline: Timeline, fill: Fill | None = None
 ) -> tuple[Array, NDArray[np.intp]]:
-    """The mean over each step, and the steps that had to be filled."""
-    starts_s, ends_s, values = intervals.starts_s, intervals.ends_s, values[intervals.rows]
+    """The mean over each step, and the steps that had to be filled. There is one value an interval."""
+    starts_s, ends_s, _ = intervals
     edges_s = timeline.edges_s
     known = ~np.isnan(values)
     short = starts_s[0] > edges_s[0] or ends_s[-1] < edges_s[-1]
@@ -91,7 +91,7 @@ def step_means(
         )
         raise InputError(f"it covers {covered}, but the run needs {needed}")
     borders_s = np.concatenate([starts_s, ends_s])
-    pieces_s = np.union1d(edges_s, borders_s[(borders_s > edges_s[0]) & (borders_s < edges_s[-1])])
+    pieces_s = _distinct(np.append(edges_s, borders_s[(borders_s > edges_s[0]) & (borders_s < edges_s[-1])]))
     rows = np.searchsorted(starts_s, pieces_s[:-1], side="right") - 1
     pieces = values[rows]
     gaps = np.flatnonzero((rows < 0) | (pieces_s[:-1] >= ends_s[rows]) | ~known[rows])
@@ -114,9 +114,15 @@ def _filling(fill: Fill, wanted_s: Array, known_s: Array, values: Array) -> Arra
     return np.zeros(len(wanted_s))
 
 
+def _distinct(times_s: Seconds) -> Seconds:
+    """As np.unique, which is twenty times slower on times that are nearly in order."""
+    ordered_s = np.sort(times_s, kind="stable")
+    return np.delete(ordered_s, np.flatnonzero(np.diff(ordered_s) == 0))
+
+
 def usual_spacing_s(times_s: Seconds, default_s: int) -> int:
     """The most frequent distance between neighbouring times."""
-    lengths, counts = np.unique(np.diff(np.unique(times_s)), return_counts=True)
+    lengths, counts = np.unique(np.diff(_distinct(times_s)), return_counts=True)
     return int(lengths[np.argmax(counts)]) if lengths.size else default_s
 
 
