@@ -6,10 +6,12 @@ import copy
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.networks.power.grid import result_columns
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.standalone import standalone_keys
@@ -23,6 +25,14 @@ from hub_mosaik.watchdog import watch_remote_simulators
 if TYPE_CHECKING:
     from mosaik import World
     from mosaik.async_scenario import Entity
+
+GRID_READINGS = {
+    ("Bus", "Vm[pu]"): "bus",
+    ("Line", "loading[%]"): "line",
+    ("Transformer", "loading[%]"): "trafo",
+    ("Transformer3w", "loading[%]"): "trafo3w",
+}
+"""pandapower's table, by the model and attribute of a grid simulator that a limit applies to."""
 
 
 @dataclass
@@ -192,20 +202,29 @@ class _Wiring:
             grid = self._start("GridSim", step_size=size).Grid()
             self.system.grid = {child.eid: child for child in grid.children}
             self.world.connect(sources[0], grid, "loads")
+            if controllers_of(networks.net):
+                self._close_loop(grid, Measurements(grid_state=self._initial.grid_state))
             return [grid]
-        if networks.own_elements.patterns_mva.shape[1]:
-            advice = "pass grid=False, and wire it yourself"
-            raise ScenarioError(
-                [Problem(("grid",), f"another simulator cannot be given these time series; {advice}")]
-            )
-        net = copy.deepcopy(networks.net) if self._in_process("GridSim") else net_to_json(networks.net)
-        grid = self.world.start("GridSim", step_size=size).Grid(net=net)
+        if networks.own_elements.patterns_mva.shape[1] or controllers_of(networks.net):
+            what = "the grid's controllers" if controllers_of(networks.net) else "these time series"
+            message = f"another simulator cannot be given {what}; pass grid=False, and wire it yourself"
+            raise ScenarioError([Problem(("grid",), message)])
+        grid = self._create_foreign_grid()
         self.system.grid = elements = {child.eid: child for child in grid.children}
         for name, bus in networks.buses.items():
             self.world.connect(self.system.hubs[name], elements[f"Bus-{bus}"], "P_load[MW]", "Q_load[MVar]")
         if self.system.recorder is not None:
             self._record_foreign_grid(self.system.recorder.children[0])
         return []  # it has no bundles
+
+    def _create_foreign_grid(self) -> Any:
+        simulator = self.world.start("GridSim", step_size=self.system.step_size)
+        if self._in_process("GridSim"):
+            return simulator.Grid(net=copy.deepcopy(self.case.networks.net))
+        with TemporaryDirectory() as folder:  # mosaik-pandapower-2 takes JSON only as a file
+            path = Path(folder, "grid.json")
+            path.write_text(net_to_json(self.case.networks.net), encoding="utf-8")
+            return simulator.Grid(json=str(path))
 
     def _add_meters(self, sources: list[Entity]) -> list[Entity]:
         """A second HubSim, since these meters are read after the networks, and the hubs come before them."""
@@ -221,8 +240,9 @@ class _Wiring:
         return [meters]
 
     def _record_foreign_grid(self, columns: Entity) -> None:
-        """mosaik-pandapower-2 has no bundled record, and no transformers."""
+        """It has no bundled record. What it has no entity for, such as a transformer, goes unchecked."""
         net = self.case.networks.net
-        for table, model, attribute in (("bus", "Bus", "Vm[pu]"), ("line", "Line", "loading[%]")):
+        for (model, attribute), table in GRID_READINGS.items():
             for index, column in zip(net[table].index, result_columns(net, table), strict=True):
-                self.world.connect(self.system.grid[f"{model}-{index}"], columns, (attribute, column))
+                if element := self.system.grid.get(f"{model}-{index}"):
+                    self.world.connect(element, columns, (attribute, column))

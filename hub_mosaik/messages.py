@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 Node: TypeAlias = tuple[str, str]
 """A hub and a carrier: one balance."""
 DeviceState: TypeAlias = Mapping[str, float]
+GridState: TypeAlias = dict[str, Any]
+"""What a grid's controllers have changed, such as tap positions. Only the power flow looks inside."""
 
 
 class GroundState(NamedTuple):
@@ -33,6 +35,7 @@ class Measurements:
     """What another simulator made of that, by result column."""
     external_inputs: dict[str, list[float]] = field(default_factory=dict)
     """The latest values that other simulators gave, by `<hub>.<device>.<parameter>`."""
+    grid_state: GridState = field(default_factory=dict)
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -43,7 +46,7 @@ class Measurements:
         data |= {key: {"peak_kw": peak_kw} for key, peak_kw in self.peaks_kw.items()}
         for key, power in self.grid_powers.items():
             data.setdefault(f"{key.partition('.')[0]}.exchange", {})[key] = power
-        others = {"grid": self.grid_readings, "fed": self.external_inputs}
+        others = {"grid": self.grid_readings, "grid.state": self.grid_state, "fed": self.external_inputs}
         return data | {key: part for key, part in others.items() if part}
 
     @classmethod
@@ -54,6 +57,8 @@ class Measurements:
             first, _, rest = key.partition(".")
             if first == "borehole":
                 found.boreholes[rest] = GroundState(**part)
+            elif key == "grid.state":
+                found.grid_state = part
             elif first == "supply":
                 found.peaks_kw[key] = part["peak_kw"]
             elif rest == "exchange":

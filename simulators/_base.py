@@ -58,6 +58,20 @@ def refuse_others(place: str, inputs: Mapping[str, Any], allowed: Iterable[str])
         raise RunError(f"{place} has no input {', '.join(sorted(others))}")
 
 
+class HeldInputs:
+    """An input keeps its value until the same source sends another. mosaik delivers an event only once."""
+
+    def __init__(self) -> None:
+        self._held: InputData = {}
+
+    def update(self, inputs: InputData) -> InputData:
+        for eid, attributes in inputs.items():
+            held = self._held.setdefault(eid, {})
+            for attribute, by_source in attributes.items():
+                held.setdefault(attribute, {}).update(by_source)
+        return self._held
+
+
 def open_case(sid: str, params: Mapping[str, Any]) -> Case:
     if params.keys() - {"resume"} != {"scenario"}:
         raise TypeError(f"{sid} takes the parameter `scenario`: a path, a shipped name or a mapping")
@@ -77,6 +91,7 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
         super().__init__({"type": "time-based", "models": {}})  # type: ignore[no-untyped-call]
         self._step_size = 1
         self._created: set[str] = set()
+        self._held = HeldInputs()
 
     @abstractmethod
     def models(self) -> dict[str, ModelDescription]:
@@ -117,7 +132,7 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
             )
         if self._created:
             try:
-                self.advance(step, inputs)
+                self.advance(step, self._held.update(inputs))
             except RunError as error:
                 raise RunError(f"at {timeline.label(step)}, {error}") from error
         return time + self._step_size

@@ -8,19 +8,15 @@ from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
+from hub_mosaik.cosim import GRID_READINGS
 from hub_mosaik.errors import RunError
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.power.grid import result_column
 from hub_mosaik.scenario.external_inputs import with_external_inputs
 
 from ._base import ScenarioSimulator, merged, model, refuse_others
 
 _EID = "Dispatcher"
-_MEASURED = {
-    ("Bus", "Vm[pu]"): "grid.bus.{}.vm_pu",
-    ("Line", "loading[%]"): "grid.line.{}.loading_percent",
-    ("Transformer", "loading[%]"): "grid.trafo.{}.loading_percent",
-    ("Transformer3w", "loading[%]"): "grid.trafo3w.{}.loading_percent",
-}
 
 
 class DispatchSim(ScenarioSimulator):
@@ -63,7 +59,7 @@ class DispatchSim(ScenarioSimulator):
         for attribute in ("Vm[pu]", "loading[%]"):
             for source, value in given.get(attribute, {}).items():
                 kind, _, index = source.rpartition(".")[2].partition("-")
-                column = _MEASURED.get((kind, attribute), "").format(index)
+                column = result_column(GRID_READINGS.get((kind, attribute), ""), index)
                 if column not in self._columns:
                     raise RunError(f"{attribute} from {source} matches no element of the scenario's grid")
                 # In the first step there is only the connection's initial data.

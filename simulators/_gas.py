@@ -39,7 +39,7 @@ class GasSim(ScenarioSimulator):
         return {"eid": "Network", "type": "Network", "children": children}
 
     def advance(self, step: int, inputs: InputData) -> None:
-        gas, drawn_kg_per_s = self.case.scenario.gas, np.zeros(len(self._positions))
+        drawn_kg_per_s = np.zeros(len(self._positions))
         ratios = setpoints_in(inputs.get("Network", {})).compressor_ratios
         for eid, given in inputs.items():
             kind, _, name = eid.partition("-")
@@ -49,7 +49,7 @@ class GasSim(ScenarioSimulator):
                 drawn_kg_per_s[self._positions[eid]] = sink - source
             elif kind == "Compressor" and (ratio := single(f"{eid}.setpoint", given["setpoint"])) is not None:
                 ratios[name] = ratio
-        self._record = self._flow.step(drawn_kg_per_s / gas.mass_flow_kg_per_s(1.0), ratios)
+        self._record = self._flow.step(drawn_kg_per_s / self.case.networks.gas_kg_per_s_per_kw, ratios)
 
     def output(self, eid: str, attribute: str) -> Any:
         if attribute == "record":

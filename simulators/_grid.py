@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,10 +14,11 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from hub_mosaik.errors import RunError
+from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.networks.power.sources import Net, build_network
 
-from ._base import model, open_case, refuse_others, summed
+from ._base import HeldInputs, model, open_case, refuse_others, summed
 
 if TYPE_CHECKING:
     from hub_mosaik.networks.power.power_flow import PowerFlow
@@ -39,6 +41,7 @@ _ELEMENTS = {
     "StaticGen": _Element("sgen", ("bus",), _POWER),
     "Gen": _Element("gen", ("bus",), _POWER | _VOLTAGE),
     "ExternalGrid": _Element("ext_grid", ("bus",), _POWER),
+    "ControlledGen": _Element("gen", ("bus",), {}),
     "Line": _Element("line", ("from_bus", "to_bus"), {"I[kA]": "i_ka"} | _LOADING),
     "Transformer": _Element(
         "trafo", ("hv_bus", "lv_bus"), {"P[MW]": "p_hv_mw", "Q[MVar]": "q_hv_mvar"} | _LOADING
@@ -57,6 +60,13 @@ _SOURCES = {
 _PROFILE_STEP_S = 900
 
 
+def _plain(cell: object) -> object:
+    """A table's cell as JSON can hold it, with None for an empty one."""
+    value = cell.item() if isinstance(cell, np.generic) else cell
+    known = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+    return value if known else None
+
+
 class GridSim(mosaik_api_v3.Simulator):
     """`Grid(...)` has a child for each element, such as `Bus-7`."""
 
@@ -65,17 +75,15 @@ class GridSim(mosaik_api_v3.Simulator):
     def __init__(self) -> None:
         models = {name: model(element.outputs, public=False) for name, element in _ELEMENTS.items()}
         models["Bus"]["attrs"] += _BUS_INPUTS
-        models["Grid"] = model(["converged", "loads", "record"], [*_SOURCES, "params"])
+        models["Grid"] = model(["converged", "loads", "state", "record"], [*_SOURCES, "params"])
         models["ControlledGen"] = model(["P[MW]"], ["bus"])
         methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
         meta = {"type": "time-based", "models": models, "extra_methods": methods}
         super().__init__(meta)  # type: ignore[no-untyped-call]
         self._elements: dict[str, tuple[_Element, int]] = {}
         self._extra_info: dict[str, dict[str, Any]] = {}
-        self._controlled: dict[str, int] = {}
         self._profiles: dict[tuple[str, str], Any] = {}
-        self._bus_inputs: dict[tuple[str, str], float] = {}
-        """Each bus input's last value: events arrive only when something changes."""
+        self._held = HeldInputs()
         self._has_warned = False
 
     def init(
@@ -101,16 +109,21 @@ class GridSim(mosaik_api_v3.Simulator):
     def _create_grid(self, params: dict[str, Any]) -> CreateResult:
         from hub_mosaik.networks.power.power_flow import PowerFlow
 
-        net = copy.deepcopy(self._case.networks.net) if self._case and not params else self._load(params)
-        if net is None:
-            raise ValueError("the scenario has no grid")
         self._case = None if params else self._case
+        if self._case is None:
+            net = self._load(params)
+        elif (net := self._case.networks.net) is None:
+            raise ValueError("the scenario has no grid")
         children = [
             self._describe(name, element, position, row)
             for name, element in _ELEMENTS.items()
             for position, row in enumerate(net[element.table].itertuples())
         ]
-        self._flow = PowerFlow(net)
+        if self._case is None:
+            self._flow = PowerFlow(net)
+        else:
+            self._flow = self._case.networks.open_grid()
+            self._flow.state = self._case.initial_state().grid_state
         return {"eid": "Grid", "type": "Grid", "children": children}
 
     def _load(self, params: dict[str, Any]) -> Net:
@@ -130,16 +143,13 @@ class GridSim(mosaik_api_v3.Simulator):
 
     def _describe(self, name: str, element: _Element, position: int, row: Any) -> Any:
         eid = f"{name}-{row.Index}"
-        info: dict[str, Any] = {
-            "name": row.name if isinstance(row.name, str) else None,
-            "index": int(row.Index),
-        }
+        info: dict[str, Any] = {"name": _plain(row.name), "index": int(row.Index)}
         if name == "Bus":
             info["nominal voltage [kV]"] = float(row.vn_kv)
-        if element.buses == ("bus",):
+        if element.buses == ("bus",) and name != "ControlledGen":
             info["bus"] = int(row.bus)
-        if isinstance(getattr(row, "profile", None), str):
-            info["profile"] = row.profile
+            if hasattr(row, "profile"):
+                info["profile"] = _plain(row.profile)
         self._elements[eid], self._extra_info[eid] = (element, position), info
         related = [f"Bus-{getattr(row, bus)}" for bus in element.buses]
         return {"eid": eid, "type": name, "rel": related, "extra_info": info}
@@ -148,7 +158,6 @@ class GridSim(mosaik_api_v3.Simulator):
         import pandapower
 
         index = int(pandapower.create_gen(self._flow.net, bus, p_mw=0.0))
-        self._controlled[f"ControlledGen-{index}"] = index
         self._flow.forget()
         return {"eid": f"ControlledGen-{index}", "type": "ControlledGen", "rel": [f"Bus-{bus}"]}
 
@@ -156,7 +165,8 @@ class GridSim(mosaik_api_v3.Simulator):
         return copy.deepcopy(self._extra_info)
 
     def get_net(self) -> Net:
-        """The live net. Since its caller may change it, all further steps use `runpp`."""
+        """The live net, with the last step's results. Since it may be changed, later steps use `runpp`."""
+        self._flow.fill_tables()
         self._flow.steady = False
         return self._flow.net
 
@@ -170,34 +180,45 @@ class GridSim(mosaik_api_v3.Simulator):
         for eid in elements:
             if eid not in self._elements:
                 raise ValueError(f"the grid has no element {eid}")
-            table = self._flow.net[self._elements[eid][0].table]
-            table.loc[self._extra_info[eid]["index"], "in_service"] = in_service
+            table, index = self._elements[eid][0].table, self._extra_info[eid]["index"]
+            self._flow.net[table].loc[index, "in_service"] = in_service
+            if self._follows_series(table, index):  # the fast method would go on drawing its power
+                self._flow.steady = False
         self._flow.forget()
 
+    def _follows_series(self, table: str, index: int) -> bool:
+        return self._case is not None and self._case.networks.own_elements.sets(table, index)
+
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
-        flow = self._flow
-        load_mva = np.zeros(len(flow.position), dtype=complex)
+        flow, seconds = self._flow, time * self._time_resolution
         if case := self._case:
-            load_mva += case.own_load_mva(
-                case.first_step + int(time * self._time_resolution // case.timeline.step_s)
-            )
-        for eid, given in inputs.items():
-            if eid in self._controlled:
-                flow.net.gen.loc[self._controlled[eid], "p_mw"] = summed(f"{eid}.P[MW]", given["P[MW]"])
-                continue
+            step = case.first_step + int(seconds // case.timeline.step_s)
+            flow.set_time(step, case.own_factors(step))
+        else:
+            flow.set_time(time // self._step_size if self._step_size else time)
+        self._apply_profiles(int(seconds // _PROFILE_STEP_S))
+        load_mva = np.zeros(len(flow.position), dtype=complex)
+        for eid, given in self._held.update(inputs).items():
             if eid == "Grid":
                 refuse_others(eid, given, ["loads"])
                 self._add_hubs(load_mva, given["loads"].values())
-                continue
-            refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
-            for attribute, by_source in given.items():
-                self._bus_inputs[eid, attribute] = summed(f"{eid}.{attribute}", by_source)
-        for (eid, attribute), value in self._bus_inputs.items():
-            load_mva[self._elements[eid][1]] += _BUS_INPUTS[attribute] * value
-        self._apply_profiles(int(time * self._time_resolution // _PROFILE_STEP_S))
-        flow.solve(load_mva)
+            elif eid.startswith("ControlledGen-"):
+                self._set_gen(int(eid.partition("-")[2]), summed(f"{eid}.P[MW]", given["P[MW]"]))
+            else:
+                refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
+                for key, by_source in given.items():
+                    load_mva[self._elements[eid][1]] += _BUS_INPUTS[key] * summed(f"{eid}.{key}", by_source)
+        try:
+            flow.solve(load_mva)
+        except RunError as error:
+            raise RunError(f"{self._sid} at time {time}: {error}") from error
         self._time = time
         return time + self._step_size if self._step_size else None
+
+    def _set_gen(self, index: int, power_mw: float) -> None:
+        if self._follows_series("gen", index):
+            raise RunError(f"ControlledGen-{index} takes no P[MW], since it follows the grid's `profiles`")
+        self._flow.net.gen.loc[index, "p_mw"] = power_mw
 
     def _add_hubs(self, load_mva: np.ndarray, bundles: Iterable[Mapping[str, list[float]]]) -> None:
         if self._case is None:
@@ -224,6 +245,8 @@ class GridSim(mosaik_api_v3.Simulator):
         return {eid: {key: self._output(eid, key) for key in keys} for eid, keys in outputs.items()}
 
     def _output(self, eid: str, attribute: str) -> Any:
+        if eid == "Grid" and attribute == "state":
+            return Measurements(grid_state=self._flow.state).to_json()
         if eid == "Grid":
             return self._flow.record().to_json() if attribute == "record" else float(self._flow.converged)
         if eid not in self._elements or attribute not in self._elements[eid][0].outputs:

@@ -150,5 +150,5 @@ class HubSim(ScenarioSimulator):
             case "Q_load[MVar]":
                 return hubs.load_mva(hub).imag
             case "mdot_sink[kg/s]":
-                return self.case.scenario.gas.mass_flow_kg_per_s(hubs.exchange_kw(hub, "gas"))
+                return self.case.networks.gas_kg_per_s_per_kw * hubs.exchange_kw(hub, "gas")
         return float(self._record.values[f"{hub}.{attribute}"])

@@ -10,6 +10,7 @@ import math
 import numpy as np
 import pygfunction
 from scipy.interpolate import CubicSpline
+from scipy.spatial import KDTree
 from scipy.special import exp1
 
 from hub_mosaik.ground.field import Borehole
@@ -19,6 +20,7 @@ from hub_mosaik.values import Array
 _SEGMENTS = 12  # of equal length, as in the paper
 _LAGS_A_DECADE = 4
 _TIMES_A_DECADE = 8
+_EARLY_REACH = 12  # in radii; by 2·r²/α, a borehole further off adds less than 1e-9 to g
 
 
 def g_function_response(field: Borehole) -> Response:
@@ -37,7 +39,7 @@ def g_function_response(field: Borehole) -> Response:
 
 def _g_values(field: Borehole, hours: Array, wall_h: float) -> Array:
     # pygfunction steps the segments' loads in time, which is unstable in steps far below r²/α. That early
-    # the walls do not yet feel each other or their ends, and the infinite line source is exact.
+    # the loads are still even, so infinite line sources hold, but for the ends, whose share grows as √t.
     coarse_h = _ladder(2 * wall_h, hours[-1], _TIMES_A_DECADE)
     x_m, y_m = field.layout_m.T
     boreholes = pygfunction.borefield.Borefield(field.depth_m, field.buried_m, field.diameter_m / 2, x_m, y_m)
@@ -50,9 +52,18 @@ def _g_values(field: Borehole, hours: Array, wall_h: float) -> Array:
         boundary_condition="UBWT" if same_temperature else "UHTR",
         options={"nSegments": _SEGMENTS if same_temperature else 1, "segment_ratios": None},
     ).gFunc
-    line = exp1(wall_h / (4 * hours)) / 2
-    early = line * g[0] / (exp1(wall_h / (4 * coarse_h[0])) / 2)
+    lines = _line_sources(field, np.append(hours, coarse_h[0]) / wall_h)
+    early = lines[:-1] * (1 + (g[0] / lines[-1] - 1) * np.sqrt(hours / coarse_h[0]))
     return np.where(hours < coarse_h[0], early, CubicSpline(np.log(coarse_h), g)(np.log(hours)))
+
+
+def _line_sources(field: Borehole, fourier: Array) -> Array:
+    """The mean g of infinite lines, each at its own wall and at those near it, by α·t/r²."""
+    layout = field.layout_m / (field.diameter_m / 2)
+    first, second = KDTree(layout).query_pairs(_EARLY_REACH, output_type="ndarray").T
+    squared = np.append(1.0, ((layout[first] - layout[second]) ** 2).sum(axis=1))
+    weights = np.append(1.0, np.full(len(first), 2 / len(layout)))
+    return np.asarray(weights @ exp1(np.outer(squared, 1 / (4 * fourier))) / 2)
 
 
 def _ladder(first: float, last: float, a_decade: int) -> Array:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-
 import numpy as np
 
 from hub_mosaik.events import Record
@@ -21,14 +19,12 @@ class Plant:
     """The same parts that the simulators wrap."""
 
     def __init__(self, case: Case) -> None:
-        self.restart(case)
         self._order = stepping_order(case)
         if Subsystem.GAS in self._order:
             self._gas = case.networks.open_gas()
         if Subsystem.GRID in self._order:
-            from hub_mosaik.networks.power.power_flow import PowerFlow
-
-            self._grid = PowerFlow(copy.deepcopy(case.networks.net))
+            self._grid = case.networks.open_grid()
+        self.restart(case)
 
     def restart(self, case: Case) -> None:
         """Go back to the start, perhaps with other inputs. The networks, which are slow to open, stay."""
@@ -37,6 +33,8 @@ class Plant:
         self._hubs = Hubs(case)
         self._grounds = {name: open_ground(case, name) for name in case.scenario.boreholes}
         self._meters = NetworkMeters(case)
+        if Subsystem.GRID in self._order:
+            self._grid.state = case.initial_state().grid_state
 
     def step(self, step: int, setpoints: Setpoints) -> Record:
         case, hubs, record = self._case, self._hubs, Record()
@@ -53,8 +51,9 @@ class Plant:
                     for name, ground in self._grounds.items():
                         record.merge(ground.step(hubs.extraction_kw[name]))
                 case Subsystem.GRID:
-                    load_mva = case.own_load_mva(step)
+                    load_mva = np.zeros(len(self._grid.position), dtype=complex)
                     np.add.at(load_mva, case.networks.bus_positions, hubs.loads_mva())
+                    self._grid.set_time(step, case.own_factors(step))
                     self._grid.solve(load_mva)
                     record.merge(self._grid.record())
                 case Subsystem.GAS:

@@ -9,7 +9,7 @@ from typing import Any
 from hub_mosaik.errors import RefusedError
 from hub_mosaik.messages import Measurements
 from hub_mosaik.results import files
-from hub_mosaik.results.fingerprint import fingerprint
+from hub_mosaik.results.fingerprint import GRID_CONTROL, fingerprint
 from hub_mosaik.scenario.case import Case
 
 _NAMED = 6
@@ -48,6 +48,8 @@ def remaining_case(case: Case, folder: Path, *, dispatch: bool) -> Case | None:
         raise RefusedError(f"the results in {folder} cannot be resumed: `run` did not make them")
     before = files.read_json(folder, files.INPUTS, required=["digests"])["digests"]
     now = fingerprint(case, dispatch=dispatch)
+    if GRID_CONTROL not in before:
+        now.pop(GRID_CONTROL, None)
     if changed := [key for key in now | before if now.get(key) != before.get(key)]:
         more = f" and {len(changed) - _NAMED} more" if len(changed) > _NAMED else ""
         raise RefusedError(

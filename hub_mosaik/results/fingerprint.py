@@ -12,11 +12,15 @@ import pandas as pd
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.power.controllers import settings
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.spec import Spec
 from hub_mosaik.values import Profile
+
+GRID_CONTROL = "the grid's controllers and options"
+"""A digest that the first release did not store."""
 
 
 def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
@@ -27,6 +31,9 @@ def fingerprint(case: Case, *, dispatch: bool) -> dict[str, str]:
             parts |= {key: list(value), **{f"{key}.{name}": entry for name, entry in value.items()}}
         else:
             parts[key] = value
+    if (net := case.networks.net) is not None:
+        objects = [list(net[table].object) for table in ("controller", "characteristic") if table in net]
+        parts[GRID_CONTROL] = settings([net.user_pf_options, *objects])
     digests = {}
     for key, part in parts.items():
         digest = sha256()

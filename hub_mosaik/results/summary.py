@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.events import Event
+from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
 
 _PACKAGES = ("hub-mosaik", "mosaik", "highspy", "pandapower", "demandlib", "numpy", "scipy", "pandas")
@@ -30,6 +31,8 @@ class Summary:
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
         self._notes: dict[str, None] = {}
+        self._not_checked = dict.fromkeys(case.networks.unrated, "loading")
+        """The kind of limit, by place."""
         self._dispatch: dict[str, float] = {}
         self._convergence: list[dict[str, float]] = []
         self._off_plan_kwh: dict[str, float] = {}
@@ -85,7 +88,15 @@ class Summary:
         elif len(entry["spells"]) < _MAX_SPELLS:
             entry["spells"].append([start, end])
 
+    def _add_unreported(self, rows: pd.DataFrame) -> None:
+        """Our own grid leaves a value empty only where it is dead or has diverged, and reports the latter."""
+        if self._case.scenario.grid is not None and "grid.converged" not in rows:
+            reported = set(rows.columns[rows.notna().all()])
+            limits = self._case.networks.grid_limits()
+            self._not_checked |= {limit.place: limit.kind for limit in limits if limit.column not in reported}
+
     def add_rows(self, rows: pd.DataFrame) -> None:
+        self._add_unreported(rows)
         for column, value in rows.sum().items():
             match str(column).split("."):
                 case ["cost", part]:
@@ -111,6 +122,9 @@ class Summary:
         scenario, timeline = self._case.scenario, self._case.timeline
         off_plan = sum(self._cost.values()) - self._dispatch.get("planned_cost", 0.0)
         deviation = {"cost": float(off_plan), "exchange_kwh": self._off_plan_kwh}
+        unchecked: dict[str, list[str]] = {}
+        for place, kind in self._not_checked.items():
+            unchecked.setdefault(kind, []).append(place)
         return {
             "status": "complete" if steps_recorded == timeline.steps else "incomplete",
             "mode": self._mode,
@@ -130,10 +144,11 @@ class Summary:
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
             },
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
+            "not_checked": unchecked,
             "dispatch": self._dispatch and {**self._dispatch, "deviation": deviation},
             "warnings": list(self._warnings.values()),
             "binding": list(self._binding.values()),
-            "notes": list(self._notes),
+            "notes": [*self._notes, *(f"grid: {text}" for text in not_checked(unchecked).values())],
             "solver": scenario.dispatch.solver,
             "convergence": list(self._convergence),
             "seed": scenario.seed,

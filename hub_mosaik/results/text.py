@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 _SHOWN_OF_A_KIND = 5
@@ -28,9 +28,15 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"Emitted {name}", f"{mass_kg:,.2f} kg"
     yield "Unserved", f"{summary['unserved_kwh']:,.2f} kWh"
     yield "Spilled", f"{summary['spilled_kwh']:,.2f} kWh"
+    unchecked = not_checked(summary.get("not_checked", {}))
     for key, steps in summary["violations"].items():
         kind = key.removesuffix("_steps")
-        if kind != "diverged":
+        if kind in unchecked:
+            yield (
+                f"{kind.title()} violations",
+                f"{_steps(steps)}; {unchecked[kind]}" if steps else unchecked[kind],
+            )
+        elif kind != "diverged":
             yield f"{kind.title()} violations", _steps(steps)
         elif steps:
             yield "Diverged power flows", _steps(steps)
@@ -42,6 +48,14 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             if energy_kwh >= 0.005:
                 yield f"Off the plan, {carrier}", f"{energy_kwh:,.2f} kWh"
         yield "Largest proven gap", f"{100 * summary['dispatch']['max_gap']:.3f} %"
+
+
+def not_checked(places_by_kind: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    """A summary's `not_checked` in words, by kind of limit."""
+    return {
+        kind: f"{kind} not checked at {places[0]}" + (f" and {len(places) - 1:,} more" if places[1:] else "")
+        for kind, places in places_by_kind.items()
+    }
 
 
 def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> str:

@@ -52,12 +52,12 @@ class Case:
             self.networks.own_elements.factors(self.inputs.array, slice(0, self.timeline.steps))
         )
 
-    def own_load_mva(self, step: int) -> np.ndarray:
-        """By bus, of those of the grid's own elements that vary."""
+    def own_factors(self, step: int) -> np.ndarray:
+        """Of those of the grid's own elements that vary."""
         own = self.networks.own_elements
         if not own.patterns_mva.shape[1]:
-            return np.zeros(own.patterns_mva.shape[0], dtype=complex)
-        return np.asarray(own.patterns_mva @ own.factors(self.inputs.at(step), slice(step, step + 1))[0])
+            return np.zeros(0)
+        return np.asarray(own.factors(self.inputs.at(step), slice(step, step + 1))[0])
 
     def column_limits(self) -> list[ColumnLimit]:
         return [*self.networks.grid_limits(), *self.networks.gas_limits()]

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.errors import InputError, KeyPath, Problem, hint
+from hub_mosaik.errors import InputError, KeyPath, Problem, RunError, hint
 from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
 from hub_mosaik.networks.gas.network import GasNode
-from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, load_pipe_net
+from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, heating_value_of, junction_names, load_pipe_net
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.networks.power.grid import dead_buses, find_element
+from hub_mosaik.networks.power.controllers import check_series, series_reach
+from hub_mosaik.networks.power.coverage import not_covered
+from hub_mosaik.networks.power.grid import dead_buses, find_element, unrated_branches
 from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.series.resampling import resample, to_seconds
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array
+
+if TYPE_CHECKING:
+    from hub_mosaik.networks.power.power_flow import PowerFlow
+
+_POWER_TABLES = (
+    *("load", "sgen", "gen", "storage", "motor", "shunt", "ward", "xward"),
+    *("asymmetric_load", "asymmetric_sgen", "dcline", "load_dc"),
+)
 
 
 class CaseNetworks:
@@ -85,9 +96,29 @@ class CaseNetworks:
         hubs = self._scenario.hubs
         return {name: self._gas_names[hub.gas_node] for name, hub in hubs.items() if hub.gas_node is not None}
 
-    def open_gas(self) -> GasPhysics:
+    @cached_property
+    def gas_kg_per_s_per_kw(self) -> float:
         gas = self._scenario.gas
-        return GasFlow(gas) if self.pipe_net is None else PipeFlow(gas, self.pipe_net)
+        if self.pipe_net is None or "heating_value_kwh_per_kg" in gas.model_fields_set:
+            return 1 / (3600 * gas.heating_value_kwh_per_kg)
+        return 1 / (3600 * heating_value_of(self.pipe_net))
+
+    def open_gas(self) -> GasPhysics:
+        return GasFlow(self._scenario.gas) if self.pipe_net is None else self._open_pipe_net()
+
+    def _open_pipe_net(self) -> PipeFlow:
+        return PipeFlow(self.pipe_net, self.gas_kg_per_s_per_kw, self.gas_nodes.values())
+
+    def open_grid(self) -> PowerFlow:
+        """On a copy of its own."""
+        from hub_mosaik.networks.power.power_flow import PowerFlow
+
+        return PowerFlow(copy.deepcopy(self.net), self.own_elements)
+
+    @cached_property
+    def unrated(self) -> list[str]:
+        """See `unrated_branches`."""
+        return [] if self._scenario.grid is None else list(unrated_branches(self.net))
 
     def grid_limits(self) -> list[ColumnLimit]:
         """In the order of a power flow's outputs."""
@@ -111,37 +142,49 @@ class CaseNetworks:
 
     def most_own_kw(self, factors: Array) -> float:
         """Well above what the grid's own elements could take or give, with these factors by step."""
-        tables = ("load", "sgen", "gen", "storage", "shunt", "ward")
         net = self.net
-        own_mw = sum(
+        series_mw, series_scaling = series_reach(net)
+        own_mw = series_mw * float(np.max([1.0, *net.load.scaling, *net.sgen.scaling])) + sum(
             float(net[t].filter(regex="^p.*_mw$").abs().sum(axis=1).mul(net[t].get("scaling", 1)).sum())
-            for t in tables
+            for t in _POWER_TABLES
+            if len(net[t])
         )
         own_mw += float((abs(self.own_elements.patterns_mva) @ np.abs(factors).max(axis=0)).sum())
+        own_mw *= series_scaling
         return 1000 * (2 * own_mw + 0.05 * float(net.trafo.sn_mva.sum()))
 
     def problems(self, *, with_times: bool) -> Iterator[Problem]:
         if self._scenario.grid is not None:
             yield from self._grid_problems(with_times)
+        if self._scenario.gas.sources:
+            yield from self._pipe_net_problems()
+
+    def _pipe_net_problems(self) -> Iterator[Problem]:
         gas = self._scenario.gas
-        if gas.sources:
-            try:
-                known = self._gas_names
-            except InputError as error:
-                yield Problem(("gas", *gas.sources), str(error))
-                return
+        try:
+            known, _ = self._gas_names, self.gas_kg_per_s_per_kw
             used: dict[KeyPath, str | None] = {("gas", "nodes", name): name for name in gas.nodes}
             used |= {("hubs", name, "gas_node"): hub.gas_node for name, hub in self._scenario.hubs.items()}
-            for key, name in used.items():
-                if name is not None and name not in known:
-                    yield Problem(key, f"no one junction has the name or index '{name}'{hint(name, known)}")
+            unknown = {key: name for key, name in used.items() if name is not None and name not in known}
+            for key, name in unknown.items():
+                yield Problem(key, f"no one junction has the name or index '{name}'{hint(name, known)}")
+            if unknown:
+                return
+            flow = self._open_pipe_net()
+            for hub, node in self.gas_nodes.items():
+                if not flow.supplied[flow.position[node]]:
+                    message = f"junction '{node}' is out of service, or no external grid reaches it"
+                    yield Problem(("hubs", hub, "gas_node"), message)
+        except (InputError, RunError) as error:
+            yield Problem(("gas", *gas.sources), str(error))
 
     def _grid_problems(self, with_times: bool) -> Iterator[Problem]:
         grid = self._scenario.grid
+        source = ("grid", *getattr(grid, "sources", ()))
         try:
             net, dead = self._loaded, dead_buses(self._loaded)
         except InputError as error:
-            yield Problem(("grid", *getattr(grid, "sources", ())), str(error))
+            yield Problem(source, str(error))
             return
         used = [(("hubs", name, "bus"), "bus", hub.bus) for name, hub in self._scenario.hubs.items()]
         used += [
@@ -157,7 +200,17 @@ class CaseNetworks:
             except InputError as error:
                 sound = False
                 yield Problem(key, str(error))
+        if not sound:
+            return
         try:
-            _ = sound and self.own_elements
+            _ = self.own_elements
         except InputError as error:
-            yield Problem(("grid", "profiles"), str(error))
+            yield Problem(("grid", "profiles") if getattr(grid, "profiles", False) else ("grid",), str(error))
+            return
+        try:
+            check_series(net, self._timeline.steps)
+            if not_covered(net):  # then pandapower may refuse an element, an option or a controller
+                flow = self.open_grid()
+                flow.solve(np.zeros(len(flow.position), dtype=complex))
+        except (InputError, RunError) as error:
+            yield Problem(source, str(error))

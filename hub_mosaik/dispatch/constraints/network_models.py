@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -14,9 +13,11 @@ from scipy import sparse
 
 from hub_mosaik.algebra import Expression, Window
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.messages import GridState
 from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow
 from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
+from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.networks.power.headroom import Headroom
 from hub_mosaik.values import Array, Profile, Varying
 
@@ -56,6 +57,10 @@ class NetworkModel(ABC):
         """What measurements say must be added to the outputs."""
         return 0.0
 
+    def in_sequence(self, inputs: Array) -> Array:
+        """A window's inputs, by step, once each step starts from the state that the one before leaves."""
+        return inputs
+
     def surely_holds(self, inputs: Array) -> bool:
         """Whether every case is known to keep the limits, without solving the network."""
         return False
@@ -74,13 +79,23 @@ class NetworkModel(ABC):
 
 
 class GridModel(NetworkModel):
+    """With controllers, two more inputs are given: the step, and the number of the state that it starts from.
+
+    So a case depends on its inputs alone, and trying one moves no tap for another. Number 0 stands for
+    the latest measurement: steps that will be planned again are not checked anew each time a tap moves.
+    """
+
     carrier, convex_meter = "electricity", True
 
     def __init__(self, formulation: Formulation) -> None:
-        from hub_mosaik.networks.power.power_flow import PowerFlow
-
         self._case = case = formulation.case
-        self._flow, self._own = PowerFlow(copy.deepcopy(case.networks.net)), case.networks.own_elements
+        self._flow, self._own = case.networks.open_grid(), case.networks.own_elements
+        self._has_controllers = bool(controllers_of(case.networks.net))
+        self._followed_steps = case.timeline.steps_in(case.scenario.dispatch.interval or case.timeline.step)
+        self._window_start, self._measured_number = -1, 0
+        self._states: dict[int, GridState] = {0: {}}
+        self._solved: dict[bytes, tuple[Array, int]] = {}
+        """By a case's inputs: its outputs, and the number of the state that it leaves."""
         controls, entries = {}, []
         for hub, bus in case.networks.buses.items():
             spec = case.scenario.hubs[hub]
@@ -102,16 +117,34 @@ class GridModel(NetworkModel):
         own = sparse.csr_array(
             (values, (buses, np.arange(len(buses)))), (len(self._flow.position), len(buses))
         )
-        self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva]).tocsr()
+        no_load = sparse.csr_array((len(self._flow.position), 2 * self._has_controllers))
+        self._controls_to_load_mva: Any = own
+        self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva, no_load]).tocsr()
         self._by_input = self._to_load_mva.T.tocsr()
-        self._exchanged = np.append(1000 * values.real, np.zeros(self._own.patterns_mva.shape[1]))
+        self._exchanged = np.append(1000 * values.real, np.zeros(self._to_load_mva.shape[1] - len(values)))
         self._output = {limit.column: index for index, limit in enumerate(self.limits)}
 
     def given(self, window: Window) -> Array:
         def value(part: Varying) -> Any:
             return window.forecast(part) if isinstance(part, Profile) else part
 
-        return self._own.factors(value, slice(window.start, window.start + window.length))
+        factors = self._own.factors(value, slice(window.start, window.start + window.length))
+        if not self._has_controllers:
+            return factors
+        if (window.start, window.state.grid_state) != (self._window_start, self._states[0]):
+            self._window_start, self._measured_number = window.start, max(self._states) + 1
+            self._states = dict.fromkeys((0, self._measured_number), window.state.grid_state)
+            self._solved = {}
+        steps = np.arange(window.length)
+        followed = steps < (self._followed_steps if window.steps_after else window.length)
+        return np.column_stack([factors, window.start + steps, followed * self._measured_number])
+
+    def in_sequence(self, inputs: Array) -> Array:
+        if self._has_controllers:
+            inputs = inputs.copy()
+            for step in np.flatnonzero(inputs[:, -1])[1:]:
+                inputs[step, -1] = self._solve(inputs[step - 1])[1]
+        return inputs
 
     def bias(self, window: Window) -> Array | float:
         """The last step's measurements, less what the model makes of the hubs' actual power in it."""
@@ -119,7 +152,7 @@ class GridModel(NetworkModel):
         if not measured or before < 0:
             return 0.0
         controls = [window.state.grid_powers[key] for key in self.controls]
-        given = self._own.factors(self._case.inputs.at(before), slice(before, before + 1))[0]
+        given = [*self._case.own_factors(before), *((before, 0) if self._has_controllers else ())]
         modelled = self.evaluate(np.append(controls, given)[None])[0]
         bias = np.zeros(len(modelled))
         for column, value in measured.items():
@@ -134,15 +167,42 @@ class GridModel(NetworkModel):
         return self._headroom is not None and self._headroom.holds(inputs)
 
     def evaluate(self, inputs: Array) -> Array:
-        outputs = self._flow.evaluate((self._to_load_mva @ inputs.T).T, quick=True)
+        if self._flow.is_fast:
+            outputs = self._flow.evaluate((self._to_load_mva @ inputs.T).T, quick=True)
+        else:
+            outputs = np.array([self._solve(case)[0] for case in inputs])
         outputs[:, -1] -= inputs @ self._exchanged
         return outputs
 
     def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
-        by_bus = self._flow.sensitivities(self._to_load_mva @ inputs, outputs)
+        load_mva = self._to_load_mva @ inputs if self._flow.is_fast else self._set_up(inputs)
+        by_bus = self._flow.sensitivities(load_mva, outputs)
         slopes: Array = (self._by_input @ np.conj(by_bus).T).T.real
         slopes[np.array(outputs) == len(self.limits)] -= self._exchanged
         return slopes
+
+    def _set_up(self, inputs: Array) -> np.ndarray:
+        """Put the grid into a case's step and state, and return the hubs' load by bus."""
+        controls, given = np.split(inputs, [len(self.controls)])
+        if self._has_controllers:
+            self._flow.state = self._states[int(given[-1])]
+            self._flow.set_time(int(given[-2]), given[:-2])
+        else:
+            self._flow.set_time(0, given)
+        return np.asarray(self._controls_to_load_mva @ controls)
+
+    def _solve(self, inputs: Array) -> tuple[Array, int]:
+        """By `runpp`: the outputs, and the number of the state that the case leaves."""
+        if (key := inputs.tobytes()) in self._solved:
+            return self._solved[key]
+        outputs = self._flow.evaluate(self._set_up(inputs)[None])[0]
+        if not self._has_controllers:
+            return outputs, 0
+        state = self._flow.state
+        known = (number for number, other in self._states.items() if number and other == state)
+        number = next(known, max(self._states) + 1)
+        self._states[number], self._solved[key] = state, (outputs, number)
+        return outputs, number
 
 
 class GasModel(NetworkModel):

@@ -72,10 +72,7 @@ class Gas(Spec):
     limits: GasLimits = GasLimits()
     """For nodes that have none of their own."""
     heating_value_kwh_per_kg: Positive = 13.1
-    """Turns kW into `mdot_sink[kg/s]`. The default is the lower heating value of natural gas."""
-
-    def mass_flow_kg_per_s(self, power_kw: float) -> float:
-        return power_kw / (self.heating_value_kwh_per_kg * 3600)
+    """Turns kW into kg/s. The default is natural gas's lower one; with pandapipes, that of its fluid."""
 
     @property
     def sources(self) -> list[str]:

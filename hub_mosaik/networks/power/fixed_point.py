@@ -8,19 +8,9 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from hub_mosaik.networks.power.admittance import Admittance
-from hub_mosaik.networks.power.sources import Net
 
 _MAX_ITERATIONS = 80
 _DENSE_NODES = 250
-_NOT_COVERED = ("controller", "gen", "dcline", "xward", "svc", "tcsc", "ssc", "vsc")
-
-
-def not_covered(net: Net) -> list[str]:
-    """What the grid has that this method cannot solve."""
-    found = [table for table in _NOT_COVERED if table in net and net[table].in_service.any()]
-    if net.load.filter(regex="^const_.*_percent$").to_numpy().any():
-        found.append("voltage-dependent load")
-    return found
 
 
 class FixedPoint:

@@ -18,7 +18,15 @@ from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Positive, Spe
 from hub_mosaik.values import Power, Price
 
 _Key = Annotated[str, Field(coerce_numbers_to_str=True)]
-BRANCH_TABLES = ("line", "trafo", "trafo3w")
+_RATINGS = {
+    "line": ["max_i_ka", "df", "parallel"],
+    "trafo": ["sn_mva", "df", "parallel"],
+    "trafo3w": ["sn_hv_mva", "sn_mv_mva", "sn_lv_mva"],
+}
+"""The columns that a branch's loading is divided by."""
+BRANCH_TABLES = tuple(_RATINGS)
+_NO_LIMIT = {"min_vm_pu": 0.0, "max_vm_pu": 2.0, "max_loading_percent": 0.0}
+"""What pandapower fills a column with, once another element is given a limit."""
 
 
 class GridLimits(Spec):
@@ -34,7 +42,7 @@ class GridLimits(Spec):
 
 
 class ElementSeries(Spec):
-    """The power of one of the grid's own loads or static generators, in place of its stored one."""
+    """The power of a load or static generator of the grid, in place of its stored one and `scaling`."""
 
     p_kw: Price | None = None
     q_kvar: Price | None = None
@@ -99,6 +107,12 @@ class Grid(Spec):
             raise InputError("this is no pandapower grid: it has no buses")
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
             raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+        for table, columns in _RATINGS.items():
+            for column in columns:
+                for index, rating in net[table][column][net[table][column] <= 0].items():
+                    raise InputError(
+                        f"{column} of {table} {index} is {rating:g}; its loading needs one above 0"
+                    )
         # SimBench grids may leave the voltage-dependent shares empty, and then never converge.
         for column in net.load.filter(regex="^const_.*_percent$"):
             net.load[column] = net.load[column].astype(float).fillna(0.0)
@@ -120,13 +134,16 @@ class Grid(Spec):
     def _limits(self, table: Any, key: str, default: float) -> list[float]:
         given = getattr(self.limits, key)
         if given is None and key in table:
-            return list(table[key].astype(float).fillna(default))
+            return list(table[key].astype(float).fillna(default).replace(_NO_LIMIT[key], default))
         return [default if given is None else given] * len(table)
 
 
+def result_column(table: str, index: object) -> str:
+    return f"grid.{table}.{index}.{'vm_pu' if table == 'bus' else 'loading_percent'}"
+
+
 def result_columns(net: Net, table: str) -> list[str]:
-    quantity = "vm_pu" if table == "bus" else "loading_percent"
-    return [f"grid.{table}.{index}.{quantity}" for index in net[table].index]
+    return [result_column(table, index) for index in net[table].index]
 
 
 def find_element(net: Net, table: str, key: int | str) -> int:
@@ -148,7 +165,18 @@ def find_element(net: Net, table: str, key: int | str) -> int:
 
 
 def dead_buses(net: Net) -> set[int]:
-    """The buses that no slack reaches."""
-    from pandapower.topology import unsupplied_buses
+    """The buses that no slack reaches. A DC link carries only its set power, so it does not count."""
+    from pandapower.topology import create_nxgraph, unsupplied_buses
 
-    return {*unsupplied_buses(net), *net.bus.index[~net.bus.in_service]}
+    graph = create_nxgraph(net, include_dclines=False, include_vsc=False, include_line_dc=False)
+    return {*unsupplied_buses(net, graph), *net.bus.index[~net.bus.in_service]}
+
+
+def unrated_branches(net: Net) -> Iterator[str]:
+    """The places whose loading is never known: those with no rating, and those with no result column."""
+    found = {
+        table: net[table].in_service & net[table][keys].isna().any(axis=1) for table, keys in _RATINGS.items()
+    }
+    found |= {"line_dc": net.line_dc.in_service, "switch": net.switch.closed & (net.switch.in_ka > 0)}
+    for table, unrated in found.items():
+        yield from (f"grid.{table}.{index}" for index in unrated.index[unrated.to_numpy(bool)])

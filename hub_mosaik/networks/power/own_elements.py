@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -10,11 +11,13 @@ import pandas as pd
 from scipy import sparse
 
 from hub_mosaik.errors import InputError, hint
-from hub_mosaik.networks.power.grid import Grid, find_element
+from hub_mosaik.networks.power.controllers import controlled_cells
+from hub_mosaik.networks.power.grid import ElementSeries, Grid, find_element
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.values import Array, Profile, Varying
 
 _SIGNS = {"load": 1, "sgen": -1, "storage": 1, "gen": -1}
+_UNITS = {"p_mw": 1, "q_mvar": 1j}
 _SIMBENCH_START = "2016-01-01T00:00+01:00"
 
 
@@ -22,29 +25,28 @@ class OwnElements:
     """Takes them out of the net, and gives them back as loads at their buses: Σ factor(t) · pattern.
 
     A factor is the product of a few series, and its pattern says what a unit of it draws at each bus.
+    For pandapower's own power flow, `write` puts them back into their tables instead.
     """
 
     def __init__(self, grid: Grid, net: Net, lay_out: Callable[[pd.DatetimeIndex, Array], Array]) -> None:
         """Changes `net`. `lay_out` puts values with their times onto the run's steps."""
         self.net, self._lay_out = net, lay_out
-        self._profiles: dict[str, Array] = {}
+        self._follows_profiles, self._controlled = grid.profiles, controlled_cells(net)
+        self._profiles: dict[tuple[str, str], Array] = {}
         self._terms: dict[tuple[int, ...], tuple[int, list[Varying | Array]]] = {}
         self._entries: list[tuple[complex, int, int]] = []
-        for table, sign in _SIGNS.items():
+        self._cells: defaultdict[tuple[str, str], dict[int, tuple[float, int]]] = defaultdict(dict)
+        """By table and column, then index: the size, and the position of its factor."""
+        if grid.profiles and not net.get("profiles"):
+            raise InputError("`profiles` is true, but the grid holds no SimBench profiles")
+        for table in _SIGNS:
             scale = {"load": grid.load_scale, "sgen": grid.sgen_scale}.get(table, 1.0)
-            common: list[Varying | Array] = [scale] if isinstance(scale, Profile) else []
             listed = {"load": grid.loads, "sgen": grid.sgens}.get(table, {})
             given = {find_element(net, table, name): series for name, series in listed.items()}
-            for row in net[table].itertuples() if common or given or grid.profiles else ():
-                for column, unit in (("p_mw", 1), ("q_mvar", 1j)):
-                    if column not in net[table] or not row.in_service:
-                        continue
-                    own = getattr(given.get(row.Index), {"p_mw": "p_kw", "q_mvar": "q_kvar"}[column], None)
-                    profile = self._simbench(table, row, column) if grid.profiles and own is None else []
-                    if factors := [*common, *(profile if own is None else [own])]:
-                        size_mw = getattr(row, column) if own is None else 1e-3
-                        self._add(factors, sign * unit * size_mw * row.scaling, row.bus)
-                        net[table].loc[row.Index, column] = 0.0
+            if given or grid.profiles or isinstance(scale, Profile) or (self._controlled and scale != 1):
+                for row in net[table].itertuples():
+                    if row.in_service or (table, "in_service", row.Index) in self._controlled:
+                        self._take_out(table, row, scale, given.get(row.Index, ElementSeries()))
         values, buses, terms = zip(*self._entries, strict=True) if self._entries else ((), (), ())
         shape = len(net.bus), len(self._terms)
         self.patterns_mva: Any = sparse.csr_array((np.array(values, complex), (buses, terms)), shape=shape)
@@ -58,23 +60,64 @@ class OwnElements:
                 found[:, position] *= part[steps] if isinstance(part, np.ndarray) else value(part)
         return found
 
-    def _add(self, factors: list[Varying | Array], power_mva: complex, bus: int) -> None:
+    def write(self, net: Net, factors: Array) -> None:
+        """Into a copy of `self.net`, for one step."""
+        for (table, column), cells in self._cells.items():
+            net[table].loc[list(cells), column] = [size * factors[at] for size, at in cells.values()]
+
+    def sets(self, table: str, index: int) -> bool:
+        return any(index in cells for (name, _), cells in self._cells.items() if name == table)
+
+    def _take_out(self, table: str, row: Any, scale: Varying, given: ElementSeries) -> None:
+        elements, scaling = self.net[table], row.scaling
+        common: list[Varying | Array] = [scale] if isinstance(scale, Profile) else []
+        series = {"p_mw": given.p_kw, "q_mvar": given.q_kvar}
+        stored = {column: getattr(row, column) for column in series if column in elements}
+        fixed_scale = scale if isinstance(scale, float) else 1.0
+        if any(own is not None for own in series.values()) and scaling != fixed_scale:
+            # The stored scaling belongs to the stored power, and not to a series that takes its place.
+            stored = {column: size * scaling / fixed_scale for column, size in stored.items()}
+            scaling = fixed_scale
+            elements.loc[row.Index, [*stored, "scaling"]] = [*stored.values(), scaling]
+        if fixed_scale != 1:
+            self._claim(table, "scaling", row.Index)
+        if common and any((table, column, row.Index) in self._controlled for column in stored):
+            self._vary(table, "scaling", row.Index, scaling, common)
+            common = []
+        for column, stored_size in stored.items():
+            own = series[column]
+            profile = self._simbench(table, row, column) if self._follows_profiles and own is None else []
+            if factors := [*common, *(profile if own is None else [own])]:
+                size = stored_size if own is None else 1e-3
+                position = self._vary(table, column, row.Index, size, factors)
+                power_mva = _SIGNS[table] * _UNITS[column] * size * scaling
+                self._entries.append((power_mva, self.net.bus.index.get_loc(row.bus), position))
+                elements.loc[row.Index, column] = 0.0
+
+    def _vary(self, table: str, column: str, index: int, size: float, factors: list[Varying | Array]) -> int:
+        self._claim(table, column, index)
         position, _ = self._terms.setdefault(tuple(map(id, factors)), (len(self._terms), factors))
-        self._entries.append((power_mva, self.net.bus.index.get_loc(bus), position))
+        self._cells[table, column][index] = size, position
+        return position
+
+    def _claim(self, table: str, column: str, index: int) -> None:
+        if controller := self._controlled.get((table, column, index)):
+            raise InputError(f"the scenario and the grid's {controller} both set {column} of {table} {index}")
 
     def _simbench(self, table: str, row: Any, column: str) -> list[Array]:
         """The element's profile, if it has one: shares of its power, for each quarter hour of 2016."""
         if not isinstance(getattr(row, "profile", None), str) or (table != "load" and column != "p_mw"):
             return []
         name = row.profile + ({"p_mw": "_pload", "q_mvar": "_qload"}[column] if table == "load" else "")
-        if name not in self._profiles:
-            stored = self.net.get("profiles") or {}
-            keys = [table] if table in ("load", "storage") else ["renewables", "powerplants"]
+        # A store and a generator may have profiles of one name.
+        keys = [table] if table in ("load", "storage") else ["renewables", "powerplants"]
+        if (keys[0], name) not in self._profiles:
+            stored = self.net.profiles
             frames = [stored[key] for key in keys if key in stored]
             values = next((frame[name] for frame in frames if name in frame), None)
             if values is None:
                 known = (column for frame in frames for column in frame)
                 raise InputError(f"the grid holds no profile '{name}'{hint(name, known)}")
             index = pd.date_range(_SIMBENCH_START, periods=len(values), freq="15min")
-            self._profiles[name] = self._lay_out(index, values.to_numpy(dtype=float))
-        return [self._profiles[name]]
+            self._profiles[keys[0], name] = self._lay_out(index, values.to_numpy(dtype=float))
+        return [self._profiles[keys[0], name]]

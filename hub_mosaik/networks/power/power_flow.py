@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandapower
 
 from hub_mosaik.cores import one_thread
 from hub_mosaik.events import Event, Record
+from hub_mosaik.messages import GridState
 from hub_mosaik.networks.power.admittance import Admittance
-from hub_mosaik.networks.power.fixed_point import FixedPoint, not_covered
+from hub_mosaik.networks.power.control_state import ControlState
+from hub_mosaik.networks.power.controllers import controllers_of
+from hub_mosaik.networks.power.coverage import not_covered
+from hub_mosaik.networks.power.fixed_point import FixedPoint
 from hub_mosaik.networks.power.grid import BRANCH_TABLES, result_columns
 from hub_mosaik.networks.power.headroom import Headroom
+from hub_mosaik.networks.power.own_elements import OwnElements
+from hub_mosaik.networks.power.runpp import Runpp
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.values import Array
 
@@ -28,10 +32,11 @@ class PowerFlow:
     Loads are P + jQ in MVA by bus, on top of the grid's own elements.
     """
 
-    def __init__(self, net: Net) -> None:
-        self.net = net
+    def __init__(self, net: Net, own: OwnElements | None = None) -> None:
+        self.net, self._own = net, own
         self.steady = True
         """A caller that changes `net` from step to step clears this, and gets `runpp`."""
+        self._buses = net.bus.index.to_numpy()
         self.position = {int(bus): position for position, bus in enumerate(net.bus.index)}
         self.columns = [
             *(name for table, _ in _RECORDED for name in result_columns(net, table)),
@@ -40,18 +45,37 @@ class PowerFlow:
         """The names of the outputs."""
         borders = np.cumsum([0, *(len(net[table]) for table, _ in _RECORDED)])
         self._spans = {key: slice(*borders[index : index + 2]) for index, key in enumerate(_RECORDED)}
-        # Static generators, because further loads would change a bus's mean voltage dependence.
-        self._injectors = pandapower.create_sgens(net, net.bus.index, 0.0, name="hub-mosaik")
+        self._runpp = Runpp(net)
+        self._control_state = ControlState(net) if controllers_of(net) else None
+        self._step, self._factors = 0, np.zeros(own.patterns_mva.shape[1] if own else 0)
         self._fast: tuple[Admittance, FixedPoint] | None = None
         self._obstacle: str | None = None
         self._load_mva = np.zeros(len(net.bus), dtype=complex)
         self._outputs = np.full(len(self.columns), np.nan)
-        self._tables_hold: np.ndarray | None = None
-        """The load that the net's result tables were last solved for."""
+        self._tables_are_stale = False
+        """Whether the net's result tables are of another case than the last `solve`."""
 
     def forget(self) -> None:
         """Call this after a change to `net`."""
-        self._fast = self._obstacle = self._tables_hold = None
+        self._fast = self._obstacle = None
+
+    @property
+    def is_fast(self) -> bool:
+        return self._fast_method() is not None
+
+    def set_time(self, step: int, factors: Array | None = None) -> None:
+        """The step for the controllers' series, and its `OwnElements.factors`."""
+        self._step, self._factors = step, self._factors if factors is None else factors
+
+    @property
+    def state(self) -> GridState:
+        """Each flow moves the controllers on from here. Empty if the grid has none."""
+        return self._control_state.read() if self._control_state else {}
+
+    @state.setter
+    def state(self, state: GridState) -> None:
+        if self._control_state:
+            self._control_state.restore(state)
 
     def evaluate(self, loads_mva: np.ndarray, *, quick: bool = False) -> Array:
         """The outputs of many cases, by case and output. All NaN where a power flow diverges.
@@ -61,22 +85,23 @@ class PowerFlow:
         outputs = np.full((len(loads_mva), len(self.columns)), np.nan)
         if fast := self._fast_method():
             grid, iteration = fast
-            outputs = grid.outputs(
-                iteration.solve(loads_mva.T, _QUICK_PU if quick else _EXACT_PU), loads_mva.T
-            ).T
+            all_mva = self._with_own(loads_mva).T
+            outputs = grid.outputs(iteration.solve(all_mva, _QUICK_PU if quick else _EXACT_PU), all_mva).T
             if quick:
                 return outputs
         for case in np.flatnonzero(np.isnan(outputs[:, -1])):
-            outputs[case] = self._read_tables() if self._run_pandapower(loads_mva[case]) else np.nan
+            outputs[case] = (
+                self._read_tables() if self._run_pandapower(loads_mva[case], self._step) else np.nan
+            )
         return outputs
 
     def sensitivities(self, load_mva: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
-        """See `Admittance.sensitivities`. Controllers stay put, and loads keep their power."""
+        """See `Admittance.sensitivities`. Controllers stay where they settle, and loads keep their power."""
         if fast := self._fast_method():
-            voltages = fast[1].solve(load_mva[:, None], _QUICK_PU)[:, 0]
+            voltages = fast[1].solve(self._with_own(load_mva)[:, None], _QUICK_PU)[:, 0]
             if not np.isnan(voltages[0]):
                 return fast[0].sensitivities(voltages, outputs)
-        if not self._run_pandapower(load_mva):
+        if not (self._run_pandapower(load_mva, self._step) and self._runpp.solve_by_newton()):
             return np.zeros((len(outputs), len(load_mva)), dtype=complex)
         grid = Admittance(self.net)
         return grid.sensitivities(grid.voltages, outputs)
@@ -93,9 +118,10 @@ class PowerFlow:
 
     def solve(self, load_mva: np.ndarray) -> None:
         """One step, whose results `converged`, `result` and `record` then give."""
-        self._load_mva, self._tables_hold = load_mva, None
+        self._load_mva = load_mva
         with one_thread():
             self._outputs = self.evaluate(load_mva[None])[0]
+        self._tables_are_stale = self._fast is not None
         self._looked_up: dict[tuple[str, str], Array] = {}
 
     @property
@@ -108,16 +134,27 @@ class PowerFlow:
         if key in self._spans:
             return self._outputs[self._spans[key]]
         if key not in self._looked_up:
-            solved = self.converged and self._run_pandapower(self._load_mva)
+            solved = self.converged and self.fill_tables()
             self._looked_up[key] = self._column(*key) if solved else np.full(len(self.net[table]), np.nan)
         return self._looked_up[key]
+
+    def fill_tables(self) -> bool:
+        """Bring the net's result tables up to the last `solve`. Whether pandapower converged on it."""
+        if self._tables_are_stale:
+            self._tables_are_stale = False
+            self._run_pandapower(self._load_mva)
+        return not self._runpp.failure
 
     def record(self) -> Record:
         record = Record(dict(zip(self.columns, self._outputs.tolist(), strict=True)))
         record.values["grid.converged"] = float(self.converged)
         if not self.converged:
-            detail = "the power flow found no solution, so the grid's results are empty"
+            detail = f"{self._runpp.failure}, so the grid's results are empty"
             record.events.append(Event("diverged", "grid", float(abs(self._load_mva.sum())), "MVA", detail))
+        elif (cut_off := np.isnan(self.result("bus", "vm_pu")) & (self._load_mva != 0)).any():
+            for bus, load_mva in zip(self._buses[cut_off], self._load_mva[cut_off], strict=True):
+                detail = f"no slack reaches it, so the grid does not carry its {1000 * load_mva.real:.5g} kW"
+                record.events.append(Event("voltage", f"grid.bus.{bus}", 1.0, "pu", detail))
         if self._obstacle:
             detail = f"solved by pandapower.runpp, which is slower, because of: {self._obstacle}"
             record.events.append(Event("note", "grid", 0.0, "", detail))
@@ -133,7 +170,9 @@ class PowerFlow:
     def _prepare_fast_method(self) -> str:
         """Return what stands against it. It rests on pandapower's internals, so it must agree once."""
         nothing = np.zeros((len(self.position), 1), dtype=complex)
-        if not self._run_pandapower(nothing[:, 0]):
+        if self._own:
+            self._own.write(self.net, 0 * self._factors)
+        if not self._runpp.solve(nothing[:, 0]):
             return "no solution without the hubs"
         try:
             grid = Admittance(self.net)
@@ -157,19 +196,13 @@ class PowerFlow:
         )
         return np.concatenate([*(self._column(*key) for key in _RECORDED), [1000 * slack_mw]])
 
-    def _run_pandapower(self, load_mva: np.ndarray) -> bool:
-        if self._tables_hold is not None and np.array_equal(self._tables_hold, load_mva):
-            return True
-        self._tables_hold = None
-        self.net.sgen.loc[self._injectors, "p_mw"] = -load_mva.real
-        self.net.sgen.loc[self._injectors, "q_mvar"] = -load_mva.imag
-        controlled = bool(self.net.controller.in_service.any())
-        try:
-            with warnings.catch_warnings():
-                # A diverging Newton iteration overflows on its way; the flag says it all.
-                warnings.simplefilter("ignore", RuntimeWarning)
-                pandapower.runpp(self.net, numba=False, run_control=controlled)
-        except (pandapower.LoadflowNotConverged, pandapower.ControllerNotConverged):
-            return False
-        self._tables_hold = load_mva.copy()
-        return True
+    def _with_own(self, loads_mva: np.ndarray) -> np.ndarray:
+        """The fast method takes the grid's elements that vary as loads at their buses."""
+        if self._own is None or not self._factors.any():
+            return loads_mva
+        return np.asarray(loads_mva + self._own.patterns_mva @ self._factors)
+
+    def _run_pandapower(self, load_mva: np.ndarray, step: int | None = None) -> bool:
+        if self._own:
+            self._own.write(self.net, self._factors)
+        return self._runpp.solve(load_mva, step)

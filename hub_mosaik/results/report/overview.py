@@ -8,7 +8,7 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from hub_mosaik.results.reader import Reader
-from hub_mosaik.results.text import against, extent, headline_rows, shortfall, worst_warnings
+from hub_mosaik.results.text import against, extent, headline_rows, not_checked, shortfall, worst_warnings
 
 _OPEN_WARNINGS = 4
 
@@ -32,6 +32,8 @@ def warnings_html(runs: Sequence[NamedResults], baseline: NamedResults | None) -
         whose = f"<span class='whose'>{escape(name)}</span> " if len(runs) > 1 else ""
         if missing := shortfall(reader.summary):
             items.insert(0, f"{whose}<b>Incomplete</b>: {missing}. All figures are of those alone.")
+        unchecked = not_checked(reader.summary.get("not_checked", {})).values()
+        items += [f"{whose}<b>Network limits</b>: {escape(text)}." for text in unchecked]
         items += [f"{whose}{text}" for text in _warning_items(index, reader)]
     aside = ""
     if baseline is not None:
@@ -121,6 +123,8 @@ def _cards(compared: Sequence[NamedResults], baseline: NamedResults | None) -> I
         counts = {key.removesuffix("_steps"): steps for key, steps in summary["violations"].items()}
         broken = ", ".join(f"{kind} in {steps:,}" for kind, steps in counts.items() if steps)
         note = f"{broken} of {summary['steps_recorded']:,} steps" if broken else ""
-        yield "Network limits", "broken" if broken else "kept", note
+        unchecked = not_checked(summary.get("not_checked", {})).values()
+        verdict = "broken" if broken else "not checked" if unchecked else "kept"
+        yield "Network limits", verdict, "; ".join(filter(None, [note, *unchecked]))
     if summary["dispatch"]:
         yield "Largest proven gap", f"{100 * summary['dispatch']['max_gap']:.3f} %", "to a plan's least cost"
