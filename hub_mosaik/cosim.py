@@ -218,9 +218,16 @@ class _Wiring:
         return []  # it has no bundles
 
     def _create_foreign_grid(self) -> Any:
-        simulator = self.world.start("GridSim", step_size=self.system.step_size)
+        size, config = self.system.step_size, self.world.sim_config or {}
         if self._in_process("GridSim"):
-            return simulator.Grid(net=copy.deepcopy(self.case.networks.net))
+            return self.world.start("GridSim", step_size=size).Grid(net=copy.deepcopy(self.case.networks.net))
+        # mosaik 3.6 has this default the wrong way round, and so leaves the quotes in a command.
+        entry: Any = config["GridSim"]
+        config["GridSim"] = {"posix": os.name != "nt"} | entry
+        try:
+            simulator = self.world.start("GridSim", step_size=size)
+        finally:
+            config["GridSim"] = entry
         with TemporaryDirectory() as folder:  # mosaik-pandapower-2 takes JSON only as a file
             path = Path(folder, "grid.json")
             path.write_text(net_to_json(self.case.networks.net), encoding="utf-8")

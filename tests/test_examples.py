@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
-import h5py
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -32,6 +31,8 @@ def run_script(name, folder):
 
 
 def test_hubs_with_mosaik_csv_pandapower_and_hdf5(tmp_path):
+    import h5py  # not at the top, since `tox -e lowest` runs the README without it
+
     series = run_script("with-other-simulators", tmp_path)
     out = tmp_path / "results/with-other-simulators"
     assert -series["school.heating.heat_kw"].to_numpy() == pytest.approx(

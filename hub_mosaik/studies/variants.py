@@ -86,4 +86,5 @@ def excerpt(case: Case, first: int, steps: int) -> Scenario:
     timeline = case.timeline
     start = timeline.start + first * timeline.step
     time = changed(case.scenario.time, start=start, end=start + steps * timeline.step)
-    return changed(cut(case.scenario), time=time)  # type: ignore[no-any-return]
+    scenario: Scenario = cut(case.scenario)
+    return changed(scenario, time=time, grid=scenario.grid and scenario.grid.from_step(first))

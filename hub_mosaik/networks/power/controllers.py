@@ -68,6 +68,14 @@ def check_series(net: Net, steps: int) -> None:
             raise InputError(f"the series {columns[column]!r} of its {name} has no value in row {row}")
 
 
+def shift_series(net: Net, first: int) -> bool:
+    """Make row `first` the one for step 0. Whether there are any series."""
+    found = list(_series(net))
+    for _, one, table, _ in found:
+        one.data_source.df = table.set_axis(table.index - first)
+    return bool(found)
+
+
 def series_reach(net: Net) -> tuple[float, float]:
     """At most, the MW that the controllers' series add up to, and the `scaling` that they set."""
     power_mw, scaling = 0.0, 1.0

@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.networks.power.controllers import shift_series
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
 from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
 from hub_mosaik.networks.vetting import load_json
@@ -107,6 +108,11 @@ class Grid(Spec):
             raise InputError("this is no pandapower grid: it has no buses")
         if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
             raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+        for key, value in (("ac", False), ("only_v_results", True)):
+            if net.user_pf_options.get(key) == value:
+                raise InputError(
+                    f"its user_pf_options have {key}={value}, but limits need a whole AC power flow"
+                )
         for table, columns in _RATINGS.items():
             for column in columns:
                 for index, rating in net[table][column][net[table][column] <= 0].items():
@@ -120,6 +126,14 @@ class Grid(Spec):
             if isinstance(scale, float):
                 net[table]["scaling"] *= scale
         return net
+
+    def from_step(self, first: int) -> Grid:
+        """For a run that begins so many steps later. The series of controllers know steps, and no times."""
+        if first and (self.file or self.net is not None):
+            net = self.model_copy(update={"load_scale": 1.0, "sgen_scale": 1.0}).load()
+            if shift_series(net, first):
+                return self.model_copy(update={"file": None, "net": net})
+        return self
 
     def column_limits(self, net: Net) -> Iterator[ColumnLimit]:
         lows = self._limits(net.bus, "min_vm_pu", 0.9)

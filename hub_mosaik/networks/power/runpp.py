@@ -42,11 +42,11 @@ class Runpp:
         return self._attempt(partial(self._control_loop.step, step))
 
     def solve_by_newton(self) -> bool:
-        """The last case again, unless Newton's AC method solved it. Only that leaves its matrices behind."""
+        """The last case again, unless Newton's method solved it. Only that leaves its matrices behind."""
         net = self._net
-        if net._options["algorithm"] == "nr" and net._options["ac"]:
+        if net._options["algorithm"] == "nr":
             return True
-        own, net.user_pf_options = net.user_pf_options, net.user_pf_options | {"algorithm": "nr", "ac": True}
+        own, net.user_pf_options = net.user_pf_options, net.user_pf_options | {"algorithm": "nr"}
         try:
             return self._attempt(self._power_flow)
         finally:
@@ -98,8 +98,8 @@ class Runpp:
 
     def _voltage_scales(self) -> np.ndarray | float:
         """For P and Q, by bus: the factor that pandapower's last flow applied."""
-        net, options = self._net, self._net._options
-        if not (options["voltage_depend_loads"] and options["ac"] and self._has_dependent_loads()):
+        net = self._net
+        if not (net._options["voltage_depend_loads"] and self._has_dependent_loads()):
             return 1.0
         bus = net._ppc["bus"][net._pd2ppc_lookups["bus"][self._buses]].real.T
         # A slack's power is reported with the nominal load at its bus.
