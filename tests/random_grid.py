@@ -3,7 +3,6 @@
 import copy
 from functools import cache
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import control

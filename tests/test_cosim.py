@@ -15,7 +15,18 @@ import pytest
 
 import hub_mosaik
 
-from support import assert_balanced, assert_grid_agrees, battery, column, demand, one_hub, total, world
+from support import (
+    Probe,
+    assert_balanced,
+    assert_grid_agrees,
+    battery,
+    column,
+    demand,
+    feeder,
+    one_hub,
+    total,
+    world,
+)
 
 SMALL = one_hub(
     {"load": demand([1, 2, 3, 4]), "store": battery(3, initial_kwh=0)}, 4, price=[0.1, 0.4, 0.2, 0.5]
@@ -148,3 +159,42 @@ def test_run_works_inside_an_event_loop_as_in_a_notebook():
         return hub_mosaik.run(SMALL)
 
     assert total(asyncio.run(cell())) == pytest.approx(SMALL_COST)
+
+
+class Once(Probe):
+    """Sends its values in one step, as events."""
+
+    def init(self, sid, time_resolution=1.0, **params):
+        return super().init(sid, time_resolution, **params) | {"type": "event-based"}
+
+    def step(self, time, inputs, max_advance):
+        self.index = 0
+
+
+def test_a_value_that_is_sent_once_holds_in_every_simulator_and_adds_to_those_of_other_sources(tmp_path):
+    pipes = {"main": {"from": "source", "to": "end", "k_kw_per_bar": 100}}
+    scenario = one_hub(
+        {"load": demand(1)},
+        3,
+        price=1,
+        hub={"bus": "end"},
+        grid={"net": feeder()},
+        gas={"nodes": {"source": {"pressure_bar": 2}, "end": {}}, "pipes": pipes},
+    )
+    send = {"kw": [4.0], "mw": [0.01], "kg": [20 / 13.1 / 3600]}
+    with world({"Once": {"python": f"{__name__}:Once"}}) as stage:
+        system = hub_mosaik.add_system(stage, scenario, tmp_path, dispatch=False)
+        for time_s in (0, 3600):
+            source = stage.start("Once", send=send).Probe()
+            stage.set_initial_event(source.sid, time_s)
+            stage.connect(source, system.grid["Bus-0"], ("mw", "P_load[MW]"))
+            stage.connect(source, system.gas_nodes["end"], ("kg", "mdot_sink[kg/s]"))
+            if not time_s:
+                stage.connect(source, system.hubs["home"], ("kw", "load.power_kw"))
+                stage.connect(source, system.recorder.children[0], ("kw", "extra"))
+        stage.run(system.until, print_progress=False)
+    results = hub_mosaik.load_results(tmp_path)
+    assert [-4, -4, -4] == column(results, "home.load.electricity_kw")
+    assert [4, 4, 4] == column(results, "extra")
+    assert [20, 40, 40] == column(results, "gas.pipe.main.flow_kw")
+    assert results.series["grid.slack_kw"].diff().tolist()[1:] == pytest.approx([10, 0], abs=1e-6)

@@ -99,15 +99,14 @@ class CaseNetworks:
     @cached_property
     def gas_kg_per_s_per_kw(self) -> float:
         gas = self._scenario.gas
-        if self.pipe_net is None or "heating_value_kwh_per_kg" in gas.model_fields_set:
-            return 1 / (3600 * gas.heating_value_kwh_per_kg)
-        return 1 / (3600 * heating_value_of(self.pipe_net))
+        stated = None if self.pipe_net is None else heating_value_of(gas, self.pipe_net)
+        return 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
 
     def open_gas(self) -> GasPhysics:
         return GasFlow(self._scenario.gas) if self.pipe_net is None else self._open_pipe_net()
 
     def _open_pipe_net(self) -> PipeFlow:
-        return PipeFlow(self.pipe_net, self.gas_kg_per_s_per_kw, self.gas_nodes.values())
+        return PipeFlow(self._scenario.gas, self.pipe_net, self.gas_nodes.values())
 
     def open_grid(self) -> PowerFlow:
         """On a copy of its own."""
@@ -162,7 +161,7 @@ class CaseNetworks:
     def _pipe_net_problems(self) -> Iterator[Problem]:
         gas = self._scenario.gas
         try:
-            known, _ = self._gas_names, self.gas_kg_per_s_per_kw
+            known = self._gas_names
             used: dict[KeyPath, str | None] = {("gas", "nodes", name): name for name in gas.nodes}
             used |= {("hubs", name, "gas_node"): hub.gas_node for name, hub in self._scenario.hubs.items()}
             unknown = {key: name for key, name in used.items() if name is not None and name not in known}

@@ -179,3 +179,16 @@ def test_the_step_length_does_not_change_the_ground(model, loads_kw, step_h, par
     field = Borehole(model=model)
     fine_c = stepped(field, np.repeat(loads_kw, parts), step_h)[:, parts - 1 :: parts]
     np.testing.assert_allclose(stepped(field, loads_kw, step_h * parts), fine_c, atol=1e-9)
+
+
+def test_wide_piles_close_together_feel_each_other_only_once_the_heat_has_arrived():
+    import pygfunction
+
+    keys = {"count": 20, "spacing_m": 1.5, "depth_m": 18, "buried_m": 1, "diameter_m": 1}
+    field = Borehole(model="g_function", boundary="uniform_heat", **keys)
+    hours = np.array([10.0, 30, 100, 400])
+    piles = pygfunction.borefield.Borefield(18, 1, 0.5, *field.layout_m.T)
+    expected = pygfunction.gfunction.gFunction(
+        piles, DIFFUSIVITY_M2_PER_H / 3600, time=3600 * hours, boundary_condition="UHTR"
+    ).gFunc
+    assert g(field, hours) == pytest.approx(expected, rel=0.005)

@@ -72,7 +72,7 @@ class Gas(Spec):
     limits: GasLimits = GasLimits()
     """For nodes that have none of their own."""
     heating_value_kwh_per_kg: Positive = 13.1
-    """Turns kW into kg/s. The default is natural gas's lower one; with pandapipes, that of its fluid."""
+    """Turns kW into kg/s. By default that of pandapipes' fluid, if it has one, else that of natural gas."""
 
     @property
     def sources(self) -> list[str]:

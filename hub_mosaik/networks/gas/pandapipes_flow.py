@@ -56,13 +56,11 @@ def load_pipe_net(gas: Gas) -> Any:
     return net
 
 
-def heating_value_of(net: Any) -> float:
-    """The lower one of its fluid, in kWh/kg."""
-    if "lhv" not in net.fluid.all_properties:
-        raise InputError(
-            f"its fluid '{net.fluid.name}' has no heating value; give `heating_value_kwh_per_kg`"
-        )
-    return float(np.ravel(net.fluid.get_property("lhv"))[0])
+def heating_value_of(gas: Gas, net: Any) -> float | None:
+    """In kWh/kg: the scenario's, else the lower one of the fluid. None if neither states one."""
+    if "heating_value_kwh_per_kg" in gas.model_fields_set:
+        return gas.heating_value_kwh_per_kg
+    return float(np.ravel(net.fluid.get_property("lhv"))[0]) if "lhv" in net.fluid.all_properties else None
 
 
 def junction_names(net: Any) -> list[str]:
@@ -75,8 +73,15 @@ def junction_names(net: Any) -> list[str]:
 class PipeFlow:
     """Pressures are pandapipes' gauge pressures plus one standard atmosphere."""
 
-    def __init__(self, net: Any, kg_per_s_per_kw: float, hub_nodes: Iterable[str]) -> None:
-        self._net, self._kg_per_s_per_kw = copy.deepcopy(net), kg_per_s_per_kw
+    def __init__(self, gas: Gas, net: Any, hub_nodes: Iterable[str]) -> None:
+        self._net = copy.deepcopy(net)
+        stated = heating_value_of(gas, net)
+        self._kg_per_s_per_kw = 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
+        detail = (
+            f"its fluid '{net.fluid.name}' has no heating value, so {gas.heating_value_kwh_per_kg:g} kWh/kg "
+            "is assumed; give `heating_value_kwh_per_kg`"
+        )
+        self._notes = [] if stated else [Event("note", "gas", 0.0, "", detail)]
         self.position = {name: position for position, name in enumerate(junction_names(net))}
         self.pipes = [str(index) for index in net.pipe.index] if "pipe" in net else []
         self._hub_nodes = {self.position[node] for node in hub_nodes}
@@ -126,7 +131,7 @@ class PipeFlow:
         flow_kw = np.full(len(self.pipes), np.nan)
         if solved and self.pipes:
             flow_kw = self._net.res_pipe.mdot_from_kg_per_s.to_numpy() / self._kg_per_s_per_kw
-        record = Record(columns("node", self.position, "pressure_bar", pressure_bar))
+        record = Record(columns("node", self.position, "pressure_bar", pressure_bar), [*self._notes])
         record.values |= columns("pipe", self.pipes, "flow_kw", flow_kw)
         if not solved:
             detail = "pandapipes found no flow with positive pressures, so the gas results are empty"

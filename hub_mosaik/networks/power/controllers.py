@@ -27,7 +27,7 @@ def controlled_cells(net: Net) -> dict[tuple[str, str, int], str]:
     from pandapower.control.controller.const_control import ConstControl
     from pandapower.control.controller.pq_control import PQController
 
-    cells = {}
+    cells: dict[tuple[str, str, int], str] = {}
     for name, one in controllers_of(net).items():
         if isinstance(one, PQController):
             table, columns, rows = one.element, ["p_mw", "q_mvar"], one.element_index

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pandapower
 import pandapower.networks
+import pandas as pd
 import pytest
 
 import hub_mosaik
@@ -16,6 +17,7 @@ from support import (
     demand,
     feeder,
     one_hub,
+    period,
     problems,
     total,
     warnings_of,
@@ -56,7 +58,6 @@ def with_voltage_dependent_load():
         pandapower.networks.example_multivoltage,
         pandapower.networks.mv_oberrhein,
         with_dead_parts,
-        with_voltage_dependent_load,
     ],
 )
 def test_any_net_gives_what_runpp_gives(build):
@@ -197,3 +198,87 @@ def test_sensitivities_agree_with_finite_differences(build):
             above, below = flow.evaluate(np.array([change, -change]))[:, outputs]
             noise = np.where(outputs < len(load_mva), 1e-6, 2e-2)  # runpp's own tolerance, over the step
             assert (np.abs(ours - (above - below) / 2e-4) <= 2e-3 * np.abs(ours) + noise).all()
+
+
+def test_a_limit_on_one_bus_leaves_the_others_their_defaults():
+    net = feeder()
+    pandapower.create_line(net, 1, pandapower.create_bus(net, 0.4, min_vm_pu=0.5), 0.01, "NAYY 4x50 SE")
+    (warning,) = warnings_of(hub_mosaik.run(on_feeder([75], net)), "voltage")
+    assert (warning["place"], warning["detail"][-12:]) == ("grid.bus.2", "limit of 0.9")
+
+
+def behind_dc_line(net):
+    net.line.in_service = False
+    pandapower.create_dcline(net, 1, 2, 0.01, 1, 0, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        (behind_dc_line, "hubs.home.bus: bus 'end' is out of service, or no slack reaches it"),
+        (lambda net: net.line.update({"max_i_ka": [0.0]}), "grid.net: max_i_ka of line 0 is 0"),
+        (lambda net: net.trafo.update({"df": [0.0]}), "grid.net: df of trafo 0 is 0"),
+        (lambda net: net.user_pf_options.update(ac=False), "grid.net: its user_pf_options have ac=False"),
+        (lambda net: net.user_pf_options.update(tdpf=True), "grid.net: pandapower cannot solve the grid"),
+    ],
+)
+def test_a_grid_that_cannot_be_solved_is_refused_by_cause(change, expected):
+    change(net := feeder())
+    (line,) = problems(on_feeder([1], net))
+    assert line.startswith(expected)
+
+
+def test_what_is_unknown_goes_to_runpp_with_a_note():
+    net = feeder()
+    net["future_device"] = net.load.copy()
+    net.user_pf_options = {"trafo_model": "pi", "future_option": 3}
+    (note,) = hub_mosaik.run(on_feeder([1], net)).summary["notes"]
+    assert note.endswith("because of: future_device, future_option=3")
+
+
+def test_a_series_replaces_the_stored_power_and_its_scaling():
+    net, expected = feeder(), feeder()
+    net.load.scaling = 0.25
+    results = hub_mosaik.run(on_feeder([0], net, loads={0: {"p_kw": [7]}}, load_scale=2))
+    expected.load[["p_mw", "q_mvar"]] = 2 * 0.007, 2 * 0.25 * 0.001
+    assert_grid_agrees(expected, results, {}, [0])
+
+
+def test_a_store_and_a_generator_follow_their_own_profiles_of_one_name():
+    net, expected = feeder(), feeder()
+    pandapower.create_sgen(net, 2, 0.02, profile="same")
+    pandapower.create_storage(net, 2, 0.01, 1, profile="same")
+    shares = {"renewables": 0.5, "storage": -0.2}
+    net["profiles"] = {key: pd.DataFrame({"same": [share] * 8}) for key, share in shares.items()}
+    results = hub_mosaik.run(on_feeder([0], net, profiles=True) | {"time": period(1, start="2016-01-01")})
+    pandapower.create_sgen(expected, 2, 0.02 * 0.5 + 0.01 * 0.2)
+    assert_grid_agrees(expected, results, {}, [0])
+
+
+def test_a_hub_keeps_its_power_beside_a_voltage_dependent_load():
+    flow = PowerFlow(with_voltage_dependent_load())
+    flow.solve(np.array([0, 0, 0.05 + 0.01j]))
+    own_mw = 0.004 * (0.4 + 0.6 * flow.result("bus", "vm_pu")[2] ** 2)
+    assert -flow.result("line", "p_to_mw")[0] == pytest.approx(0.05 + own_mw, abs=1e-7)
+    assert flow.result("bus", "p_mw")[2] == pytest.approx(0.05 + own_mw, abs=1e-7)
+
+
+def test_its_children_are_those_of_mosaik_pandapower_2():
+    def seen(config):
+        with world({"Grid": config}) as stage:
+            simulator = stage.start("Grid", step_size=3600)
+            children = simulator.Grid(network_function="case5").children
+            return {child.eid: child.extra_info for child in children}
+
+    theirs, ours = seen(THEIRS), seen(hub_mosaik.SIM_CONFIG["GridSim"])
+    assert "ControlledGen-0" in theirs
+    assert all(info.items() <= ours[eid].items() for eid, info in theirs.items())
+
+
+def test_get_net_has_the_last_steps_results():
+    with world() as stage:
+        simulator = stage.start("GridSim", step_size=3600)
+        bus = simulator.Grid(net=feeder()).children_dict["Bus-2"]
+        stage.connect(stage.start("Probe", send={"P_load[MW]": [0.01, 0.03]}).Probe(), bus, "P_load[MW]")
+        stage.run(7200, print_progress=False, shutdown=False)
+        assert simulator.get_net().res_bus.p_mw[2] == pytest.approx(0.034)

@@ -1,0 +1,46 @@
+"""A limit that nobody checked is never reported as kept."""
+
+import numpy as np
+import pytest
+
+import hub_mosaik
+from hub_mosaik.results.text import headline_rows
+
+from support import THEIRS, demand, feeder, one_hub, world
+
+IN_A_PROCESS = {"cmd": '%(python)s -c "import mosaik_components.pandapower as m; m.main()" %(addr)s'}
+
+
+def run(folder, config=None, net=None, **options):
+    grid = {"net": feeder() if net is None else net}
+    with world(config) as stage:
+        scenario = one_hub({"load": demand(5)}, 2, price=1, hub={"bus": "end"}, grid=grid)
+        stage.run(hub_mosaik.add_system(stage, scenario, folder, **options).until, print_progress=False)
+    return hub_mosaik.load_results(folder).summary
+
+
+def test_without_a_grid_the_summary_and_the_report_say_so(tmp_path):
+    summary = run(tmp_path, grid=False)
+    assert summary["not_checked"] == {
+        "voltage": ["grid.bus.0", "grid.bus.1", "grid.bus.2"],
+        "loading": ["grid.line.0", "grid.trafo.0"],
+    }
+    assert "grid: voltage not checked at grid.bus.0 and 2 more" in summary["notes"]
+    assert "not checked" in dict(headline_rows(summary))["Loading violations"]
+    hub_mosaik.write_report(tmp_path, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<span>Network limits</span><b>not checked</b>" in page
+    assert "no limit was broken" not in page
+
+
+@pytest.mark.parametrize("theirs", [THEIRS, IN_A_PROCESS], ids=["in process", "own process"])
+def test_mosaik_pandapower_2_reports_no_transformer(tmp_path, theirs):
+    summary = run(tmp_path, {"GridSim": theirs})
+    assert (summary["status"], summary["not_checked"]) == ("complete", {"loading": ["grid.trafo.0"]})
+
+
+def test_our_grid_checks_all_but_a_line_with_no_rating(tmp_path):
+    assert run(tmp_path / "rated")["not_checked"] == {}
+    net = feeder()
+    net.line.max_i_ka = np.nan
+    assert run(tmp_path / "unrated", net=net)["not_checked"] == {"loading": ["grid.line.0"]}
