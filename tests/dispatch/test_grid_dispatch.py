@@ -318,3 +318,20 @@ def test_simbench_profiles_give_what_simbench_computes():
     assert results.series["grid.slack_kw"].iloc[1] == pytest.approx(
         1000 * net.res_ext_grid.p_mw.sum(), abs=1e-3
     )
+
+
+def test_a_limit_is_kept_and_used_where_two_slacks_share_the_load():
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 3, 20)
+    for slack, length_km in ((0, 1), (1, 9)):
+        pandapower.create_ext_grid(net, slack, slack_weight=0.5)
+        pandapower.create_line(net, slack, 2, length_km, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pandapower.set_user_pf_options(net, distributed_slack=True)
+    devices = {
+        "works": demand(9000),
+        "diesel": {"type": "generator", "carrier": "electricity", "cost": 2, "max_kw": 9000},
+    }
+    grid = {"net": net, "limits": {"max_loading_percent": 60}}
+    results = hub_mosaik.run(one_hub(devices, 1, price=1, hub={"bus": 2}, grid=grid))
+    ((_, solved),) = replay_in_pandapower(net, results, {"home": 2}, [0])
+    assert solved.res_line.loading_percent.max() == pytest.approx(60, abs=0.1)

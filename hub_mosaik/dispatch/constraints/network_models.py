@@ -18,10 +18,12 @@ from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow
 from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
 from hub_mosaik.networks.power.controllers import controllers_of
+from hub_mosaik.networks.power.coverage import has_plain_jacobian
 from hub_mosaik.networks.power.headroom import Headroom
 from hub_mosaik.values import Array, Profile, Varying
 
 _LEAST_BAR = 0.01
+_DIFFERENCE_PU = 1e-4
 
 
 class NetworkModel(ABC):
@@ -91,6 +93,7 @@ class GridModel(NetworkModel):
         self._case = case = formulation.case
         self._flow, self._own = case.networks.open_grid(), case.networks.own_elements
         self._has_controllers = bool(controllers_of(case.networks.net))
+        self._has_jacobian = has_plain_jacobian(case.networks.net)
         self._followed_steps = case.timeline.steps_in(case.scenario.dispatch.interval or case.timeline.step)
         self._window_start, self._measured_number = -1, 0
         self._states: dict[int, GridState] = {0: {}}
@@ -175,10 +178,23 @@ class GridModel(NetworkModel):
         return outputs
 
     def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+        if not self._has_jacobian:
+            return self._differences(inputs)[list(outputs)]
         load_mva = self._to_load_mva @ inputs if self._flow.is_fast else self._set_up(inputs)
         by_bus = self._flow.sensitivities(load_mva, outputs)
         slopes: Array = (self._by_input @ np.conj(by_bus).T).T.real
         slopes[np.array(outputs) == len(self.limits)] -= self._exchanged
+        return slopes
+
+    def _differences(self, inputs: Array) -> Array:
+        """The slopes of all outputs, from one more power flow for each input that is a power."""
+        sizes_pu = abs(self._to_load_mva).sum(axis=0) / self._flow.net.sn_mva
+        moved = np.flatnonzero(sizes_pu)
+        steps = _DIFFERENCE_PU / sizes_pu[moved]
+        cases = np.tile(inputs, (len(moved) + 1, 1))
+        cases[np.arange(len(moved)), moved] -= steps
+        outputs, slopes = self.evaluate(cases), np.zeros((len(self.low), len(inputs)))
+        slopes[:, moved] = np.nan_to_num(outputs[-1] - outputs[:-1]).T / steps
         return slopes
 
     def _set_up(self, inputs: Array) -> np.ndarray:

@@ -50,6 +50,17 @@ def _series(net: Net) -> Iterator[tuple[str, Any, pd.DataFrame, list[Any]]]:
             yield name, one, table, [column for part in lists for column in part]
 
 
+def check_models(net: Net) -> None:
+    """`to_json` writes an inverter's models as mere text."""
+    for name, one in controllers_of(net).items():
+        for key in ("q_model", "pqv_area"):
+            if isinstance(getattr(one, key, None), str):
+                raise InputError(
+                    f"its {name} lost its {key} when pandapower saved it; "
+                    "pass the grid as `net` from Python, and run it in one process"
+                )
+
+
 def check_series(net: Net, steps: int) -> None:
     """Step n of a run is pandapower's time step n, which is the row with that label."""
     for name, _, table, columns in _series(net):

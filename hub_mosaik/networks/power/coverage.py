@@ -31,10 +31,9 @@ _OPTIONS_AT_ONE_VALUE = {
 }
 
 
-def not_covered(net: Net) -> list[str]:
-    """The grid's kinds of element and its options that stand against the fast power flow."""
+def _other_elements(net: Net) -> list[str]:
     # Every table of elements has this column. The others hold data, such as costs and coordinates.
-    found = [
+    return [
         name
         for name, table in net.items()
         if isinstance(table, pd.DataFrame)
@@ -43,7 +42,18 @@ def not_covered(net: Net) -> list[str]:
         and "in_service" in table
         and table.in_service.any()
     ]
-    options = net.get("user_pf_options") or {}
+
+
+def has_plain_jacobian(net: Net) -> bool:
+    """Whether slack, PV and PQ buses describe the grid, as `Admittance.sensitivities` assumes."""
+    plain = set(_other_elements(net)) <= {"gen", "xward", "dcline", "controller"}
+    return plain and not net.user_pf_options.get("distributed_slack")
+
+
+def not_covered(net: Net) -> list[str]:
+    """The grid's kinds of element and its options that stand against the fast power flow."""
+    found = _other_elements(net)
+    options = net.user_pf_options
     shares = net.load.filter(regex="^const_.*_percent$").to_numpy()[net.load.in_service.to_numpy(bool)]
     if shares.any() and options.get("voltage_depend_loads", True):
         found.append("voltage-dependent load")

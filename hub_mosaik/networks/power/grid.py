@@ -11,7 +11,7 @@ from pydantic import Field, StrictBool
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.networks.power.controllers import shift_series
+from hub_mosaik.networks.power.controllers import check_models, shift_series
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
 from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
 from hub_mosaik.networks.vetting import load_json
@@ -104,21 +104,7 @@ class Grid(Spec):
             net = from_simbench(self.simbench)
         else:
             net = load_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
-        if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
-            raise InputError("this is no pandapower grid: it has no buses")
-        if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
-            raise InputError("the grid has no slack: it needs an external grid or a slack generator")
-        for key, value in (("ac", False), ("only_v_results", True)):
-            if net.user_pf_options.get(key) == value:
-                raise InputError(
-                    f"its user_pf_options have {key}={value}, but limits need a whole AC power flow"
-                )
-        for table, columns in _RATINGS.items():
-            for column in columns:
-                for index, rating in net[table][column][net[table][column] <= 0].items():
-                    raise InputError(
-                        f"{column} of {table} {index} is {rating:g}; its loading needs one above 0"
-                    )
+        _check(net)
         # SimBench grids may leave the voltage-dependent shares empty, and then never converge.
         for column in net.load.filter(regex="^const_.*_percent$"):
             net.load[column] = net.load[column].astype(float).fillna(0.0)
@@ -150,6 +136,21 @@ class Grid(Spec):
         if given is None and key in table:
             return list(table[key].astype(float).fillna(default).replace(_NO_LIMIT[key], default))
         return [default if given is None else given] * len(table)
+
+
+def _check(net: Net) -> None:
+    if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
+        raise InputError("this is no pandapower grid: it has no buses")
+    if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
+        raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+    for key, value in (("ac", False), ("only_v_results", True)):
+        if net.user_pf_options.get(key) == value:
+            raise InputError(f"its user_pf_options have {key}={value}, but limits need a whole AC power flow")
+    for table, columns in _RATINGS.items():
+        for column in columns:
+            for index, rating in net[table][column][net[table][column] <= 0].items():
+                raise InputError(f"{column} of {table} {index} is {rating:g}; its loading needs one above 0")
+    check_models(net)
 
 
 def result_column(table: str, index: object) -> str:
