@@ -49,7 +49,7 @@ class Hubs:
             for row in ("exchange", "unserved", "spilled")
         ]
         self.state = self.initial_state(case)
-        self._external_inputs = self.state.external_inputs  # kept over steps in which none arrives
+        self._external_inputs = self.state.external_inputs
         self.extraction_kw = dict.fromkeys(case.scenario.boreholes, 0.0)
 
     @staticmethod
