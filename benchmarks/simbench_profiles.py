@@ -6,6 +6,7 @@ if they differ by more than 1e-6: in pu, as a share of a rating, or as a share o
 """
 
 import sys
+import warnings
 
 import numpy as np
 import pandapower
@@ -58,6 +59,7 @@ def apart(row, net, table, key):
 
 
 def main():
+    warnings.filterwarnings("ignore", category=FutureWarning, module="simbench")
     agree = True
     print(f"{'code':22}{'voltage':>10}{'loading':>10}{'slack':>10}  power flow")
     for code in sys.argv[1:] or CODES:
