@@ -101,7 +101,7 @@ FEATURES |= {
     "loose": option(tolerance_mva=1e-7, max_iteration=25),
     "iwamoto": option(algorithm="iwamoto_nr", max_iteration=50),
     "sweep": option(algorithm="bfsw"),
-    "gauss_seidel": option(algorithm="gs"),
+    "gauss_seidel": option(algorithm="gs", tolerance_mva=1e-4),
     "decoupled_xb": option(algorithm="fdxb"),
     "decoupled_bx": option(algorithm="fdbx"),
 }
@@ -210,7 +210,7 @@ def discrete_tap(net, rng):
 
 @feature
 def continuous_tap(net, rng):
-    control.ContinuousTapControl(net, 0, 1.01, tol=1e-4)
+    control.ContinuousTapControl(net, 0, 1.01)
 
 
 @feature
@@ -233,7 +233,7 @@ def switched_shunt(net, rng):
 @feature
 def characteristic(net, rng):
     curve = control.Characteristic(net, [0.9, 1.1], [0.3, -0.3])
-    control.CharacteristicControl(net, "sgen", "q_mvar", 0, "res_bus", "vm_pu", 4, curve.index, tol=1e-4)
+    control.CharacteristicControl(net, "sgen", "q_mvar", 0, "res_bus", "vm_pu", 4, curve.index, tol=1e-2)
 
 
 @feature

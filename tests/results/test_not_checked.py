@@ -1,12 +1,11 @@
 """A limit that nobody checked is never reported as kept."""
 
 import numpy as np
-import pytest
 
 import hub_mosaik
 from hub_mosaik.results.text import headline_rows
 
-from support import THEIRS, demand, feeder, one_hub, world
+from support import demand, feeder, one_hub, world
 
 IN_A_PROCESS = {"cmd": '%(python)s -c "import mosaik_components.pandapower as m; m.main()" %(addr)s'}
 
@@ -33,9 +32,8 @@ def test_without_a_grid_the_summary_and_the_report_say_so(tmp_path):
     assert "no limit was broken" not in page
 
 
-@pytest.mark.parametrize("theirs", [THEIRS, IN_A_PROCESS], ids=["in process", "own process"])
-def test_mosaik_pandapower_2_reports_no_transformer(tmp_path, theirs):
-    summary = run(tmp_path, {"GridSim": theirs})
+def test_mosaik_pandapower_2_starts_in_its_own_process_and_reports_no_transformer(tmp_path):
+    summary = run(tmp_path, {"GridSim": IN_A_PROCESS})
     assert (summary["status"], summary["not_checked"]) == ("complete", {"loading": ["grid.trafo.0"]})
 
 

@@ -4,6 +4,7 @@ import copy
 import json
 from functools import cache
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from pandapower.timeseries import DFData
 import hub_mosaik
 from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.power.power_flow import PowerFlow
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.results.checkpoint import remaining_case
 from hub_mosaik.results.fingerprint import GRID_CONTROL
@@ -69,7 +71,9 @@ def far_end_pu(tap, hub_kw, town_mvar=0.0):
 
 
 def test_the_dispatcher_plans_from_the_measured_tap_and_not_from_one_that_it_foresees():
-    results = hub_mosaik.run(with_diesel(tapped([0.0, 12.0, 0.0]), [9000, 0, 9000]))
+    results = hub_mosaik.run(
+        with_diesel(tapped([0.0, 12.0, 0.0]), [9000, 0, 9000], dispatch={"horizon": "2h"})
+    )
     before_kw, _, after_kw = results.series["home.exchange.electricity_kw"]
     assert far_end_pu(0, before_kw) == pytest.approx(LEAST_PU, abs=1e-4)
     assert far_end_pu(-2, after_kw) >= LEAST_PU
@@ -166,8 +170,13 @@ def test_a_hub_that_a_controller_cuts_off_is_a_violation():
 def test_controllers_that_never_settle_are_named():
     net = copy.deepcopy(_substation())
     control.DiscreteTapControl(net, 0, 1.005, 1.006)
-    results = hub_mosaik.run(on(net, {}, 1), dispatch=False)
-    assert "controllers did not settle" in warnings_of(results, "diverged")[0]["detail"]
+    flow = PowerFlow(net)
+    flow.solve(np.zeros(3, dtype=complex))
+    event = flow.record().events[0]
+    assert (event.kind, event.detail.partition(",")[0]) == (
+        "diverged",
+        "the grid's controllers did not settle",
+    )
 
 
 @pytest.mark.parametrize(

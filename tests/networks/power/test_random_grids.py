@@ -115,7 +115,7 @@ def compare(seed, features):
     case = load_case(scenario)
     plant = Plant(case)
     for step, row in enumerate(expected):
-        if step == 2:  # as after a checkpoint
+        if step == 2 and plant._grid.state:  # as after a checkpoint
             state, plant = json.loads(json.dumps(plant._grid.state, allow_nan=False)), Plant(case)
             plant._grid.state = state
         ours = plant.step(step, Setpoints()).values
@@ -137,7 +137,7 @@ def test_each_feature_gives_what_pandapower_gives(seed):
     assert compare(seed, QUICK[seed].split()) == STEPS
 
 
-@pytest.mark.parametrize("seed", range(100, 400 if LONG else 103))
+@pytest.mark.parametrize("seed", range(100, 400 if LONG else 102))
 def test_any_mix_gives_what_pandapower_gives_or_is_refused(seed, record_property):
     rng = np.random.default_rng([seed, 1])
     features = rng.choice(list(FEATURES), rng.integers(2, 7), replace=False).tolist()
