@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeAlias
 Node: TypeAlias = tuple[str, str]
 """A hub and a carrier: one balance."""
 DeviceState: TypeAlias = Mapping[str, float]
+GridState: TypeAlias = dict[str, Any]
+"""What a grid's controllers have changed, such as tap positions. Only the power flow looks inside."""
 
 
 class GroundState(NamedTuple):
@@ -35,6 +37,7 @@ class Measurements:
     """The latest values that other simulators gave, by `<hub>.<device>.<parameter>`."""
     outlook_origins: dict[str, tuple[int, Measurements]] = field(default_factory=dict)
     """The dispatcher's own part: by level of its outlook, the step and state that it was made from."""
+    grid_state: GridState = field(default_factory=dict)
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -46,7 +49,12 @@ class Measurements:
         for key, power in self.grid_powers.items():
             data.setdefault(f"{key.partition('.')[0]}.exchange", {})[key] = power
         origins = {level: (step, state.to_json()) for level, (step, state) in self.outlook_origins.items()}
-        others = {"grid": self.grid_readings, "fed": self.external_inputs, "dispatch": origins}
+        others: dict[str, Any] = {
+            "grid": self.grid_readings,
+            "grid.state": self.grid_state,
+            "fed": self.external_inputs,
+        }
+        others["dispatch"] = origins
         return data | {key: part for key, part in others.items() if part}
 
     @classmethod
@@ -59,6 +67,8 @@ class Measurements:
             first, _, rest = key.partition(".")
             if first == "borehole":
                 found.boreholes[rest] = GroundState(**part)
+            elif key == "grid.state":
+                found.grid_state = part
             elif first == "supply":
                 found.peaks_kw[key] = part["peak_kw"]
             elif rest == "exchange":

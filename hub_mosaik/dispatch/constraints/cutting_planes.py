@@ -94,7 +94,7 @@ class CuttingPlanes(Refiner):
         values = solved.solution.point.values[
             solved.ring.columns(self.tangents.variables, solved.numbers.slots)
         ]
-        inputs = np.hstack([values.T, self._given])
+        inputs = self.network.in_sequence(np.hstack([values.T, self._given]))
         plain = self._taken is None and self._margins is None and not np.any(self._bias)
         # The proof takes a while to set up, so it only pays over many windows.
         unlimited = plain and solved.window.steps_after and not any(self.tangents.by_step.values())

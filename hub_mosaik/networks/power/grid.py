@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.networks.power.controllers import check_models, shift_series
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
 from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
 from hub_mosaik.networks.vetting import load_json
@@ -18,7 +19,15 @@ from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Positive, Spe
 from hub_mosaik.values import Power, Price
 
 _Key = Annotated[str, Field(coerce_numbers_to_str=True)]
-BRANCH_TABLES = ("line", "trafo", "trafo3w")
+_RATINGS = {
+    "line": ["max_i_ka", "df", "parallel"],
+    "trafo": ["sn_mva", "df", "parallel"],
+    "trafo3w": ["sn_hv_mva", "sn_mv_mva", "sn_lv_mva"],
+}
+"""The columns that a branch's loading is divided by."""
+BRANCH_TABLES = tuple(_RATINGS)
+_NO_LIMIT = {"min_vm_pu": 0.0, "max_vm_pu": 2.0, "max_loading_percent": 0.0}
+"""What pandapower fills a column with, once another element is given a limit."""
 
 
 class GridLimits(Spec):
@@ -34,7 +43,7 @@ class GridLimits(Spec):
 
 
 class ElementSeries(Spec):
-    """The power of one of the grid's own loads or static generators, in place of its stored one."""
+    """The power of a load or static generator of the grid, in place of its stored one and `scaling`."""
 
     p_kw: Price | None = None
     q_kvar: Price | None = None
@@ -95,10 +104,7 @@ class Grid(Spec):
             net = from_simbench(self.simbench)
         else:
             net = load_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
-        if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
-            raise InputError("this is no pandapower grid: it has no buses")
-        if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
-            raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+        _check(net)
         # SimBench grids may leave the voltage-dependent shares empty, and then never converge.
         for column in net.load.filter(regex="^const_.*_percent$"):
             net.load[column] = net.load[column].astype(float).fillna(0.0)
@@ -106,6 +112,14 @@ class Grid(Spec):
             if isinstance(scale, float):
                 net[table]["scaling"] *= scale
         return net
+
+    def from_step(self, first: int) -> Grid:
+        """For a run that begins so many steps later. The series of controllers know steps, and no times."""
+        if first and (self.file or self.net is not None):
+            net = self.model_copy(update={"load_scale": 1.0, "sgen_scale": 1.0}).load()
+            if shift_series(net, first):
+                return self.model_copy(update={"file": None, "net": net})
+        return self
 
     def column_limits(self, net: Net) -> Iterator[ColumnLimit]:
         lows = self._limits(net.bus, "min_vm_pu", 0.9)
@@ -120,13 +134,31 @@ class Grid(Spec):
     def _limits(self, table: Any, key: str, default: float) -> list[float]:
         given = getattr(self.limits, key)
         if given is None and key in table:
-            return list(table[key].astype(float).fillna(default))
+            return list(table[key].astype(float).fillna(default).replace(_NO_LIMIT[key], default))
         return [default if given is None else given] * len(table)
 
 
+def _check(net: Net) -> None:
+    if type(net).__name__ != "pandapowerNet" or getattr(net.bus, "empty", True):
+        raise InputError("this is no pandapower grid: it has no buses")
+    if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
+        raise InputError("the grid has no slack: it needs an external grid or a slack generator")
+    for key, value in (("ac", False), ("only_v_results", True)):
+        if net.user_pf_options.get(key) == value:
+            raise InputError(f"its user_pf_options have {key}={value}, but limits need a whole AC power flow")
+    for table, columns in _RATINGS.items():
+        for column in columns:
+            for index, rating in net[table][column][net[table][column] <= 0].items():
+                raise InputError(f"{column} of {table} {index} is {rating:g}; its loading needs one above 0")
+    check_models(net)
+
+
+def result_column(table: str, index: object) -> str:
+    return f"grid.{table}.{index}.{'vm_pu' if table == 'bus' else 'loading_percent'}"
+
+
 def result_columns(net: Net, table: str) -> list[str]:
-    quantity = "vm_pu" if table == "bus" else "loading_percent"
-    return [f"grid.{table}.{index}.{quantity}" for index in net[table].index]
+    return [result_column(table, index) for index in net[table].index]
 
 
 def find_element(net: Net, table: str, key: int | str) -> int:
@@ -148,7 +180,18 @@ def find_element(net: Net, table: str, key: int | str) -> int:
 
 
 def dead_buses(net: Net) -> set[int]:
-    """The buses that no slack reaches."""
-    from pandapower.topology import unsupplied_buses
+    """The buses that no slack reaches. A DC link carries only its set power, so it does not count."""
+    from pandapower.topology import create_nxgraph, unsupplied_buses
 
-    return {*unsupplied_buses(net), *net.bus.index[~net.bus.in_service]}
+    graph = create_nxgraph(net, include_dclines=False, include_vsc=False, include_line_dc=False)
+    return {*unsupplied_buses(net, graph), *net.bus.index[~net.bus.in_service]}
+
+
+def unrated_branches(net: Net) -> Iterator[str]:
+    """The places whose loading is never known: those with no rating, and those with no result column."""
+    found = {
+        table: net[table].in_service & net[table][keys].isna().any(axis=1) for table, keys in _RATINGS.items()
+    }
+    found |= {"line_dc": net.line_dc.in_service, "switch": net.switch.closed & (net.switch.in_ka > 0)}
+    for table, unrated in found.items():
+        yield from (f"grid.{table}.{index}" for index in unrated.index[unrated.to_numpy(bool)])
