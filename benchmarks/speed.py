@@ -176,7 +176,7 @@ def _limited(hubs, hours):
 
 def _window_cost(hubs, whole):
     if whole:
-        partitioning.MIN_PARTS = sys.maxsize
+        partitioning.MIN_GROUPS = sys.maxsize
     return hub_mosaik.plan(systems.houses(hubs, 24, max_buy_kw=LIMIT_KW_A_HUB * hubs)).summary["cost"][
         "total"
     ]

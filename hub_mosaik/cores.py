@@ -3,15 +3,26 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+_T = TypeVar("_T")
+_R = TypeVar("_R")
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_all_cores(work: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+    """In threads, so for work that is mostly the solver's, which lets go of Python's lock."""
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        return list(pool.map(work, items))
 
 
 @cache

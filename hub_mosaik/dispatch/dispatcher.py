@@ -15,6 +15,7 @@ from hub_mosaik.dispatch.engine.ring import ExpressionReader
 from hub_mosaik.dispatch.metaheuristics.driver import search_refiners
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.outlook.levels import Outlook
+from hub_mosaik.dispatch.replanning import Departures, quiet_steps
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
@@ -42,10 +43,13 @@ class Dispatcher:
         self._horizon = (
             timeline.steps if whole_run else min(timeline.steps_in(settings.horizon), timeline.steps)
         )
-        self._interval = (
-            timeline.steps if whole_run else timeline.steps_in(settings.interval or timeline.step)
-        )
         self._forecasts = Forecasts(case)
+        self._quiet_steps = 1 if whole_run else quiet_steps(case, self._forecasts)
+        self._interval = (
+            timeline.steps
+            if whole_run
+            else max(timeline.steps_in(settings.interval or timeline.step), self._quiet_steps)
+        )
         self._copies, refiners = build_model(case, self._forecasts, self._interval, whole_run=whole_run)
         self._formulation = self._copies[0]
         self._balances = [row for copy in self._copies for row in copy.balances.values()]
@@ -64,7 +68,7 @@ class Dispatcher:
         refiners += search_refiners(self._formulation, self._horizon, self._outlook, whole_run=whole_run)
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         # A window that covers the run is solved in full, so that the run costs what the plan does.
-        firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon))
+        firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon) + self._quiet_steps // 2)
         self._firm_steps = firm_steps if recedes else None
         self._optimiser = Optimiser(
             self._formulation.program,
@@ -80,6 +84,7 @@ class Dispatcher:
         self._releases_kw = Stack(
             [np.inf if control.release_at_kw is None else control.release_at_kw for control in controls]
         )
+        self._departures = Departures(self._formulation)
         self._schedule: Schedule | None = None
 
     @property
@@ -94,7 +99,7 @@ class Dispatcher:
 
     def _step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         schedule = self._schedule
-        if schedule is None or not 0 <= step - schedule.start < len(schedule.setpoints):
+        if schedule is None or not self._serves(schedule, step, state):
             try:
                 schedule = self._schedule = self._plan(step, state)
             except RunError as error:
@@ -117,13 +122,22 @@ class Dispatcher:
             record.merge(refiner.report(schedule.solved, step - schedule.start))
         return schedule.setpoints[step - schedule.start], record
 
+    def _serves(self, schedule: Schedule, step: int, state: Measurements) -> bool:
+        if not 0 <= step - schedule.start < len(schedule.setpoints):
+            return False
+        return self._quiet_steps == 1 or (
+            step > schedule.start and not self._departures.any(schedule.solved, step, state)
+        )
+
     def _plan(self, start: int, state: Measurements) -> Schedule:
         case = self._case
         end = min(start + self._horizon, case.timeline.steps)
         forecast = self._forecasts.made_at(start, end, state)
         window = Window(start, end - start, case.timeline.steps - end, forecast, state, self._firm_steps)
         solved = self._optimiser.solve(window)
-        steps = min(self._interval, end - start)
+        steps = min(self._interval - start % self._quiet_steps, end - start)
+        if self._quiet_steps > 1 and self._firm_steps is None:
+            steps = end - start  # it has made every choice up to the run's end
         controls = self._formulation.controls
         planned_kw = solved.read_with(self._setpoints, steps)
         sent = planned_kw < self._releases_kw(solved.window)[:, :steps] - 1e-9

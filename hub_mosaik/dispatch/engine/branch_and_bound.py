@@ -1,7 +1,7 @@
 """From the relaxation to a schedule that can be run, with a proof of how good it is.
 
-Each stage runs only if the one before leaves a gap: the LP alone, rounding with warm-started LPs,
-and branch and bound with binaries only in the steps where a pair overlapped.
+Each stage runs only if the one before leaves a gap: the LP alone, rounding with warm-started LPs, and
+branch and bound, first part by part and then whole, with binaries only in the steps where a pair overlapped.
 """
 
 from __future__ import annotations
@@ -10,33 +10,26 @@ import heapq
 import math
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
-from typing import Any
 
-import highspy
 import numpy as np
 from scipy import sparse
 
+from hub_mosaik.dispatch.engine.by_parts import ByParts
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
 from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions
+from hub_mosaik.dispatch.engine.milp import Milp, solve_milp
 from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.engine.ring import Indices
 from hub_mosaik.dispatch.engine.settings import Settings
-from hub_mosaik.dispatch.engine.simplex import Status
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
 _MAX_MILP_ROUNDS = 30
 _MAX_DIVE = 40
-# Windows close within a few dozen nodes, so restarts, strong branching and most sub-MIPs cost more than
-# they save.
-_LEAN_SEARCH = {
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-}
+_FEWEST_PARTS = 4
+"""With choices open in fewer, one MILP is as quick."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +54,8 @@ class BranchAndBound:
         self.gap = settings.decomposed_gap if self._grouped else settings.gap
         self._last: tuple[int, Array] | None = None
         """The step at which the last window's firm choices ended, and its solution."""
+        self._searched = -1, 0.0
+        """The last window whose parts were searched, and what their choices added to its root."""
         self._choices = DiscreteDecisions(relaxation.ring)
 
     def solve(self, firm_steps: int | None) -> Solution:
@@ -86,16 +81,31 @@ class BranchAndBound:
             return None
         bound, binaries = root.bound, 0
         best = self._round(root, lp.lower.copy(), lp.upper.copy())
-        for attempt in (self._follow_last_plan, self._dive):
-            if not self._is_done(best, root, bound):
-                best = _better(best, attempt(root))
+        if not self._is_close(best, root, bound):
+            best = _better(best, self._follow_last_plan(root))
+        by_parts = (
+            self._by_parts
+            if not self._is_close(best, root, bound) and not self._repeats(best, root)
+            else None
+        )
+        if by_parts and (self._grouped or len(by_parts.undecided(root, self._slots)) >= _FEWEST_PARTS):
+            chosen = by_parts.choose(root, best, self._slots, self._tolerance(best or root), self._deadline)
+            if not len(self._choices.leaks(chosen.values, self._slots)):
+                best, bound, binaries = (
+                    _better(best, self._adopt(chosen.values, chosen.pairs)),
+                    chosen.bound,
+                    chosen.binaries,
+                )
+                self._searched = lp.numbers.start, best.objective - root.objective if best else 0.0
+        if not self._is_done(best, root, bound):
+            best = _better(best, self._dive(root))
         relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
         for _ in range(_MAX_MILP_ROUNDS):
             if self._is_done(best, root, bound) or len(self._choices.leaks(relaxed, self._slots)):
                 break
             # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
             overlapping = self._choices.left_open(relaxed, self._slots).pairs % lp.ring.size
-            if binaries and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
+            if relaxed is not root.values and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
                 break
             slots = np.union1d(slots, overlapping).astype(np.int32)
             pairs = self._choices.pairs(slots)
@@ -113,27 +123,45 @@ class BranchAndBound:
             return None
         gap = lp.gap(best, best.objective, bound)
         return Solution(
-            best, gap, binaries, self._why_stopped(leaks) if gap > max(2 * self.gap, 1e-6) else ""
+            best,
+            gap,
+            binaries,
+            self._why_stopped(leaks)
+            if gap > max(self.gap * (self._settings.leeway if self._grouped else 2), 1e-6)
+            else "",
         )
 
     def _why_stopped(self, leaks: Indices) -> str:
-        if self._grouped:
-            return (
-                "a system this large is solved in groups, which only round yes-or-no choices; run it in parts"
-            )
         if time.monotonic() > self._deadline:
             return "the search ran out of time; raise dispatch.time_limit, or accept this with dispatch.gap"
         if len(leaks):
             size, owner = self._choices.big_m[leaks[0] // self._lp.ring.size], self._lp.ring.owner(leaks[0])
             return f"the maximum of {owner} ({size:.3g}) is beyond the solver; give a real one"
+        if self._grouped:
+            cause = "so many hubs make their yes-or-no choices one by one, at the prices of what they share"
+            return f"{cause}; raise dispatch.max_nodes, or accept this with dispatch.gap"
         return "the search ran out of nodes; raise dispatch.max_nodes, or accept this with dispatch.gap"
 
-    def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
+    @cached_property
+    def _by_parts(self) -> ByParts | None:
+        return self._lp.parts and ByParts(self._lp, self._lp.parts, self._choices, self._settings)
+
+    def _repeats(self, best: Point | None, root: Point) -> bool:
+        """Whether a large window is back with more cuts, and its choices cost little more for them."""
+        start, lift = self._searched
+        if not self._grouped or best is None or start != self._lp.numbers.start:
+            return False
+        return best.objective - root.objective <= 1.5 * lift + self._tolerance(best)
+
+    def _is_close(self, best: Point | None, root: Point, bound: float) -> bool:
         if best is None:
             return False
-        # Branching on a program that is too large for one simplex would not end.
-        hopeless = self._grouped or time.monotonic() > self._deadline
-        return best is root or hopeless or best.objective - bound <= self._tolerance(best)
+        late = time.monotonic() > self._deadline
+        return best is root or late or best.objective - bound <= self._tolerance(best)
+
+    def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
+        """Branching on the whole of a program that is too large for one simplex would not end."""
+        return (self._grouped and best is not None) or self._is_close(best, root, bound)
 
     def _tolerance(self, point: Point) -> float:
         """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
@@ -198,47 +226,19 @@ class BranchAndBound:
         self, pairs: Indices, start: Point | None, tolerance: float
     ) -> tuple[Array, float, int] | None:
         """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
-        lp, choices = self._lp, self._choices
-        width, added = len(lp.lower), len(pairs)
-        lower, upper = lp.boxed(lp.lower, lp.upper)
-        milp = lp.whole(lower, upper)
-        milp.addVars(added, np.zeros(added), np.ones(added))
-        first, second = (side[pairs] for side in choices.sides)
-        first, second = (
-            sparse.csr_array((s.data, s.indices, s.indptr), (added, width)) for s in (first, second)
+        lp, width = self._lp, len(self._lp.lower)
+        parts = (side[pairs] for side in self._choices.sides)
+        first, second = (sparse.csr_array((s.data, s.indices, s.indptr), (len(pairs), width)) for s in parts)
+        data = lp.problem(*lp.boxed(lp.lower, lp.upper))
+        milp = Milp(lp.whole(), data, self._choices.integers(self._slots), (first, second))
+        found = solve_milp(
+            milp,
+            None if start is None else start.values,
+            tolerance / lp.money_unit,
+            self._settings,
+            self._deadline,
         )
-        first_most, second_most = first @ upper, second @ upper
-        if added:
-            blocks: Any = [
-                [first, sparse.diags_array(-first_most)],
-                [second, sparse.diags_array(second_most)],
-            ]
-            rows: sparse.csr_array = sparse.block_array(blocks).tocsr()
-            limits = np.append(np.zeros(added), second_most)
-            milp.addRows(
-                2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-            )
-        integers = np.append(choices.integers(self._slots), np.arange(width, width + added)).astype(np.int32)
-        if not len(integers):
-            return None
-        kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
-        milp.changeColsIntegrality(len(integers), integers, kinds)
-        for option, value in _LEAN_SEARCH.items():
-            milp.setOptionValue(option, value)
-        milp.setOptionValue("mip_rel_gap", 0.0)
-        milp.setOptionValue("mip_abs_gap", 0.9 * tolerance / lp.money_unit)
-        milp.setOptionValue("mip_feasibility_tolerance", 1e-7)
-        if start is not None:  # with no schedule to fall back on, the search must go on until it has one
-            milp.setOptionValue("mip_max_nodes", self._settings.max_nodes)
-            milp.setOptionValue("time_limit", max(self._deadline - time.monotonic(), 0.01))
-            values = np.append(start.values.clip(lower, upper), choices.first_is_larger(start.values, pairs))
-            milp.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
-        milp.run()
-        info = milp.getInfo()
-        if milp.getModelStatus() == Status.kInfeasible or not math.isfinite(info.objective_function_value):
-            return None
-        bound = lp.to_money(info.mip_dual_bound)
-        return np.array(milp.getSolution().col_value)[:width], bound, len(integers)
+        return found and (found.values, lp.to_money(found.bound), found.binaries)
 
     def _branch_exactly(self, root: Point, best: Point | None) -> tuple[Point | None, float]:
         """Best bound first, on the LP itself: a bound of zero lets nothing through, whatever the big-M."""

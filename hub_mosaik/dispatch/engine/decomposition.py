@@ -8,13 +8,12 @@ gives a Lagrangian bound. While the two are apart, a small Dantzig-Wolfe master 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from hub_mosaik.cores import usable_cores
+from hub_mosaik.cores import on_all_cores
 from hub_mosaik.dispatch.engine.condensed import Structure
 from hub_mosaik.dispatch.engine.partitioning import SHARED
 from hub_mosaik.dispatch.engine.simplex import Answer, LpData, Simplex, Status
@@ -38,11 +37,12 @@ class CrossDecomposition:
         of_row: np.ndarray,
         period: int,
         allowed_gap: Callable[[Array], float],
+        leeway: float,
         seed: int,
     ) -> None:
         """The first shared rows come in blocks of `period`, one for each relation."""
         self._matrix: Any = matrix.tocsr()
-        self._of_column, self._of_row = of_column, of_row
+        self._of_column, self._of_row, self._leeway = of_column, of_row, leeway
         self._period, self._allowed_gap, self._seed = period, allowed_gap, seed
         self._columns, self._rows = np.flatnonzero(of_column == SHARED), np.flatnonzero(of_row == SHARED)
         self._fixed_rows = len(self._rows)
@@ -113,7 +113,7 @@ class CrossDecomposition:
         shared = self._shared_part(problem)
         offers: list[Offer] = []
         best, bound, master_prices = Answer(Status.kNotset), self._known_bound(problem), None
-        best_prices = np.zeros(len(shared.row_lower))
+        best_prices, priced_at = np.zeros(len(shared.row_lower)), None
         for done in range(_MAX_ROUNDS):
             answers = self._solve_shares(problem, shared, first=not offers)
             if failed := [answer for answer in answers if not answer.solved]:
@@ -137,11 +137,11 @@ class CrossDecomposition:
                     # A group that has these prices already gives its best answer to them.
                     apart = ((np.abs(group_prices - trial) > _SAME_PRICE) & (self._weights.T > 0)).any(axis=1)
                     if (found := self._lagrangian(problem, shared, trial, current, apart, offers)) > bound:
-                        bound, best_prices = found, trial
-            best = best._replace(gap=max(objective - bound, 0.0))
+                        bound, best_prices, priced_at = found, trial, self._as_duals(problem, trial)
+            best = best._replace(gap=max(objective - bound, 0.0), priced_at=priced_at)
             self._offsets = _deviations(np.array([offer.usage for offer in current]).T, self._weights)
-            # The last rounds gain least, so twice the gap will do after a few.
-            wanted = allowed * (1 if done < _EAGER_ROUNDS else 2)
+            # The last rounds gain least, so a wider gap will do after a few.
+            wanted = allowed * (1 if done < _EAGER_ROUNDS else self._leeway)
             if best.gap <= wanted + 1e-9 or not (mix := self._master(shared, offers)).solved:
                 break
             usage = np.zeros_like(self._offsets)
@@ -172,8 +172,7 @@ class CrossDecomposition:
         return np.flatnonzero(self._weights[:, group.index])
 
     def _each(self, work: Callable[[Subproblem], _T], groups: Sequence[Subproblem]) -> list[_T]:
-        with ThreadPoolExecutor(min(usable_cores(), 8)) as pool:
-            return list(pool.map(work, groups))
+        return on_all_cores(work, groups)
 
     def _shared_part(self, problem: LpData) -> LpData:
         if self._links is None:
@@ -220,17 +219,21 @@ class CrossDecomposition:
     def _assemble(
         self, problem: LpData, shared: LpData, answers: list[Answer], current: list[Offer], prices: Array
     ) -> Answer:
-        values, duals = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower))
+        values, duals = np.zeros(len(problem.cost)), self._as_duals(problem, prices)
         for group, answer in zip(self._groups, answers, strict=True):
             values[group.own.columns], duals[group.own.rows] = (
                 answer.values[: len(group.own.columns)],
                 answer.duals[: len(group.own.rows)],
             )
             values[self._columns] += answer.values[len(group.own.columns) :]
-        duals[self._rows], duals[self._matrix.shape[0] :] = np.split(prices, [self._fixed_rows])
         if (netted := self._master(shared, current)).solved:  # one group may sell what another buys
             values[self._columns] = netted.values[: len(self._columns)]
         return Answer(Status.kOptimal, values, duals)
+
+    def _as_duals(self, problem: LpData, prices: Array) -> Array:
+        duals = np.zeros(len(problem.row_lower))
+        duals[self._rows], duals[self._matrix.shape[0] :] = np.split(prices, [self._fixed_rows])
+        return duals
 
     def _master(self, shared: LpData, offers: list[Offer]) -> Answer:
         """The best mix of each group's offers, and the shared columns that go with it."""

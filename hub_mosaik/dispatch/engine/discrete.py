@@ -11,7 +11,7 @@ from scipy import sparse
 from hub_mosaik.dispatch.engine.ring import Indices, Numbers, Ring
 from hub_mosaik.values import Array
 
-_OVERLAP_KW = 1e-7
+OVERLAP_KW = 1e-7
 _FRACTION = 1e-7
 _LEAK_KW = 1e-5
 
@@ -84,7 +84,7 @@ class DiscreteDecisions:
         overlap_kw = np.minimum(*self.sums(values))
         fractions = np.abs(values[integers] - np.round(values[integers]))
         return Undecided(
-            integers[fractions > self._least_fractions(integers)], pairs[overlap_kw[pairs] > _OVERLAP_KW]
+            integers[fractions > self._least_fractions(integers)], pairs[overlap_kw[pairs] > OVERLAP_KW]
         )
 
     def leaning(self, values: Array, integers: Indices) -> Array:

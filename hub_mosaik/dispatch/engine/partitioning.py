@@ -1,6 +1,8 @@
-"""Splits a large program into groups of hubs that only its shared rows connect."""
+"""Finds the parts of a program that only its shared rows connect, and deals them into groups."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,50 +12,70 @@ from scipy.sparse.csgraph import connected_components
 from hub_mosaik.algebra import Program
 
 SHARED = -1
-MIN_PARTS = 150
-"""With fewer independent hubs, one warm simplex is as fast, and exact."""
-_PARTS_A_GROUP = 40
+MIN_GROUPS = 10
+"""With fewer, one warm simplex is as fast, and exact."""
+_COLUMNS_A_GROUP = 14_000
+"""A pivot takes five times as long in a program of ten times this size."""
+_MIN_PARTS = 40
 
 
-def partition_program(program: Program, seed: int) -> tuple[NDArray[np.int64], NDArray[np.int64]] | None:
-    """The group of each variable and of each relation, or `SHARED`. None if it is best left whole."""
+class Labels(NamedTuple):
+    """A part or a group for each variable and each relation, or `SHARED`."""
+
+    of_variable: NDArray[np.int64]
+    of_relation: NDArray[np.int64]
+
+
+def find_parts(program: Program) -> Labels | None:
+    """None if a part has a squared cost, whose tangents are rows that come and go."""
     shared_variables = np.isin(np.arange(len(program.variables)), list(program.shared_variables))
-    if len(program.variables) < MIN_PARTS or any(not shared_variables[index] for index, _ in program.squares):
+    if any(not shared_variables[index] for index, _ in program.squares):
         return None
     first_of: list[int] = []
     edges: list[tuple[int, int]] = []
     for row, relation in enumerate(program.relations):
         members = [term.variable for term in relation.expression.terms]
-        shared = row in program.shared_relations or not members or shared_variables[members].any()
+        shared = (
+            row in program.shared_relations or not members or not program.shared_variables.isdisjoint(members)
+        )
         first_of.append(SHARED if shared else members[0])
         edges += [] if shared else [(members[0], other) for other in members]
+    for sides in program.exclusives:
+        members = [term.variable for side in sides for term in side.terms]
+        edges += [(members[0], other) for other in members]
     starts, ends = np.array(edges, dtype=int).reshape(-1, 2).T
     graph = sparse.coo_array((np.ones(len(edges)), (starts, ends)), shape=(len(shared_variables),) * 2)
-    _, parts = connected_components(graph, directed=False)
-    sizes = np.bincount(parts[~shared_variables], minlength=parts.max() + 1)
-    count = np.count_nonzero(sizes > 2)
-    if count < MIN_PARTS or sizes.max() > sizes.sum() / 4:
+    parts = np.where(shared_variables, SHARED, connected_components(graph, directed=False)[1])
+    firsts = np.array(first_of, dtype=int)
+    return Labels(parts, np.where(firsts == SHARED, SHARED, parts[firsts]))
+
+
+def deal_groups(program: Program, parts: Labels, steps: int, seed: int) -> Labels | None:
+    """None if the program is best left whole."""
+    sizes = np.bincount(parts.of_variable[parts.of_variable != SHARED])
+    small = steps * sizes.sum() < MIN_GROUPS * _COLUMNS_A_GROUP
+    if small or np.count_nonzero(sizes > 2) < _MIN_PARTS or sizes.max() > sizes.sum() / 4:
         return None
     areas = np.full(len(sizes), -1)
-    areas[parts[list(program.areas)]] = list(program.areas.values())
-    group_of_part = _deal(sizes, areas, seed)
-    of_variable = np.where(shared_variables, SHARED, group_of_part[parts])
-    return of_variable, np.where(np.array(first_of) == SHARED, SHARED, of_variable[first_of])
+    areas[parts.of_variable[list(program.areas)]] = list(program.areas.values())
+    groups = np.append(_deal(sizes, areas, _COLUMNS_A_GROUP / steps, seed), SHARED)
+    return Labels(groups[parts.of_variable], groups[parts.of_relation])
 
 
-def _deal(sizes: NDArray[np.int64], areas: NDArray[np.int64], seed: int) -> NDArray[np.int64]:
-    """Keep each small area of the grid in one group, which then has its limits to itself.
+def _deal(sizes: NDArray[np.int64], areas: NDArray[np.int64], size: float, seed: int) -> NDArray[np.int64]:
+    """Keep each area of the grid to groups of its own, so that few groups share a limit.
 
-    The rest is dealt like cards, largest first, so that each group is a fair sample with like prices.
+    An area's parts are dealt like cards, largest first, so that each group is a fair sample with like prices.
     """
-    groups, group, filled = np.full(len(sizes), SHARED), 0, 0
-    for area, count in zip(*np.unique(areas[areas >= 0], return_counts=True), strict=True):
-        if count < MIN_PARTS:
-            if filled >= _PARTS_A_GROUP:
-                group, filled = group + 1, 0
-            groups[areas == area], filled = group, filled + count
+    groups, count, filled = np.full(len(sizes), SHARED), 0, np.inf
     order = np.lexsort((np.random.default_rng(seed).random(len(sizes)), -sizes))
-    rest = order[(groups[order] == SHARED) & (sizes[order] > 0)]
-    hands = max(1, round(np.count_nonzero(sizes[rest] > 2) / _PARTS_A_GROUP))
-    groups[rest] = group + bool(filled) + np.arange(len(rest)) % hands
+    order = order[sizes[order] > 0]
+    for area in np.unique(areas[order]).tolist():
+        own = order[areas[order] == area]
+        hands = min(max(round(sizes[own].sum() / size), 1), len(own))
+        if hands == 1 and filled < size:
+            groups[own], filled = count - 1, filled + sizes[own].sum()
+        else:
+            groups[own] = count + np.arange(len(own)) % hands
+            count, filled = count + hands, sizes[own].sum()
     return groups

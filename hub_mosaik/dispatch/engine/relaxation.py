@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hub_mosaik.dispatch.engine.condensed import Condensed, new_simplex
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
-from hub_mosaik.dispatch.engine.partitioning import SHARED, partition_program
+from hub_mosaik.dispatch.engine.partitioning import SHARED, deal_groups, find_parts
 from hub_mosaik.dispatch.engine.ring import Numbers, Ring
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status, from_rows
@@ -40,6 +40,8 @@ class Point:
     """By row, in the solver's unit of money."""
     money_by_step: Array
     """The real cost."""
+    bound_duals: Array | None = None
+    """The duals at which the shared rows give `bound`, if they are known."""
 
 
 class Relaxation:
@@ -91,7 +93,8 @@ class Relaxation:
         )[:, None]
 
         matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
-        groups = partition_program(program, seed) if decomposes else None
+        self.parts = find_parts(program) if decomposes else None
+        groups = self.parts and deal_groups(program, self.parts, ring.size, seed)
         self.engine: Simplex | Condensed | CrossDecomposition
         if groups is None:
             self.engine = new_simplex(matrix, structure, seed)
@@ -99,7 +102,7 @@ class Relaxation:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
             self.engine = CrossDecomposition(
-                matrix, structure, of_column, of_row, ring.size, self._allowed_gap, seed
+                matrix, structure, of_column, of_row, ring.size, self._allowed_gap, settings.leeway, seed
             )
 
     def load(self, numbers: Numbers) -> None:
@@ -199,7 +202,9 @@ class Relaxation:
                 return None
             if not answer.solved:
                 raise RunError(self._failure(answer.status.name.removeprefix("k")))
-            point = self.point(answer.values, answer.duals, answer.gap)
+            point = replace(
+                self.point(answer.values, answer.duals, answer.gap), bound_duals=answer.bound_duals
+            )
             if cost is not None or not self.add_tangents(point):
                 break
         return point
@@ -221,14 +226,10 @@ class Relaxation:
                 ranges.append(f"{what} from {low} to {high}")
         return f"the numbers are beyond the solver (status {status}); bring these closer: {'; '.join(ranges)}"
 
-    def whole(self, lower: Array, upper: Array) -> Any:
-        """The program in a new solver, with nothing left out, to make a MILP of."""
-        matrix = self._matrix()
-        if self._cut_entries:
-            matrix = sparse.csc_array(sparse.vstack([matrix, from_rows(self._cut_entries, len(lower))]))
-        simplex = Simplex(matrix, self._settings.seed)
-        simplex.send(self.problem(lower, upper))
-        return simplex.highs
+    def whole(self) -> sparse.csr_array:
+        """The matrix with its cuts, and with nothing left out."""
+        cuts = [from_rows(self._cut_entries, len(self.lower))] if self._cut_entries else []
+        return sparse.csr_array(sparse.vstack([self._matrix().tocsr(), *cuts]))
 
     def _matrix(self) -> sparse.csc_array:
         """The ring's, with an empty column for each further one."""

@@ -13,5 +13,7 @@ class Settings(NamedTuple):
     """In place of `gap`, for a program that is solved in groups."""
     max_nodes: int
     time_limit: timedelta | None
+    leeway: float = 2.0
+    """How many times `decomposed_gap` will do, where that proves hard to reach."""
     square_error: float = 1e-10
     """How far the tangents may miss a squared cost, as a share of the money."""

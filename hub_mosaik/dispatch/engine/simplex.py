@@ -37,6 +37,12 @@ class Answer(NamedTuple):
     duals: Array = np.zeros(0)
     gap: float = 0.0
     """How far its objective may be above the least."""
+    priced_at: Array | None = None
+    """With a gap: the duals that prove it."""
+
+    @property
+    def bound_duals(self) -> Array | None:
+        return self.priced_at if self.gap else self.duals
 
     @property
     def solved(self) -> bool:

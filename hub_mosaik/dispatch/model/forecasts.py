@@ -57,6 +57,7 @@ class Forecasts:
             isinstance(o.method, SeededError) and o.method.lead > case.timeline.step
             for o in self._origins.values()
         )
+        self.are_exact = not self._origins
         self.are_revised = any(
             isinstance(o.method, SeededError | Persistence) for o in self._origins.values()
         )

@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 import hub_mosaik
 from hub_mosaik.dispatch.engine.condensed import Condensed, Structure
 from hub_mosaik.dispatch.engine.relaxation import Relaxation
-from hub_mosaik.dispatch.engine.simplex import LpData, Status
+from hub_mosaik.dispatch.engine.simplex import LpData, Simplex, Status
 
 from random_system import random_system
 from support import demand, one_hub
@@ -115,7 +115,9 @@ def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
         point = solve(lp, lower, upper, cost)
         if cost is not None:
             return point
-        whole = lp.whole(lp.lower if lower is None else lower, lp.upper if upper is None else upper)
+        fresh = Simplex(lp.whole().tocsc(), 0)
+        fresh.send(lp.problem(lp.lower if lower is None else lower, lp.upper if upper is None else upper))
+        whole = fresh.highs
         outside = np.flatnonzero(~np.isin(np.arange(lp.ring.shape[0]) % lp.ring.size, lp.numbers.slots))
         whole.deleteRows(len(outside), outside.astype(np.int32))
         whole.run()

@@ -38,8 +38,9 @@ def in_groups(monkeypatch):
 
     def switch():
         rounds, solve = [], decomposition.CrossDecomposition._solve_shares
-        monkeypatch.setattr(partitioning, "MIN_PARTS", 4)
-        monkeypatch.setattr(partitioning, "_PARTS_A_GROUP", 6)
+        monkeypatch.setattr(partitioning, "_MIN_PARTS", 4)
+        monkeypatch.setattr(partitioning, "MIN_GROUPS", 2)
+        monkeypatch.setattr(partitioning, "_COLUMNS_A_GROUP", 600)
         monkeypatch.setattr(
             decomposition.CrossDecomposition,
             "_solve_shares",
