@@ -6,9 +6,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hub_mosaik.algebra.signal import Quantity, apply
+from hub_mosaik.algebra.signal import Quantity, Signal, apply
 
 
 class Term(NamedTuple):
@@ -101,14 +101,22 @@ def total(parts: Iterable[Expression | Quantity]) -> Expression:
             constants.append(part.constant)
         else:
             constants.append(part)
-    return Expression({term: add_up(found) for term, found in factors.items()}, add_up(constants))
+    terms = {term: found[0] if len(found) == 1 else add_up(found) for term, found in factors.items()}
+    return Expression(terms, add_up(constants))
 
 
 def add_up(quantities: Iterable[Quantity]) -> Quantity:
     """A flat sum: a chain of a thousand additions would be too deep to evaluate."""
-    listed = list(quantities)
-    fixed = float(sum(quantity for quantity in listed if isinstance(quantity, int | float)))
-    signals = [quantity for quantity in listed if not isinstance(quantity, int | float)]
-    if len(signals) == 1:
-        return signals[0] + fixed
-    return apply(lambda *values: sum(values, fixed), *signals)
+    fixed, signals = 0.0, []
+    for quantity in quantities:
+        if isinstance(quantity, Signal):
+            signals.append(quantity)
+        else:
+            fixed += float(quantity)
+    if len(signals) < 2:
+        return signals[0] + fixed if signals else fixed
+    return apply(_sum, fixed, *signals)
+
+
+def _sum(*values: Any) -> Any:
+    return sum(values)

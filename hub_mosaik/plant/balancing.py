@@ -93,7 +93,7 @@ class Balancing:
 
     @cached_property
     def _buy_prices(self) -> dict[str, float]:
-        return {meter.meter.carrier: meter.buy_price for meter in self._meters}
+        return {meter.meter.carrier: meter.offers.first_purchase.weighed_price for meter in self._meters}
 
     def _merit(self, hub: str) -> MeritOrder:
         if hub not in self._merits:

@@ -43,7 +43,8 @@ def _what_binds(
             f"the network leaves the hub {own_kw:.4g} kW" if capped else f"the hub's {own_key} is {own_kw:g}"
         ]
     else:
-        key, limit_kw = ("max_buy_kw", meter.max_buy_kw) if short else ("max_sell_kw", meter.max_sell_kw)
+        offers = meter.offers
+        key, limit_kw = ("max_buy_kw", offers.max_buy_kw) if short else ("max_sell_kw", offers.max_sell_kw)
         causes = [f"{key} of {' and '.join(meter.meter.supplies)} is {limit_kw:g}"]
     for unit in units:
         flow_kw = unit.flows_kw[node]

@@ -51,10 +51,9 @@ class Connections:
         ]
         self._limits_kw = ActualValues(case, limits)
 
-    def net_kw(self, exchange_kw: Array) -> list[float]:
+    def net_kw(self, exchange_kw: Array) -> Array:
         """By meter."""
-        sums = np.bincount(self._meter_of, exchange_kw, self._meter_count)
-        return list(sums[: self._meter_count].tolist())
+        return np.bincount(self._meter_of, exchange_kw, self._meter_count)[: self._meter_count].astype(float)
 
     def settle(
         self, step: int, units: Units, meters: Sequence[MeterStep], caps_kw: Mapping[Node, float]
@@ -68,7 +67,7 @@ class Connections:
         wanted_kw = np.minimum(np.maximum(-surplus_kw, -export_kw), import_kw)
         if np.abs(surplus_kw + wanted_kw).max(initial=0.0) <= ROUNDING_KW and all(
             abs(meter.lack_kw(net_kw)) <= ROUNDING_KW
-            for meter, net_kw in zip(meters, self.net_kw(wanted_kw), strict=True)
+            for meter, net_kw in zip(meters, self.net_kw(wanted_kw).tolist(), strict=True)
         ):
             nothing_kw = np.zeros(len(wanted_kw))
             return Settled(wanted_kw, nothing_kw, nothing_kw, {})

@@ -16,7 +16,7 @@ from hub_mosaik.plant.causes import open_balances
 from hub_mosaik.plant.connections import Connections
 from hub_mosaik.plant.participation import absorb
 from hub_mosaik.plant.topology import HubInputs, Topology, Units
-from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.plant.units import DeviceUnit
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.external_inputs import remember
@@ -86,7 +86,7 @@ class Hubs:
         case, setpoints = self._case, given.setpoints
         units = Units(self._topology, step, self.state.devices, given)
         absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
-        meters = [MeterStep(meter, units.value) for meter in case.meters]
+        meters = open_meters(case.meters, units.value)
         settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw)
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         record = self._commit(units)
@@ -95,8 +95,7 @@ class Hubs:
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
         record.events += settled.events
         self._meet_grid(setpoints.reactive_kvar, record)
-        readings = zip(meters, self._connections.net_kw(settled.exchange_kw), strict=True)
-        record.merge(self._billing.step(step, (pair for pair in readings if not pair[0].meter.with_network)))
+        record.merge(self._billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
         self.state.peaks_kw = self._billing.peaks_kw
         if given.replaced:
             self._external_inputs = remember(case, self._external_inputs, given.replaced)

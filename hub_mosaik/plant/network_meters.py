@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.plant.billing import Billing
-from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.scenario.case import Case
 
 
@@ -21,7 +23,7 @@ class NetworkMeters:
 
     def step(self, step: int, columns: Mapping[str, float]) -> Record:
         """`columns` holds this step's results of the hubs and the networks."""
-        readings, value = [], self._case.inputs.at(step)
+        readings_kw = []
         try:
             for meter in self.billing.meters:
                 net_kw = sum(columns[f"{hub}.exchange.{meter.carrier}_kw"] for hub in meter.hubs)
@@ -32,7 +34,8 @@ class NetworkMeters:
                     )
                 elif not math.isnan(columns["grid.slack_kw"]):  # after a divergence, the hubs' total must do
                     net_kw = columns["grid.slack_kw"]
-                readings.append((MeterStep(meter, value), net_kw))
+                readings_kw.append(net_kw)
         except KeyError as error:
             raise RunError(f"the meters got no {error.args[0]}: connect the network that gives it") from None
-        return self.billing.step(step, readings)
+        meters = open_meters(self.billing.meters, self._case.inputs.at(step))
+        return self.billing.step(step, meters, np.array(readings_kw))

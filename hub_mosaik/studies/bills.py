@@ -13,7 +13,7 @@ import pandas as pd
 
 from hub_mosaik.algebra import Penalty
 from hub_mosaik.plant.billing import Billing
-from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.results.files import results_of
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source, runnable_case
@@ -152,11 +152,11 @@ class _Accounts:
         case, money = self.case, 0.0
         billing = Billing(case, [meter])
         for step, power_kw in enumerate(self._series[f"{hub}.exchange.{meter.carrier}_kw"].tolist()):
-            priced = MeterStep(meter, case.inputs.at(step))
+            priced = open_meters([meter], case.inputs.at(step))
             if _is_common(meter):
-                money += next(priced.trades(1.0)).price * power_kw * case.timeline.step_h
+                money += priced[0].offers.buys[0].price * power_kw * case.timeline.step_h
             else:
-                record = billing.step(step, [(priced, power_kw)])
+                record = billing.step(step, priced, np.array([power_kw]))
                 money += sum(value for key, value in record.values.items() if key.startswith("cost."))
         return money
 

@@ -176,7 +176,7 @@ class BranchAndBound:
             lower[left.integers] = upper[left.integers] = choices.leaning(point.values, left.integers)
             if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
                 break  # what is left is within the solver's tolerance
-            point = self._lp.solve(lower, upper)
+            point = self._lp.solve(lower, upper, roughly=True)
         return point
 
     def _follow_last_plan(self, root: Point) -> Point | None:
@@ -190,7 +190,7 @@ class BranchAndBound:
             return None
         lower, upper = lp.lower.copy(), lp.upper.copy()
         lower[integers] = upper[integers] = np.round(values[integers]).clip(lower[integers], upper[integers])
-        return self._round(lp.solve(lower, upper), lower, upper)
+        return self._round(lp.solve(lower, upper, roughly=True), lower, upper)
 
     def _dive(self, root: Point) -> Point | None:
         """Settle the binaries one by one in order of time, and try the other value where one costs."""

@@ -6,6 +6,7 @@ brought in once it matters, so the answers, with their duals, are those of the w
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Structure(NamedTuple):
     idle_columns: Mask
     """Likely to stay at zero, such as unserved demand."""
     free_columns: Mask
-    """Likely to have no cost and no bound that binds, such as a hub's exchange."""
+    """Likely to have no bound that binds, such as a hub's exchange."""
     equations: Mask
     """Rows whose two bounds are always equal."""
     steady_rows: Mask
@@ -70,6 +71,12 @@ class Condensed:
         self._simplex = Simplex(self._matrix[self._rows][:, self._columns].tocsc(), seed)
         self._take_stock()
 
+    def park(self) -> None:
+        self._simplex.park()
+
+    def aside(self) -> AbstractContextManager[None]:
+        return self._simplex.aside()
+
     def add_columns(self, count: int) -> None:
         self._simplex.add_columns(count)
         self._columns = np.append(self._columns, self._shape[1] + np.arange(count))
@@ -95,18 +102,21 @@ class Condensed:
 
     def solve(self, problem: LpData) -> Answer:
         problem = self._eliminated(problem)
-        idle, defined, rows = self._idle_columns, self._pivot_columns, self._idle_rows
+        idle, rows = self._idle_columns, self._idle_rows
         self._bring_in(
-            np.append(
-                idle[(problem.lower[idle] != 0) | (problem.upper[idle] < 0)],
-                defined[problem.cost[defined] != 0],
-            ),
+            idle[(problem.lower[idle] != 0) | (problem.upper[idle] < 0)],
             rows[np.isfinite(problem.row_lower[rows]) | np.isfinite(problem.row_upper[rows])],
         )
         while True:
-            inner = self._simplex.solve(problem.part(self._rows, self._columns))
+            # A defined column's cost is substituted like its entries.
+            prices, cost = problem.cost[self._pivot_columns] / self._pivot_entries, problem.cost
+            if prices.any():
+                cost = cost.copy()
+                cost[: self._matrix.shape[1]] -= self._definitions.T @ prices
+            substituted = problem._replace(cost=cost)
+            inner = self._simplex.solve(substituted.part(self._rows, self._columns))
             if inner.solved:
-                answer, missed = self._check(problem, inner)
+                answer, missed = self._check(substituted, inner, prices)
             else:
                 answer, missed = inner, self._hopes(problem, inner.status)
             if not len(missed):
@@ -121,7 +131,7 @@ class Condensed:
         shift[: len(sides)] = self._elimination @ sides - sides
         return problem._replace(row_lower=problem.row_lower + shift, row_upper=problem.row_upper + shift)
 
-    def _check(self, problem: LpData, inner: Answer) -> tuple[Answer, np.ndarray]:
+    def _check(self, problem: LpData, inner: Answer, pivot_duals: Array) -> tuple[Answer, np.ndarray]:
         """The answer for the whole program, and the columns without which it is not feasible or optimal."""
         values, duals = np.zeros(self._shape[1]), np.zeros(self._shape[0])
         values[self._columns], duals[self._rows] = inner.values, inner.duals
@@ -130,6 +140,7 @@ class Condensed:
         values[defined] = found = rest / self._pivot_entries
         outside = np.maximum(problem.lower[defined] - found, found - problem.upper[defined]) > _TOLERANCE
         gainful = problem.cost[idle] - self._idle_entries @ duals[:row_count] < -_TOLERANCE
+        duals[self._pivot_rows] = pivot_duals
         duals[:row_count] = self._to_duals @ duals[:row_count]
         missed = np.append(defined[outside], idle[gainful & (problem.upper[idle] > 0)])
         return inner._replace(values=values, duals=duals), missed

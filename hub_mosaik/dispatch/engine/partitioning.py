@@ -26,6 +26,12 @@ class Labels(NamedTuple):
     of_relation: NDArray[np.int64]
 
 
+def members_of(labels: np.ndarray, count: int) -> list[np.ndarray]:
+    """For each label from 0, the positions that have it, in rising order."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, labels[order].searchsorted(np.arange(count + 1)))[1:-1]
+
+
 def find_parts(program: Program) -> Labels | None:
     """None if a part has a squared cost, whose tangents are rows that come and go."""
     shared_variables = np.isin(np.arange(len(program.variables)), list(program.shared_variables))

@@ -15,6 +15,7 @@ from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
 from hub_mosaik.dispatch.engine.partitioning import SHARED, deal_groups, find_parts
 from hub_mosaik.dispatch.engine.ring import Numbers, Ring
 from hub_mosaik.dispatch.engine.settings import Settings
+from hub_mosaik.dispatch.engine.shares import Shares
 from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status, from_rows
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
@@ -101,9 +102,8 @@ class Relaxation:
         else:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
-            self.engine = CrossDecomposition(
-                matrix, structure, of_column, of_row, ring.size, self._allowed_gap, settings.leeway, seed
-            )
+            shares = Shares(matrix, structure, of_column, of_row, ring.size, seed)
+            self.engine = CrossDecomposition(shares, self._allowed_gap, settings)
 
     def load(self, numbers: Numbers) -> None:
         """Move to another window."""
@@ -189,15 +189,25 @@ class Relaxation:
         return self._cost
 
     def solve(
-        self, lower: Array | None = None, upper: Array | None = None, cost: Array | None = None
+        self,
+        lower: Array | None = None,
+        upper: Array | None = None,
+        cost: Array | None = None,
+        *,
+        roughly: bool = False,
     ) -> Point | None:
-        """Within the window's own bounds or others, and at its own cost or another. None if infeasible."""
+        """Within the window's own bounds or others, and at its own cost or another. None if infeasible.
+
+        `roughly` lets groups stay within their shares, and prove nothing.
+        """
+        engine = self.engine
+        solve = engine.try_out if roughly and isinstance(engine, CrossDecomposition) else engine.solve
         lower, upper = self.lower if lower is None else lower, self.upper if upper is None else upper
         for _ in range(_MAX_TANGENT_ROUNDS):
-            answer = self.engine.solve(self.problem(lower, upper, cost))
+            answer = solve(self.problem(lower, upper, cost))
             if answer.status in UNBOUNDED:
                 self.was_boxed = True
-                answer = self.engine.solve(self.problem(*self.boxed(lower, upper), cost))
+                answer = solve(self.problem(*self.boxed(lower, upper), cost))
             if answer.status == Status.kInfeasible:
                 return None
             if not answer.solved:

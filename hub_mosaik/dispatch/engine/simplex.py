@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -79,11 +80,35 @@ def from_rows(rows: Sequence[tuple[np.ndarray, Array]], width: int) -> sparse.cs
 
 class Simplex:
     def __init__(self, matrix: sparse.csc_array, seed: int) -> None:
-        self.highs = new_highs(seed)
+        self._seed, self._highs = seed, new_highs(seed)
+        self._parked: tuple[highspy.HighsLp, highspy.HighsBasis] | None = None
         by_row, by_column = np.zeros(matrix.shape[0]), np.zeros(0)
         self._sent = LpData(by_column, by_column, by_column, by_row, by_row)
         self.highs.addRows(len(by_row), by_row, by_row, 0, *np.zeros((2, 0), dtype=np.int32), np.zeros(0))
         self.add_entries(matrix)
+
+    @property
+    def highs(self) -> highspy.Highs:
+        if self._parked is not None:
+            (program, basis), self._parked = self._parked, None
+            self._highs.passModel(program)
+            if basis.valid:
+                self._highs.setBasis(basis)
+        return self._highs
+
+    def park(self) -> None:
+        """Keep only the program and the basis until they are needed, in a twentieth of the memory."""
+        if self._parked is None:
+            self._parked, self._highs = (self._highs.getLp(), self._highs.getBasis()), new_highs(self._seed)
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """For solves that the next one should not start from."""
+        highs = self.highs
+        basis, shape = highs.getBasis(), (highs.getNumRow(), highs.getNumCol())
+        yield
+        if basis.valid and shape == (highs.getNumRow(), highs.getNumCol()):
+            highs.setBasis(basis)
 
     def add_columns(self, count: int) -> None:
         """Empty ones."""
@@ -115,8 +140,9 @@ class Simplex:
         )
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
+        change = self.highs.changeCoeff
         for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            self.highs.changeCoeff(*entry)
+            change(*entry)
 
     def solve(self, problem: LpData) -> Answer:
         highs = self.highs

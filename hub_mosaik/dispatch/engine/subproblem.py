@@ -1,14 +1,20 @@
-"""One group of hubs of a `CrossDecomposition`, and the two questions that it is asked."""
+"""One group of parts of a `CrossDecomposition`, and the two questions that it is asked."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hub_mosaik.dispatch.engine.condensed import Structure, new_simplex
 from hub_mosaik.dispatch.engine.simplex import Answer, LpData
 from hub_mosaik.values import Array
+
+_TOLERANCE = 1e-7
 
 
 class Offer(NamedTuple):
@@ -17,9 +23,10 @@ class Offer(NamedTuple):
     group: int
     cost: float
     usage: Array
+    """By the shared rows that the group holds."""
 
 
-class Part(NamedTuple):
+class Submatrix(NamedTuple):
     """Some of a program, in rising order."""
 
     rows: np.ndarray
@@ -27,51 +34,129 @@ class Part(NamedTuple):
 
 
 class Subproblem:
-    """Each question has a solver of its own, which so starts from its own last answer."""
+    """Its LP has its own rows and columns, and then its share of the shared rows that it acts on."""
 
     def __init__(
-        self, index: int, matrix: Any, structure: Structure | None, own: Part, shared: Part, seed: int
+        self,
+        index: int,
+        block: sparse.csr_array,
+        structure: Structure | None,
+        own: Submatrix,
+        share: float,
+        seed: int,
+        *,
+        parks: bool,
     ) -> None:
-        self.index, self.own, self._shared = index, own, shared
-        self.links: Any = None
-        """Its columns of the shared rows."""
-        self.sharing, self._pricing = (
-            new_simplex(matrix[rows][:, columns].tocsc(), structure and structure.part(rows, columns), seed)
-            for rows, columns in (map(np.append, own, shared), own)
-        )
-        """The first has its own columns and rows, and then a scaled copy of the shared ones."""
+        """`block` is that LP's matrix. One that `parks` holds no solver between two questions."""
+        self.index, self.own, self.share, self._parks = index, own, share, parks
+        rows, columns = len(own.rows), len(own.columns)
+        self.held = np.arange(block.shape[0] - rows)
+        """Positions among the shared rows."""
+        self.columns = np.arange(block.shape[1] - columns)
+        """Positions among the shared columns."""
+        self.links: Any = block[rows:, :columns]
+        """Its own columns of the rows that it holds."""
+        self.weights = np.full(len(self.held), share)
+        self.offsets = np.zeros(len(self.held))
+        """How far its use of each row may be from its weight's share of the total."""
+        self.values = np.zeros(columns)
+        self._solver = new_simplex(block.tocsc(), structure, seed)
+        self._changes: list[Callable[[], None]] = []
+        """They wait for the next question, which has a core of its own."""
+        self._last: tuple[LpData, Answer] | None = None
+        self._rest()
+
+    def hold(
+        self, rows: np.ndarray, links: sparse.csr_array, shared: sparse.csr_array, weights: Array
+    ) -> None:
+        """Take a share of new rows, given their entries in its own and in the shared columns."""
+        new = np.setdiff1d(shared.indices, self.columns)
+        self.columns = np.append(self.columns, new)
+        matrix = sparse.csr_array(sparse.hstack([links, shared[:, self.columns]]))
+        self._changes += [partial(self._solver.add_columns, len(new)), partial(self._solver.add_rows, matrix)]
+        self.held, self.weights = np.append(self.held, rows), np.append(self.weights, weights)
+        self.offsets = np.append(self.offsets, np.zeros(len(rows)))
+        self.links, self._last = sparse.vstack([self.links, links], format="csr"), None
+
+    def drop(self, rows: np.ndarray) -> None:
+        """Of all the shared rows, in rising order. The others move up."""
+        kept = ~np.isin(self.held, rows)
+        if not kept.all():
+            self._changes.append(partial(self._solver.drop_rows, len(self.own.rows) + np.flatnonzero(~kept)))
+            self.links, self._last = self.links[kept], None
+            self.held, self.weights, self.offsets = self.held[kept], self.weights[kept], self.offsets[kept]
+        self.held = self.held - rows.searchsorted(self.held)
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
-        """By the whole program's rows and columns. Those of other groups are passed over."""
-        at = np.array(list(map(_positions, (rows, columns), self.own, self._shared)))
-        held = (at >= 0).all(axis=0)
-        own = held & (at[0] < len(self.own.rows)) & (at[1] < len(self.own.columns))
-        for simplex, mask in ((self.sharing, held), (self._pricing, own)):
-            simplex.change_entries(at[0, mask], at[1, mask], values[mask])
+        """By its LP's rows and columns."""
+        self._changes.append(partial(self._solver.change_entries, rows, columns, values))
+        linking, self._last = (rows >= len(self.own.rows)) & (columns < len(self.own.columns)), None
+        if linking.any():
+            self.links[rows[linking] - len(self.own.rows), columns[linking]] = values[linking]
 
-    def solve_with(self, problem: LpData, share: LpData) -> Answer:
-        """Its best schedule within a share of the shared rows and columns."""
-        return self.sharing.solve(LpData(*map(np.append, problem.part(*self.own), share)))
+    def solve_share(self, problem: LpData, shared: LpData) -> Answer:
+        """Its best schedule within its share of the shared rows and columns."""
+        by_column = (
+            shared.cost[self.columns],
+            *(self.share * bound[self.columns] for bound in (shared.lower, shared.upper)),
+        )
+        by_row = (self.weights * bound[self.held] + self.offsets for bound in shared[3:])
+        mine = LpData(*map(np.append, problem.part(*self.own), (*by_column, *by_row)))
+        if self._last is None or not self._still_best(mine, *self._last):
+            with self._awake():
+                answer = self._solver.solve(mine)
+            if not answer.solved:
+                return answer
+            self._last, self.values = (mine, answer), answer.values[: len(self.own.columns)]
+        return self._last[1]
+
+    def _still_best(self, new: LpData, old: LpData, answer: Answer) -> bool:
+        """So it is if only shares have moved that neither held it back nor would now."""
+        own = len(self.own.rows)
+        if not all(map(np.array_equal, new[:3], old[:3])):
+            return False
+        usage, prices = self.links @ self.values, answer.duals[own:]
+        for side, now, before in ((-1, new.row_lower, old.row_lower), (1, new.row_upper, old.row_upper)):
+            if not np.array_equal(now[:own], before[:own]):
+                return False
+            moved = ~np.isclose(now[own:], before[own:], rtol=0.0, atol=_TOLERANCE)
+            if moved.any() and (answer.values[len(self.own.columns) :].any() or prices[moved].any()):
+                return False
+            if (side * (usage - now[own:])[moved] > _TOLERANCE).any():
+                return False
+        return True
+
+    def prices(self, answer: Answer) -> Array:
+        """Of the rows that it holds."""
+        return answer.duals[len(self.own.rows) :]
 
     def respond(self, problem: LpData, prices: Array, far: float) -> tuple[Offer | None, bool]:
         """Its best schedule if the shared rows are only priced, and whether that has a bound.
 
         One without proves nothing, but cut off at `far`, it still shows the master the way.
         """
-        own = problem.part(*self.own)
-        priced = own._replace(cost=own.cost - self.links.T @ prices)
-        answer = self._pricing.solve(priced)
-        if not (bounded := answer.solved):
-            lower, upper = np.maximum(priced.lower, -far), np.minimum(priced.upper, far)
-            answer = self._pricing.solve(priced._replace(lower=lower, upper=upper))
+        own, nothing, free = problem.part(*self.own), np.zeros(len(self.columns)), np.inf + self.weights
+        own = own._replace(cost=own.cost - self.links.T @ prices[self.held])
+        priced = LpData(*map(np.append, own, (nothing, nothing, nothing, -free, free)))
+        with self._awake(), self._solver.aside():
+            answer = self._solver.solve(priced)
+            if not (bounded := answer.solved):
+                lower, upper = np.maximum(priced.lower, -far), np.minimum(priced.upper, far)
+                answer = self._solver.solve(priced._replace(lower=lower, upper=upper))
         return (self.offer(problem, answer) if answer.solved else None), bounded
 
     def offer(self, problem: LpData, answer: Answer) -> Offer:
         values = answer.values[: len(self.own.columns)]
         return Offer(self.index, float(problem.cost[self.own.columns] @ values), self.links @ values)
 
+    @contextmanager
+    def _awake(self) -> Iterator[None]:
+        for change in self._changes:
+            change()
+        self._changes = []
+        yield
+        self._rest()
 
-def _positions(indices: np.ndarray, own: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """Among the own and then the shared ones; −1 for the rest."""
-    among_shared = np.where(np.isin(indices, shared), len(own) + shared.searchsorted(indices), -1)
-    return np.where(np.isin(indices, own), own.searchsorted(indices), among_shared)
+    def _rest(self) -> None:
+        if self._parks:
+            self._solver.park()
