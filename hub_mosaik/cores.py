@@ -19,10 +19,18 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_all_cores(work: Callable[[_T], _R], items: Sequence[_T]) -> list[_R]:
+def on_all_cores(
+    work: Callable[[_T], _R], items: Sequence[_T], after_each: Callable[[], None] = lambda: None
+) -> list[_R]:
     """In threads, so for work that is mostly the solver's, which lets go of Python's lock."""
-    with ThreadPoolExecutor(usable_cores()) as pool:
-        return list(pool.map(work, items))
+    results, pool = [], ThreadPoolExecutor(usable_cores())
+    try:
+        for result in pool.map(work, items) if len(items) > 1 else map(work, items):
+            results.append(result)
+            after_each()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
 
 
 @cache

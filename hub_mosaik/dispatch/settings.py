@@ -6,5 +6,7 @@ from hub_mosaik.scenario.model import Scenario
 
 def engine_settings(scenario: Scenario) -> Settings:
     given = scenario.dispatch
-    decomposed_gap, leeway = (given.gap, 2.0) if "gap" in given.model_fields_set else (5e-4, 20.0)
-    return Settings(scenario.seed, given.gap, decomposed_gap, given.max_nodes, given.time_limit, leeway)
+    settings = Settings(scenario.seed, given.gap, given.gap, given.gap, given.max_nodes, given.time_limit)
+    if "gap" in given.model_fields_set:
+        return settings
+    return settings._replace(decomposed_gap=5e-4, long_gap=4e-3, leeway=20.0)

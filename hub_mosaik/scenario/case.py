@@ -50,6 +50,12 @@ class Case:
             self.networks.own_elements.factors(self.inputs.array, slice(0, self.timeline.steps))
         )
 
+    @cached_property
+    def sold_dearer(self) -> set[str]:
+        """The carriers for which selling ever earns more than buying costs."""
+        meters = {meter.carrier: meter for meter in self.meters}
+        return {carrier for carrier, meter in meters.items() if np.any(meter.sells_dearer(self.inputs.array))}
+
     def own_factors(self, step: int) -> np.ndarray:
         """Of those of the grid's own elements that vary."""
         own = self.networks.own_elements

@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
+import numpy as np
+
+from hub_mosaik.algebra import Signal, apply
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub
 from hub_mosaik.scenario.supply import Supply
+from hub_mosaik.values import Varying
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,19 @@ class Meter:
     @property
     def has_peak(self) -> bool:
         return any(supply.peak_price_per_kw for supply in self.supplies.values())
+
+    def sells_dearer(self, value: Callable[[Varying], Any]) -> Any:
+        """Whether some sale earns more than some purchase costs. `value` may give signals or arrays."""
+        supplies = self.supplies.values()
+        sales = [value(supply.sell_price) for supply in supplies if supply.sell_price is not None]
+        margins = [sale - supply.price_per_kwh(value) for sale in sales for supply in supplies]
+        if any(isinstance(margin, Signal) for margin in margins):
+            return apply(_any_positive, *margins)
+        return _any_positive(*margins)
+
+
+def _any_positive(*margins: Any) -> Any:
+    return reduce(np.logical_or, (margin > 0 for margin in margins), False) * 1.0
 
 
 def meters_of(scenario: Scenario) -> list[Meter]:

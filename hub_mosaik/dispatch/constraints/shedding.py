@@ -50,6 +50,8 @@ def network_refiners(
 class Shedding(Refiner):
     """Runs each network's cutting planes. Unless shedding is allowed, no limit costs demand or spills."""
 
+    changes_signals = False
+
     def __init__(self, formulation: Formulation, by_network: Sequence[CuttingPlanes]) -> None:
         self._formulation, self._planes = formulation, by_network
         self._allowed = formulation.case.scenario.dispatch.shed

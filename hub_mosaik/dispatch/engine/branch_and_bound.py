@@ -1,7 +1,7 @@
 """From the relaxation to a schedule that can be run, with a proof of how good it is.
 
 Each stage runs only if the one before leaves a gap: the LP alone, rounding with warm-started LPs, and
-branch and bound, first part by part and then whole, with binaries only in the steps where a pair overlapped.
+branch and bound, part by part, in pieces of time and then whole.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
 
@@ -19,17 +19,20 @@ from scipy import sparse
 from hub_mosaik.dispatch.engine.by_parts import ByParts
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
 from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions
-from hub_mosaik.dispatch.engine.milp import Milp, solve_milp
+from hub_mosaik.dispatch.engine.milp import Found, Milp, branch, solve_milp
+from hub_mosaik.dispatch.engine.pieces import Pieces, is_long
 from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.engine.ring import Indices
-from hub_mosaik.dispatch.engine.settings import Settings
+from hub_mosaik.dispatch.engine.rounding import Rounding, better
+from hub_mosaik.dispatch.engine.settings import Settings, no_progress
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
 _MAX_MILP_ROUNDS = 30
-_MAX_DIVE = 40
 _FEWEST_PARTS = 4
 """With choices open in fewer, one MILP is as quick."""
+_KEPT_GAPS = 4
+"""By so many gaps, further cuts may make a large window's choices dearer before they are made anew."""
 
 
 @dataclass(frozen=True)
@@ -43,20 +46,36 @@ class Solution:
     """Why the gap is wider than was asked for, and what would help. Empty if it is not."""
 
 
-def _better(first: Point | None, second: Point | None) -> Point | None:
-    return second if first is None or (second is not None and second.objective < first.objective) else first
+@dataclass
+class _Search:
+    """How far the search of a window has come."""
+
+    root: Point
+    gap: float
+    """The share that it aims at."""
+    bound: float
+    best: Point | None = None
+    pairs: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.int32))
+    """Those that the best schedule had to settle."""
+    binaries: int = 0
+    is_long: bool = False
+    stop: str = ""
+    """Why it ended, should it have left a gap."""
+
+    @property
+    def start(self) -> Array | None:
+        return None if self.best is None else self.best.values
 
 
 class BranchAndBound:
     def __init__(self, relaxation: Relaxation, settings: Settings) -> None:
         self._lp, self._settings = relaxation, settings
         self._grouped = isinstance(relaxation.engine, CrossDecomposition)
-        self.gap = settings.decomposed_gap if self._grouped else settings.gap
+        self._choices = DiscreteDecisions(relaxation.ring)
         self._last: tuple[int, Array] | None = None
         """The step at which the last window's firm choices ended, and its solution."""
-        self._searched = -1, 0.0
-        """The last window whose parts were searched, and what their choices added to its root."""
-        self._choices = DiscreteDecisions(relaxation.ring)
+        self._kept: tuple[int, _Search] | None = None
+        """The relaxation's revision, and the last search of it that was too dear to repeat for each cut."""
 
     def solve(self, firm_steps: int | None) -> Solution:
         """Choices are made for the window's first `firm_steps`, or for all."""
@@ -64,6 +83,7 @@ class BranchAndBound:
         limit = self._settings.time_limit
         self._deadline = math.inf if limit is None else time.monotonic() + limit.total_seconds()
         self._slots = self._lp.numbers.slots[:firm_steps]
+        self._rounding = Rounding(self._lp, self._choices, self._slots)
         solution = self._solve()
         if solution is None:
             self._lp.allow_last_resorts()
@@ -75,181 +95,149 @@ class BranchAndBound:
         return solution
 
     def _solve(self) -> Solution | None:
-        lp = self._lp
-        root = lp.solve()
-        if root is None:
+        lp, settings = self._lp, self._settings
+        if (root := lp.solve()) is None:
             return None
-        bound, binaries = root.bound, 0
-        best = self._round(root, lp.lower.copy(), lp.upper.copy())
-        if not self._is_close(best, root, bound):
-            best = _better(best, self._follow_last_plan(root))
-        by_parts = (
-            self._by_parts
-            if not self._is_close(best, root, bound) and not self._repeats(best, root)
-            else None
-        )
-        if by_parts and (self._grouped or len(by_parts.undecided(root, self._slots)) >= _FEWEST_PARTS):
-            chosen = by_parts.choose(root, best, self._slots, self._tolerance(best or root), self._deadline)
-            if not len(self._choices.leaks(chosen.values, self._slots)):
-                best, bound, binaries = (
-                    _better(best, self._adopt(chosen.values, chosen.pairs)),
-                    chosen.bound,
-                    chosen.binaries,
-                )
-                self._searched = lp.numbers.start, best.objective - root.objective if best else 0.0
-        if not self._is_done(best, root, bound):
-            best = _better(best, self._dive(root))
-        relaxed, slots = root.values, np.zeros(0, dtype=np.int32)
+        search = _Search(root, settings.decomposed_gap if self._grouped else settings.gap, root.bound)
+        left = self._choices.left_open(root.values, self._slots)
+        if not left:
+            search.best = root
+        elif not self._keep_choices(search):
+            search.pairs = left.pairs
+            if is_long(len(self._slots), len(left.integers) + len(left.pairs)):
+                search.is_long, search.gap = True, max(search.gap, settings.long_gap)
+            self._search(search)
+            self._kept = (lp.revision, search) if self._grouped or search.is_long else None
+        if (best := search.best) is None:
+            return None
+        gap = lp.gap(best, best.objective, search.bound)
+        fine = max(2 * search.gap, settings.leeway * settings.decomposed_gap * self._grouped, 1e-6)
+        if time.monotonic() > self._deadline:
+            search.stop = (
+                "the search ran out of time; raise dispatch.time_limit, or accept this with dispatch.gap"
+            )
+        return Solution(best, gap, search.binaries, search.stop if gap > fine else "")
+
+    def _keep_choices(self, search: _Search) -> bool:
+        """For a window that is back with more cuts. True if its choices cost little more for them."""
+        if self._kept is None or self._kept[0] != self._lp.revision or (was := self._kept[1]).best is None:
+            return False
+        if (best := self._rounding.adopt(was.best.values, was.pairs)) is None:
+            return False
+        search.best, search.bound, search.binaries = best, max(search.bound, was.bound), was.binaries
+        search.gap, search.stop = was.gap, was.stop
+        lift = was.best.objective - was.root.objective
+        return best.objective - search.root.objective <= lift + _KEPT_GAPS * self._tolerance(search)
+
+    def _search(self, search: _Search) -> None:
+        lp, root, rounding = self._lp, search.root, self._rounding
+        search.best = better(search.best, rounding.round(root))
+        if not self._is_close(search) and self._last is not None:
+            search.best = better(search.best, rounding.follow(*self._last))
+        if not self._is_close(search) and self._by_parts is not None:
+            self._search_parts(search, self._by_parts)
+        if self._grouped and search.best is not None:  # branching on the whole would not end
+            cause = "so many hubs make their yes-or-no choices one by one, at the prices of what they share"
+            search.stop = f"{cause}; raise dispatch.max_nodes, or accept this with dispatch.gap"
+            return
+        if search.is_long and search.best is not None and not self._is_close(search):
+            milp, gap = self._milp(), self._tolerance(search) / lp.money_unit
+            if found := Pieces(milp, gap, self._settings, self._deadline).solve(search.best.values):
+                self._take(search, found._replace(bound=lp.to_money(found.bound)))
+            if self._settings.long_gap > self._settings.gap:
+                search.stop = "so long a plan is made in pieces; set dispatch.gap to have it searched whole"
+                return
+        if not self._is_close(search):
+            search.best = better(search.best, rounding.dive(root, self._tolerance(search)))
+        self._search_whole(search)
+
+    def _search_parts(self, search: _Search, by_parts: ByParts) -> None:
+        lp, root, start = self._lp, search.root, search.start
+        left = self._choices.left_open(root.values, self._slots)
+        columns = np.append(left.integers, self._choices.sides[0][left.pairs].indices)
+        if not self._grouped and len(by_parts.having(columns)) < _FEWEST_PARTS:
+            return
+        quiet = self._settings._replace(progress=no_progress)
+
+        def solve(milp: Milp, relaxed: Array, start: Array | None, gap: float) -> Found | None:
+            if start is not None and is_long(len(self._slots), len(milp.open_columns(relaxed))):
+                return Pieces(milp, gap, quiet, self._deadline).solve(start)
+            return solve_milp(milp, relaxed, start, gap, quiet, self._deadline)
+
+        duals = root.duals if root.bound_duals is None else root.bound_duals
+        gap = self._tolerance(search) / lp.money_unit
+        found = by_parts.solve(self._milp(), root.values, duals, start, gap, solve)
+        lift = 0.0 if root.bound_duals is None else found.bound * lp.money_unit
+        self._take(search, found._replace(bound=root.bound + lift))
+
+    def _search_whole(self, search: _Search) -> None:
+        """With binaries only in the steps where a pair overlapped."""
+        lp, choices, root = self._lp, self._choices, search.root
+        relaxed, slots, pairs = root.values, np.zeros(0, dtype=np.int32), choices.pairs(self._slots)
         for _ in range(_MAX_MILP_ROUNDS):
-            if self._is_done(best, root, bound) or len(self._choices.leaks(relaxed, self._slots)):
+            if self._is_close(search) or len(choices.leaks(relaxed, self._slots)):
                 break
             # Overlap that is forbidden to one store moves to its neighbour, so take whole steps.
-            overlapping = self._choices.left_open(relaxed, self._slots).pairs % lp.ring.size
+            overlapping = choices.left_open(relaxed, self._slots).pairs % lp.ring.size
             if relaxed is not root.values and not len(overlapping) and not lp.add_tangents(lp.point(relaxed)):
                 break
             slots = np.union1d(slots, overlapping).astype(np.int32)
-            pairs = self._choices.pairs(slots)
-            found = self._branch(pairs, best, self._tolerance(best or root))
-            if found is None:
+            firm, start = np.isin(pairs % lp.ring.size, slots), search.start
+            self._settings.progress("branch and bound", None)
+            gap = self._tolerance(search) / lp.money_unit
+            if not (found := branch(self._milp(), firm, start, gap, self._settings, self._deadline)):
                 break
-            relaxed, proven, binaries = found
-            bound = max(bound, proven)
-            best = _better(best, self._adopt(relaxed, pairs))
-        leaks = slots[:0] if self._is_done(best, root, bound) else self._choices.leaks(relaxed, self._slots)
-        if len(leaks):
-            best, proven = self._branch_exactly(root, best)
-            bound, binaries = max(bound, proven), len(self._choices.integers(self._slots))
-        if best is None:
-            return None
-        gap = lp.gap(best, best.objective, bound)
-        return Solution(
-            best,
-            gap,
-            binaries,
-            self._why_stopped(leaks)
-            if gap > max(self.gap * (self._settings.leeway if self._grouped else 2), 1e-6)
-            else "",
+            relaxed = found.values
+            self._take(search, found._replace(bound=lp.to_money(found.bound)))
+        search.stop = (
+            "the search ran out of nodes; raise dispatch.max_nodes, or accept this with dispatch.gap"
         )
+        if not self._is_close(search) and len(leaks := choices.leaks(relaxed, self._slots)):
+            self._branch_exactly(search)
+            size, owner = choices.big_m[leaks[0] // lp.ring.size], lp.ring.owner(leaks[0])
+            search.stop = f"the maximum of {owner} ({size:.3g}) is beyond the solver; give a real one"
 
-    def _why_stopped(self, leaks: Indices) -> str:
-        if time.monotonic() > self._deadline:
-            return "the search ran out of time; raise dispatch.time_limit, or accept this with dispatch.gap"
-        if len(leaks):
-            size, owner = self._choices.big_m[leaks[0] // self._lp.ring.size], self._lp.ring.owner(leaks[0])
-            return f"the maximum of {owner} ({size:.3g}) is beyond the solver; give a real one"
-        if self._grouped:
-            cause = "so many hubs make their yes-or-no choices one by one, at the prices of what they share"
-            return f"{cause}; raise dispatch.max_nodes, or accept this with dispatch.gap"
-        return "the search ran out of nodes; raise dispatch.max_nodes, or accept this with dispatch.gap"
+    def _take(self, search: _Search, found: Found) -> None:
+        """Its bound is in money."""
+        pairs = self._choices.pairs(self._slots)[found.firm]
+        search.bound, search.binaries = max(search.bound, found.bound), found.binaries
+        if (best := better(search.best, self._rounding.adopt(found.values, pairs))) is not search.best:
+            search.best, search.pairs = best, np.union1d(search.pairs, pairs).astype(np.int32)
 
     @cached_property
     def _by_parts(self) -> ByParts | None:
-        return self._lp.parts and ByParts(self._lp, self._lp.parts, self._choices, self._settings)
+        return self._lp.parts and ByParts(self._lp.parts, self._lp.ring.size, self._settings.progress)
 
-    def _repeats(self, best: Point | None, root: Point) -> bool:
-        """Whether a large window is back with more cuts, and its choices cost little more for them."""
-        start, lift = self._searched
-        if not self._grouped or best is None or start != self._lp.numbers.start:
+    def _is_close(self, search: _Search, bound: float | None = None) -> bool:
+        if search.best is None:
             return False
-        return best.objective - root.objective <= 1.5 * lift + self._tolerance(best)
+        above = search.best.objective - (search.bound if bound is None else bound)
+        return above <= self._tolerance(search) or time.monotonic() > self._deadline
 
-    def _is_close(self, best: Point | None, root: Point, bound: float) -> bool:
-        if best is None:
-            return False
-        late = time.monotonic() > self._deadline
-        return best is root or late or best.objective - bound <= self._tolerance(best)
-
-    def _is_done(self, best: Point | None, root: Point, bound: float) -> bool:
-        """Branching on the whole of a program that is too large for one simplex would not end."""
-        return (self._grouped and best is not None) or self._is_close(best, root, bound)
-
-    def _tolerance(self, point: Point) -> float:
+    def _tolerance(self, search: _Search) -> float:
         """In money. Penalties do not count towards it, or a shortage would excuse any waste."""
-        return self.gap * point.money + self._lp.noise(point)
+        point = search.best or search.root
+        return search.gap * point.money + self._lp.noise(point)
 
-    def _round(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
-        """Make the open choices the way that the solution leans, and solve again until none is open."""
-        choices, slots = self._choices, self._slots
-        while point is not None and (left := choices.left_open(point.values, slots)):
-            before = lower.copy(), upper.copy()
-            choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
-            lower[left.integers] = upper[left.integers] = choices.leaning(point.values, left.integers)
-            if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
-                break  # what is left is within the solver's tolerance
-            point = self._lp.solve(lower, upper, roughly=True)
-        return point
-
-    def _follow_last_plan(self, root: Point) -> Point | None:
-        """Keep the last window's binaries where the two overlap, and round the rest."""
-        lp = self._lp
-        if self._last is None:
-            return None
-        end, values = self._last
-        integers = self._choices.integers(self._slots[: max(end - lp.numbers.start, 0)])
-        if not len(integers):
-            return None
-        lower, upper = lp.lower.copy(), lp.upper.copy()
-        lower[integers] = upper[integers] = np.round(values[integers]).clip(lower[integers], upper[integers])
-        return self._round(lp.solve(lower, upper, roughly=True), lower, upper)
-
-    def _dive(self, root: Point) -> Point | None:
-        """Settle the binaries one by one in order of time, and try the other value where one costs."""
-        lp, point = self._lp, root
-        lower, upper, slots = lp.lower.copy(), lp.upper.copy(), self._slots
-        while len(left := self._choices.left_open(point.values, slots).integers):
-            if len(left) > _MAX_DIVE:
-                return None
-            column = left[np.argmin((left - slots[0]) % lp.ring.size)]
-            leaning = self._choices.leaning(point.values, column[None]).item()
-            tried: Point | None = None
-            for value in (leaning, 1 - leaning):
-                lower[column] = upper[column] = value
-                tried = _better(tried, lp.solve(lower, upper))
-                if tried is not None and tried.objective - point.objective <= 0.1 * self._tolerance(point):
-                    break
-            if tried is None or tried.values[column] == point.values[column]:
-                return None
-            point = tried
-            lower[column] = upper[column] = round(point.values[column])
-        return None if point is root else self._round(point, lower, upper)
-
-    def _adopt(self, values: Array, pairs: Indices) -> Point | None:
-        """The LP's solution for the choices that branch and bound made, free of its tolerances."""
-        lp, choices = self._lp, self._choices
-        lower, upper = lp.lower.copy(), lp.upper.copy()
-        integers = choices.integers(self._slots)
-        lower[integers] = upper[integers] = np.round(values[integers])
-        choices.close(upper, pairs, choices.first_is_larger(values, pairs))
-        return self._round(lp.solve(lower, upper), lower, upper)
-
-    def _branch(
-        self, pairs: Indices, start: Point | None, tolerance: float
-    ) -> tuple[Array, float, int] | None:
-        """Solve a copy with a binary for each pair: the best values, the bound, and the integers' count."""
-        lp, width = self._lp, len(self._lp.lower)
-        parts = (side[pairs] for side in self._choices.sides)
-        first, second = (sparse.csr_array((s.data, s.indices, s.indptr), (len(pairs), width)) for s in parts)
+    def _milp(self) -> Milp:
+        lp, choices, width = self._lp, self._choices, len(self._lp.lower)
+        pairs, is_integer = choices.pairs(self._slots), np.zeros(width, dtype=bool)
+        is_integer[choices.integers(self._slots)] = True
+        sides = (side[pairs] for side in choices.sides)
+        first, second = (sparse.csr_array((s.data, s.indices, s.indptr), (len(pairs), width)) for s in sides)
         data = lp.problem(*lp.boxed(lp.lower, lp.upper))
-        milp = Milp(lp.whole(), data, self._choices.integers(self._slots), (first, second))
-        found = solve_milp(
-            milp,
-            None if start is None else start.values,
-            tolerance / lp.money_unit,
-            self._settings,
-            self._deadline,
-        )
-        return found and (found.values, lp.to_money(found.bound), found.binaries)
+        return Milp(lp.whole(), data, lp.steps_of_columns(), is_integer, first, second)
 
-    def _branch_exactly(self, root: Point, best: Point | None) -> tuple[Point | None, float]:
+    def _branch_exactly(self, search: _Search) -> None:
         """Best bound first, on the LP itself: a bound of zero lets nothing through, whatever the big-M."""
         lp, choices, serial = self._lp, self._choices, count()
-        waiting, nodes = [(root.bound, next(serial), root, lp.lower, lp.upper)], 0
-        while waiting and not self._is_done(best, root, waiting[0][0]):
-            if best is not None and (nodes := nodes + 1) > self._settings.max_nodes:
+        waiting, nodes = [(search.root.bound, next(serial), search.root, lp.lower, lp.upper)], 0
+        while waiting and not self._is_close(search, waiting[0][0]):
+            if search.best is not None and (nodes := nodes + 1) > self._settings.max_nodes:
                 break
             *_, point, lower, upper = heapq.heappop(waiting)
             if not (left := choices.left_open(point.values, self._slots)):
-                best = _better(best, point)
+                search.best = better(search.best, point)
                 continue
             for first in (True, False):
                 low, high = lower.copy(), upper.copy()
@@ -259,7 +247,8 @@ class BranchAndBound:
                     choices.close(high, left.pairs[:1], np.array([first]))
                 if (child := lp.solve(low, high)) is not None:
                     heapq.heappush(waiting, (child.bound, next(serial), child, low, high))
-        return best, min(waiting[0][0] if waiting else math.inf, best.bound if best else math.inf)
+        proven = min(waiting[0][0] if waiting else math.inf, search.best.bound if search.best else math.inf)
+        search.bound, search.binaries = max(search.bound, proven), len(choices.integers(self._slots))
 
     def _refuse_unbounded(self, point: Point) -> None:
         lp = self._lp

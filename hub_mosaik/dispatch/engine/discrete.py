@@ -12,7 +12,7 @@ from hub_mosaik.dispatch.engine.ring import Indices, Numbers, Ring
 from hub_mosaik.values import Array
 
 OVERLAP_KW = 1e-7
-_FRACTION = 1e-7
+FRACTION = 1e-7
 _LEAK_KW = 1e-5
 
 
@@ -60,11 +60,11 @@ class DiscreteDecisions:
     def leaks(self, values: Array, slots: Indices) -> Indices:
         """The open integers that a MILP solver would take for whole."""
         integers = self.left_open(values, slots).integers
-        return integers[np.abs(values[integers] - np.round(values[integers])) < 10 * _FRACTION]
+        return integers[np.abs(values[integers] - np.round(values[integers])) < 10 * FRACTION]
 
     def _least_fractions(self, integers: Indices) -> Array:
         big_m: Array = self.big_m[integers // self._ring.size]
-        return np.asarray(_LEAK_KW / big_m.clip(_LEAK_KW / _FRACTION, 1e9))
+        return np.asarray(_LEAK_KW / big_m.clip(_LEAK_KW / FRACTION, 1e9))
 
     def integers(self, slots: Indices) -> Indices:
         return self._ring.columns(self._integer_variables, slots).ravel()

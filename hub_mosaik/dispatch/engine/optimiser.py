@@ -55,6 +55,9 @@ class Solved:
 class Refiner:
     """Something non-linear that the program only approximates, and that is improved between solves."""
 
+    changes_signals = True
+    """False if its revisions change only cuts."""
+
     def begin(self, window: Window) -> None:
         """Called once a window, before its signals are evaluated."""
 
@@ -62,7 +65,7 @@ class Refiner:
         """Called before each solve, with the window loaded: the time to change cuts."""
 
     def revise(self, solved: Solved) -> bool:
-        """Return True after changing what a signal gives, to have the window solved again."""
+        """Return True after changing cuts or what a signal gives, to have the window solved again."""
         return False
 
     def report(self, solved: Solved, step: int) -> Record:
@@ -92,15 +95,16 @@ class Optimiser:
     def solve(self, window: Window) -> Solved:
         for refiner in self.refiners:
             refiner.begin(window)
-        while True:
-            solved = self._solve_once(window)
-            revised = [refiner.revise(solved) for refiner in self.refiners]
-            if not any(revised):
-                return solved
-            window.known.clear()
-
-    def _solve_once(self, window: Window) -> Solved:
         numbers = self.ring.numbers(window)
+        while True:
+            solved = self._solve_once(window, numbers)
+            if not (revised := [refiner for refiner in self.refiners if refiner.revise(solved)]):
+                return solved
+            if any(refiner.changes_signals for refiner in revised):
+                window.known.clear()
+                numbers = self.ring.numbers(window)
+
+    def _solve_once(self, window: Window, numbers: Numbers) -> Solved:
         if self._solvers is None:
             relaxation = Relaxation(self.ring, numbers, self._settings, recedes=self._recedes)
             self._solvers = relaxation, BranchAndBound(relaxation, self._settings)

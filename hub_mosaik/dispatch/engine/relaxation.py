@@ -67,6 +67,8 @@ class Relaxation:
         self.ring, self.numbers, self._settings, seed = ring, first, settings, settings.seed
         self.was_boxed = False
         """Whether this window needed the ceiling to have a solution."""
+        self.revision = 0
+        """It counts the changes after which a bound may no longer hold. Cuts that come and go are none."""
         program = ring.program
         self._squared = np.array([variable for variable, _ in program.squares], dtype=np.int32)
         self._epigraphs = np.arange(len(self._squared), dtype=np.int32) + len(program.variables)
@@ -109,6 +111,7 @@ class Relaxation:
         """Move to another window."""
         ring, slots = self.ring, numbers.slots
         self._drop_cuts(self._cut_steps < numbers.start)
+        self.revision += numbers is not self.numbers
         self.numbers, self.was_boxed = numbers, False
         epigraphs = ring.columns(self._epigraphs, slots)
         extra = np.zeros(len(self.lower) - ring.shape[1])
@@ -169,6 +172,7 @@ class Relaxation:
         return False
 
     def allow_last_resorts(self) -> None:
+        self.revision += 1
         self.upper[self.ring.columns(self.ring.program.last_resorts, self.numbers.slots)] = np.inf
 
     @property
@@ -240,6 +244,16 @@ class Relaxation:
         """The matrix with its cuts, and with nothing left out."""
         cuts = [from_rows(self._cut_entries, len(self.lower))] if self._cut_entries else []
         return sparse.csr_array(sparse.vstack([self._matrix().tocsr(), *cuts]))
+
+    def steps_of_columns(self) -> np.ndarray:
+        """From the window's start. A slack has that of its cuts, and the past is in the first."""
+        size, length = self.ring.size, len(self.numbers.slots)
+        steps: np.ndarray = (np.arange(len(self.lower)) - self.numbers.slots[0]) % size
+        steps[steps >= length] = 0
+        own = self.ring.shape[1] + len(self._squared) * size
+        for (columns, _), step in zip(self._cut_entries, self._cut_steps - self.numbers.start, strict=True):
+            steps[columns[columns >= own]] = step
+        return steps
 
     def _matrix(self) -> sparse.csc_array:
         """The ring's, with an empty column for each further one."""
@@ -367,6 +381,7 @@ class Relaxation:
 
     def price_slacks(self, weights: Mapping[int, float]) -> None:
         """As multiples of the highest price."""
+        self.revision += any(weight < self._slack_costs[column] for column, weight in weights.items())
         self._slack_costs |= weights
         self._cost[list(self._slack_costs)] = np.array(list(self._slack_costs.values())) * self.penalty_unit
 

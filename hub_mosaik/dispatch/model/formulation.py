@@ -22,7 +22,7 @@ from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
-from hub_mosaik.values import Array, Profile, Varying
+from hub_mosaik.values import Array, Named, Profile, Varying
 
 _POLYGON_SIDES = 24
 
@@ -73,7 +73,7 @@ class Formulation:
         self._most_taken = cache(self._find_most_taken)
         self._most_in_kw: dict[Meter, Quantity] = {}
         self.fields = model_fields(case, program)
-        self._forecasts: dict[int, Quantity] = {}
+        self._forecasts: dict[object, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
         for hub, name, device in devices_of(case.scenario):
@@ -148,9 +148,13 @@ class Formulation:
     def forecast(self, value: Varying) -> Quantity:
         if not isinstance(value, Profile):
             return cast(float, value)
-        if id(value) not in self._forecasts:
-            self._forecasts[id(value)] = self._forecast(value)
-        return self._forecasts[id(value)]
+        # Hubs that name the same series share one signal, and with it all that is worked out from that.
+        key: object = id(value)
+        if isinstance(value, Named) and value.forecast is None and value.turbine is None:
+            key = value.series, value.scale, value.offset, value.allowed
+        if key not in self._forecasts:
+            self._forecasts[key] = self._forecast(value)
+        return self._forecasts[key]
 
     def _add_reactive(self, key: str, power: Expression, apparent_kva: float) -> None:
         """P² + Q² ≤ S², as a polygon inside the circle with corners on both axes."""
@@ -187,8 +191,9 @@ class Formulation:
             used += taken
             spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
             most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
+        alone = len(meter.hubs) == 1 and not meter.with_network and meter.carrier in self.case.sold_dearer
         self.metered[meter] = declare_meter(
-            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks
+            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks, surplus if alone else None
         )
         program.require(used.equals(self.metered[meter]))
         if len(meter.hubs) > 1:

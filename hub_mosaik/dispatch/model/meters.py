@@ -16,6 +16,8 @@ from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array, Varying
 
+_NO_REAL_LIMIT_KW = 1e7
+
 
 def declare_meter(
     program: Program,
@@ -24,10 +26,11 @@ def declare_meter(
     timeline: Timeline,
     most_kw: tuple[Quantity, Quantity],
     peaks: list[Peak],
+    surplus: Expression | None = None,
 ) -> Expression:
     """Return the net purchase. `most_kw` is the most that its users could take, and could give.
 
-    A charge on its peak joins `peaks`.
+    A charge on its peak joins `peaks`. The `surplus` of its users is given where selling may pay more.
     """
     sells = any(supply.sell_price is not None for supply in meter.supplies.values())
     # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
@@ -60,7 +63,32 @@ def declare_meter(
                 program.weigh(-sold[-1] * burden)
     if sold:
         program.exclusive(total(bought), total(sold))
+        if surplus is not None:
+            _share_the_step(program, surplus, total(sold), meter.sells_dearer(value))
     return total(bought) - total(sold) - (program.last_resort() if meter.with_network else 0.0)
+
+
+def _share_the_step(program: Program, surplus: Expression, sold: Expression, where: Quantity) -> None:
+    """The convex hull of buying or selling (Balas, 1979): it sells for a share of the step, and then buys.
+
+    Without this, a relaxed step would buy only to sell again, with no device taking part.
+    """
+    selling = program.variable(upper=where)
+    room_kw = apply(np.where, where, math.inf, 0.0)
+    parts = [selling * surplus.constant]
+    for term, factor in surplus.terms.items():
+        flow = Expression({term: factor})
+        parts.append(while_selling := program.variable(lower=-room_kw, upper=room_kw))
+        for part, share, most_kw in (
+            (while_selling, selling, program.highest(flow)),
+            (while_selling - flow, 1.0 - selling, program.highest(-flow)),
+        ):
+            known = apply(np.less, most_kw, _NO_REAL_LIMIT_KW)
+            program.require(
+                part <= share * apply(np.where, known, most_kw, 0.0),
+                where=apply(np.logical_and, where, known),
+            )
+    program.require(sold <= total(parts), where=where)
 
 
 class Peak:
