@@ -18,6 +18,8 @@ class Remedy(NamedTuple):
     """The values to try, by their spelling in a scenario."""
     wording: str
     """With {} for the choices that work."""
+    always: bool = False
+    """Whether it is offered beside an earlier remedy that works, since only the user can choose."""
 
     @classmethod
     def one_of(cls, key: str, choices: Iterable[str], wording: str | None = None) -> Remedy:
@@ -32,8 +34,10 @@ def filling(wording: str) -> Remedy:
     return Remedy.one_of("fill", ["hold"], wording)
 
 
-def leaving_out(key: str) -> Remedy:
-    return Remedy(key, {"": None}, f"leave `{key}` out")
+def settling(key: str) -> tuple[Remedy, Remedy]:
+    """For a key that contradicts the file."""
+    overruling = Remedy("overrule", {"true": True}, "if the file is wrong, set `overrule: true`", always=True)
+    return Remedy(key, {"": None}, f"leave `{key}` out"), overruling
 
 
 class RemediableError(InputError):
@@ -50,9 +54,9 @@ def with_advice(read: Callable[[FileColumn], _T], source: FileColumn) -> _T:
         return read(source)
     except RemediableError as error:
         trials = _Trials(read)
-        for keys in range(1, _MOST_KEYS + 1):
-            if advice := trials.advice(source, error.remedies, keys):
-                raise InputError(f"{error}; {advice}") from error
+        groups = [[remedy for remedy in error.remedies if remedy.always == kind] for kind in (False, True)]
+        if advice := [found for group in groups if (found := trials.shortest(source, group))]:
+            raise InputError(f"{error}; {', or '.join(advice)}") from error
         raise InputError("; beyond that, ".join([str(error), *trials.obstacle(source, error)])) from error
 
 
@@ -71,7 +75,11 @@ class _Trials:
                 self._errors[key] = error
         return self._errors[key]
 
-    def advice(self, source: FileColumn, remedies: Sequence[Remedy], keys: int) -> str | None:
+    def shortest(self, source: FileColumn, remedies: Sequence[Remedy]) -> str | None:
+        tried = (self._advice(source, remedies, keys) for keys in range(1, _MOST_KEYS + 1))
+        return next(filter(None, tried), None)
+
+    def _advice(self, source: FileColumn, remedies: Sequence[Remedy], keys: int) -> str | None:
         for remedy in remedies:
             working: dict[str, list[str]] = {}  # by the advice that must follow
             for spelling, value in remedy.choices.items():
@@ -81,7 +89,7 @@ class _Trials:
                     working.setdefault("", []).append(spelling)
                 elif keys > 1 and isinstance(error, RemediableError):
                     others = [other for other in error.remedies if other.key != remedy.key]
-                    if further := self.advice(changed, others, keys - 1):
+                    if further := self._advice(changed, others, keys - 1):
                         working.setdefault(f", and {further}", []).append(spelling)
             for further, spellings in working.items():
                 return remedy.wording.replace("{}", " or ".join(spellings)) + further

@@ -64,7 +64,7 @@ class Column:
             choice = ZoneChoice(
                 Clock(times, self.values), table.name, self._typical_by_form, self.doubts.append
             )
-            self.timezone = choice.choose(source.timezone, timezone)
+            self.timezone = choice.choose(source.timezone, timezone, source.overrule)
         self._may_be_ends = False
         self._look_for_doubts()
 

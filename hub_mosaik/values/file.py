@@ -40,6 +40,8 @@ class FileColumn(Profile):
     """Settles numbers such as 1,234."""
     labels: Labels | None = None
     """Which point of its interval a row's time names; the start, unless the file shows otherwise."""
+    overrule: Annotated[bool, Field(strict=True)] = False
+    """`timezone` and `labels` hold even where the file's words say otherwise."""
     cumulative: Annotated[bool, Field(strict=True)] = False
     """The column is a meter's register in kWh, and is read as mean kW."""
     per_interval: Annotated[bool, Field(strict=True)] = False
@@ -58,6 +60,8 @@ class FileColumn(Profile):
             yield ("per_interval",), "a column is either `cumulative` or `per_interval`"
         if self.cumulative and self.labels == "middle":
             yield ("labels",), "a register is read at an instant, which has no middle"
+        if self.overrule and not (self.timezone or self.labels):
+            yield ("overrule",), "needs the `timezone` or the `labels` that are to hold"
         for name, entries in (self.where or {}).items():
             if not entries:
                 yield ("where", name), "needs at least one entry"

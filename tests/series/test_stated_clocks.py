@@ -65,6 +65,19 @@ POWER = (
         ("# Timestamps: end of period, UTC\n", 13),
         ("# Zeitstempel = Ende des Messintervalls\n", 15),
         ("# Times mark the middle of each hour\n", 14.5),
+        ("# Time denotes the end of the 60-minute interval\n", 15),
+        ("# Values are averages over the preceding hour\n", 15),
+        ("# Time offset from UTC: -5 h\n", 7),
+        ("# Zeitbezug: UTC\n", 12),
+        ("# UTC\n", 12),
+        ("# Local time, UTC+1, without daylight saving\n", 13),
+        # These only seem to speak of the table's clock.
+        ("# Times converted from UTC to local time\n", 14),
+        ("# Time is local, not UTC\n", 14),
+        ("# Last modified time (UTC): 2024-08-01\n", 14),
+        ("# Prices are published at the end of each hour\n", 14),
+        ("Hourly load of feeder WEST, by date\n", 14),
+        ("Export from 2023 to 2024,Meter 7\n", 14),
     ],
 )
 def test_notes_above_the_table(load, notes, hour):
@@ -83,12 +96,61 @@ def test_notes_above_the_table(load, notes, hour):
         ("REGION,SETTLEMENTDATE,kw,PERIODTYPE", "NSW1,2024/07/15 {h:02}:00:00,{h},TRADE", 23),
         ("Datum;von;Zeitzone von;kw", "15.07.2024;{h:02}:00;UTC;{h}", 12),
         ("Local date,Local time,Date (UTC),Time (UTC),kw", "2024-07-15,09:00,2024-07-15,{h:02}:00,{h}", 12),
+        ("DateTimeEnd,kw", "2024-07-15 {h:02}:00,{h}", 15),
+        ("Intervallende,kw", "2024-07-15 {h:02}:00,{h}", 15),
+        ("dt_iso,kw", "2024-07-15 {h:02}:00:00 +0000 UTC,{h}", 12),
+        ("Year,m,d,Time,Time zone,kw", "2024,7,15,{h:02}:00,UTC,{h}", 12),
+        ('"Plot Title: 7"\n"#","Date Time, GMT-04:00",kw', "{h},2024-07-15 {h:02}:00,{h}", 8),
+        (
+            "From;To;Height\n2008-01-01;2024-12-31;26.0\n\nDatum;Tid (UTC);kw;Quality",
+            "2024-07-15;{h:02}:00;{h};G",
+            12,
+        ),
         ("YEAR,DOY,HR,kw", "2024,197,{h},{h}", 14),
         ("Year,Month,Day,Hour,Minute,GHI,kw", "2024,7,15,{h},30,0,{h}", 14),
     ],
 )
 def test_columns_that_tell_the_clock(load, header, row, hour):
     assert load(day(header, row), *NOON, "Europe/Berlin", column="kw") == ([hour], "")
+
+
+def test_seconds_since_1970_under_a_table_about_the_site(load):
+    rows = [f"{1721001600 + 3600 * hour},{hour % 24}" for hour in range(30)]
+    content = OPEN_METEO.format("7200,Europe/Berlin,CEST") + "\n".join(["time,kw", *rows])
+    assert load(content, *NOON, "Europe/Berlin") == ([12], "")
+
+
+@pytest.mark.parametrize(
+    ("note", "zone", "hour"),
+    [
+        ("UTC+1 with daylight saving", "Europe/Berlin", 14),
+        ("(UTC) Dublin Edinburgh Lisbon London", "Europe/London", 13),
+        ("(UTC-04:00) Atlantic Time (Canada)", "America/Halifax", 9),
+        ("Mountain Time", "America/Phoenix", 5),
+        ("EST", "Australia/Brisbane", 22),
+    ],
+)
+def test_a_loose_name_may_mean_the_users_zone(load, note, zone, hour):
+    content = f"# Time zone: {note}\n" + day()
+    values, warnings = load(content, *NOON, zone)
+    assert (values, "unless you set `timezone`" in warnings) == ([hour], True)
+    assert load(content, *NOON, timezone=zone) == ([hour], "")
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "hour"),
+    [
+        ("# in UTC\n" + day(), {"timezone": "Europe/Berlin"}, 14),
+        (day("time (GMT),kw"), {"timezone": "Europe/London"}, 13),
+        (day("hour ending,kw"), {"labels": "start"}, 12),
+    ],
+)
+def test_a_key_may_overrule_the_file(load, content, keys, hour):
+    with pytest.raises(ScenarioError, match="out, or if the file is wrong, set `overrule: true`"):
+        load(content, *NOON, **keys)
+    assert load(content, *NOON, **keys, overrule=True) == ([hour], "")
+    with pytest.raises(ScenarioError, match="needs the `timezone` or the `labels`"):
+        load(content, *NOON, overrule=True)
 
 
 def test_a_zone_that_is_not_known_is_pointed_out(load):

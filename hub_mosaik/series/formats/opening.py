@@ -73,7 +73,7 @@ class TableFile:
         return fitting[0]
 
     def times(self, table: Table, source: FileColumn) -> TimeColumns | None:
-        key = table, source.time_columns, source.date_order, source.labels
+        key = table, source.time_columns, source.date_order, source.labels, source.overrule
         if key not in self._times:
             self._times[key] = read_times(table, source)
         return self._times[key]

@@ -240,6 +240,10 @@ def _find_table(sheet: Sheet) -> tuple[list[int], Sequence[int]]:
     if span is None:
         return [], []
     first, last = span
+    if (header := _later_header(rows, first, last)) is not None:
+        rest = Sheet(sheet.name, sheet.form, rows[header:], sheet.lines[header:])
+        above, kept = _find_table(rest)
+        return [header + index for index in above], [header + index for index in kept]
     width = max(_filled(row)[-1] + 1 for row in (rows[first], rows[last]) if _filled(row))
     above = _header_rows(rows, first, width)
     if above and width == 1:
@@ -247,6 +251,18 @@ def _find_table(sheet: Sheet) -> tuple[list[int], Sequence[int]]:
     repeated = [rows[index] for index in above]
     kept = [index for index in range(first, last + 1) if rows[index] not in repeated]
     return above, [index for index in kept if not is_comment(rows[index])]
+
+
+def _later_header(rows: list[_Row], first: int, last: int) -> int | None:
+    """Where the table begins, if the rows from `first` are only a small one about the site."""
+    for index in range(first + 2, min(first + 20, (first + last) // 2 + 1)):
+        cells = [cell.strip() for cell in rows[index] if cell.strip()]
+        named = len(cells) > 1 and not any(is_number(cell) or is_date(cell) for cell in cells)
+        if named and not _filled(rows[index - 1]) and not is_comment(rows[index]):
+            above = _header_rows(rows, first, len(_filled(rows[first])))
+            other = above and all(len(_filled(rows[row])) != len(cells) for row in above)
+            return index if other and len(cells) >= len(_filled(rows[last])) else None
+    return None
 
 
 def _dated_span(rows: list[_Row], column: int) -> tuple[int, int] | None:
@@ -312,7 +328,9 @@ def _header_rows(rows: list[_Row], first: int, width: int) -> list[int]:
         units = bool(filled) and not found and filled[0] > 0
         if found and (not wide or is_comment(row) or any(is_number(cell.strip()) for cell in row[:2])):
             break
-        if is_comment(row) and index and _filled(rows[index - 1]) and not is_comment(rows[index - 1]):
+        # A comment may stand between the header and the data, but a column may also be named #.
+        remark = is_comment(row) and not (row[0].strip() == "#" and len(filled) >= width > 1)
+        if remark and index and _filled(rows[index - 1]) and not is_comment(rows[index - 1]):
             continue
         if wide or units:
             found.insert(0, index)

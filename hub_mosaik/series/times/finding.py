@@ -15,13 +15,11 @@ from hub_mosaik.series.times import statements
 from hub_mosaik.series.times.dates import split_date
 from hub_mosaik.series.times.labels import close_days, read_labels, stated_labels
 from hub_mosaik.series.times.stamps import is_clock, is_date, read_stamps, stored_stamps
-from hub_mosaik.series.times.statements import END, StatedZone, words
+from hub_mosaik.series.times.statements import BOOKKEEPING, END, TIME, StatedZone
 from hub_mosaik.series.times.time_columns import TimeColumns
 from hub_mosaik.series.times.zone_evidence import read_zone
 from hub_mosaik.values import FileColumn
 
-_TIME = words(r"(date|local|utc|unix)?time(stamp)?|dates?|datum|zeit(stempel|punkt)?|uhrzeit|epoch|fecha|ts")
-_BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|retriev|lastchanged")
 _PARTS = {
     part: re.compile(rf"(?:{words})(?: ?[\[(].*)?")
     for part, words in {
@@ -61,13 +59,22 @@ class _TimeFinder:
         self.dates = [column for column in columns if table.mostly(column, is_date)]
         self.clocks = [column for column in columns if table.mostly(column, is_clock)]
         self.others = [column for column in columns if column not in self.dates + self.clocks]
-        self.parts = {
+        self.parts = self._find_parts()
+
+    def _find_parts(self) -> dict[str, int]:
+        table = self.table
+        parts = {
             part: column
             for column in reversed(self.others)
             for part, pattern in _PARTS.items()
             if any(map(pattern.fullmatch, table.labels(column)))
             and table.mostly(column, re.compile(r"\d").search)
         }
+        # Single letters may name anything, unless they follow the year.
+        year = parts.get("year")
+        if year is not None and "m" in table.labels(year + 1) and "d" in table.labels(year + 2):
+            parts |= {"month": year + 1, "day": year + 2}
+        return parts
 
     def read(self) -> TimeColumns | None:
         dated = min(self.dates, key=self._rank) if len(self.dates) > 1 else next(iter(self.dates), None)
@@ -87,7 +94,7 @@ class _TimeFinder:
             times.zone = times.zone or StatedZone(("UTC",), "the form of PVGIS")
         if times.numbered_s is None:
             close_days(stamps)
-            read_labels(self.table, times, self.dates + self.clocks, self.source.labels)
+            read_labels(self.table, times, self.dates + self.clocks, self.source)
         return times
 
     def _cells(self, column: int) -> list[str]:
@@ -132,7 +139,7 @@ class _TimeFinder:
         wanted = table.matches(self.source.column) if self.source.column else []
         for column in self.others:
             named = (
-                self.source.time_columns or self.table.is_named(column, _TIME) or column == parts.get("year")
+                self.source.time_columns or self.table.is_named(column, TIME) or column == parts.get("year")
             )
             compact = column not in wanted and table.mostly(column, _is_compact)
             # Times in a spelling that is not known must not pass for a file without times.
@@ -163,7 +170,7 @@ class _TimeFinder:
         if end and self._is_utc(column):
             starts = [other for other in self.dates if not self.table.is_named(other, END)]
             end = any(self._is_utc(other) or statements.zone_in_names(table, [other]) for other in starts)
-        return self.table.is_named(column, _BOOKKEEPING), end, -distinct, not self._is_utc(column)
+        return self.table.is_named(column, BOOKKEEPING), end, -distinct, not self._is_utc(column)
 
     def _is_utc(self, column: int) -> bool:
         stated = statements.zone_in_names(self.table, [column])
@@ -185,7 +192,7 @@ class _TimeFinder:
         """From a column of its own, beside the dates."""
         stamps, parts = times.stamps, self.parts
         rest = [column for column in self.others if column not in times.columns]
-        named = [column for column in rest if self.source.time_columns or self.table.is_named(column, _TIME)]
+        named = [column for column in rest if self.source.time_columns or self.table.is_named(column, TIME)]
         ranges = [column for column in rest if self.table.mostly(column, _HOUR_RANGE.fullmatch)]
         in_utc = self._is_utc(times.columns[0])  # a date in UTC goes with the time in UTC
         if (
@@ -232,7 +239,7 @@ class _TimeFinder:
                     int(numbers.argmax()), f"'{name}' counts to {most}, which does not fill a day"
                 )
             length_s = fitting[0]
-        labels = stated_labels(self.table, column, self.source.labels)
+        labels = stated_labels(self.table, column, self.source)
         from_one = numbers.min() > 0 and (most * length_s >= DAY_S or labels == "end")
         if numbers.min() > 0 and not from_one and labels is None:
             raise CellError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hub_mosaik.series.advice import RemediableError, leaving_out
+from hub_mosaik.series.advice import RemediableError, settling
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.formats.table import Table
 from hub_mosaik.series.resampling import DAY_S, usual_spacing_s
@@ -12,19 +12,20 @@ from hub_mosaik.series.times import statements
 from hub_mosaik.series.times.stamps import Stamps, read_ends, stored_stamps
 from hub_mosaik.series.times.statements import END
 from hub_mosaik.series.times.time_columns import TimeColumns
-from hub_mosaik.values.file import Labels
+from hub_mosaik.values.file import FileColumn, Labels
 
 
-def stated_labels(table: Table, column: int, key: Labels | None) -> Labels | None:
+def stated_labels(table: Table, column: int, source: FileColumn) -> Labels | None:
     """By the key or by the file's words, which must agree."""
+    key = source.labels
     stated = statements.labels_in_name(table, column) or statements.labels_in_notes(table)
-    if stated and key not in (None, stated.labels) and not stated.custom:
+    if stated and key not in (None, stated.labels) and not (stated.custom or source.overrule):
         said = f"{stated.place} says that a time is the {stated.labels} of its interval"
-        raise RemediableError(f"{table.name}: {said}, but `labels` is {key}", leaving_out("labels"))
+        raise RemediableError(f"{table.name}: {said}, but `labels` is {key}", *settling("labels"))
     return key or (stated.labels if stated else None)
 
 
-def read_labels(table: Table, times: TimeColumns, timed: list[int], key: Labels | None) -> None:
+def read_labels(table: Table, times: TimeColumns, timed: list[int], source: FileColumn) -> None:
     """Completes `times`. `timed` are all the columns that hold dates or times of day."""
     stamps, own = times.stamps, times.columns[-1]
     later = [column for column in timed if column not in times.columns]
@@ -39,7 +40,7 @@ def read_labels(table: Table, times: TimeColumns, timed: list[int], key: Labels 
     if stamps.ends_s is not None:
         times.labels_known = True
         return
-    labels = stated_labels(table, own, key) or _shown_labels(table, times)
+    labels = stated_labels(table, own, source) or _shown_labels(table, times)
     times.labels, times.labels_known = labels or "start", labels is not None
     if times.labels == "end" and not stamps.clock_s.any():
         stamps.clock_s = stamps.clock_s + DAY_S  # a period that ends on a day includes that day

@@ -28,7 +28,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[AP])\.?M\.?|Uhr|h)?"
     rf"\s*\(?(?P<zone>{'|'.join(_ZONES_H)})?"
     # After a space, -5 is more likely a value than an offset.
-    r"(?:(?:(?<! )|(?=.\d\d:?\d\d))(?P<sign>[-+])(?P<by_h>\d\d?)(?::?(?P<by_min>\d\d))?)?\)?"
+    r"(?:(?:(?<! )|(?=.\d\d:?\d\d))(?P<sign>[-+])(?P<by_h>\d\d?)(?::?(?P<by_min>\d\d))?(?: UTC)?)?\)?"
     r"(?:\[[\w/+-]+\])?(?P<flag> ?\(?DST\)?| ?\*)?",
     re.IGNORECASE,
 )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from hub_mosaik.series.formats.table import Table, plain
 from hub_mosaik.series.times.dates import split_date
-from hub_mosaik.series.times.zones import fixed_zone, zones_in, zones_of_cell
+from hub_mosaik.series.times.zones import fixed_zone, kin_of, zones_in, zones_of_cell
 from hub_mosaik.values.file import Labels
 
 
@@ -17,39 +17,57 @@ def words(choices: str) -> re.Pattern[str]:
 
 
 def _compound(word: str) -> str:
-    return rf"(gmt|utc|local)?(period|interval|hour|time)?(?:{word})(time|date)?(gmt|utc)?"
+    before = "(gmt|utc|local)?(period(en)?|intervall?|hour|date)?(time)?"
+    return f"{before}(?:{word})(date)?(time|zeit|datum)?(gmt|utc)?"
 
 
-END = words(rf"ende|to|bis|until|he|tot|fin|hasta|{_compound('end|ending')}")
-_START = words(rf"beginn|from|von|{_compound('start|starting|begin|beginning')}")
+TIME = words(r"(date|local|utc|unix)?time(stamp)?|dates?|datum|zeit(stempel|punkt)?|uhrzeit|epoch|fecha|ts")
+_ABOUT_THE_FILE = "creat|generat|export|download|retriev|updat|modif|publish|issue|print|erstell"
+BOOKKEEPING = re.compile(r"creat|updat|publish|modif|issue|retriev|lastchanged")
+END = words(rf"to|bis|until|he|tot|fin|hasta|eindtijd|sluttid|{_compound('end|ending|ended|ende')}")
+_START = words(rf"from|von|{_compound('start|starting|begin|beginning|beginn')}")
 _MIDDLE = words(r"mid|middle|midpoint|cent(re|er)|mitte")
 ZONE_KEY = re.compile(
-    r"(time[ _]?zone|zeitzone|tijdzone|fuseau horaire|tz|(utc|gmt)[ _]?offset)( von| from| ?[\[(].*)?"
+    r"((time[ _]?zone|tz)([ _]?offset)?|zeitzone|tijdzone|fuseau horaire|(utc|gmt)[ _]?offset"
+    r"|(time )?offset (from|to) (utc|gmt))( von| from| ?[\[(].*)?"
 )
 
-_SPAN = r"(?:(?:averaging|integration|measurement|time) )?(?:period|interval|hour|time ?step|half.hour)s?"
+_SPAN = (
+    r"(?:\d+[ -]?(?:min|minutes?|h|hours?) )?(?:(?:averaging|integration|measurement|metering|time) )?"
+    r"(?:period|interval|hour|time ?step|(?:half|quarter).hour)s?"
+)
 _TIMES = r"(?:time ?stamps?|times?|labels?|zeitstempel)"
 
 
-def _saying(noun: str, adjective: str, german: str) -> re.Pattern[str]:
+def _saying(noun: str, adjective: str, german: str, *others: str) -> re.Pattern[str]:
     return words(
         rf"(?:{noun})[ -]of[ -](?:the |each |an? |its |their )?{_SPAN}|{_SPAN}[ _-]?(?:{adjective})"
         rf"|{_TIMES}(?: (?:\w+ ){{1,3}}the |: )(?:{noun})(?! of)|(?:intervall|perioden)(?:{german})"
         rf"|(?:{german}) de[sr] \w*(?:intervalls|zeitraums|periode|stunde)"
+        + "".join(f"|{other}" for other in others)
     )
 
 
 _SAYINGS: dict[Labels, re.Pattern[str]] = {
-    "start": _saying("start|beginning", "start|starting|beginning", "beginn|anfang"),
+    "start": _saying("start|beginning", "start|starting|beginning", "beginn|anfang", "left.labell?ed"),
     "middle": _saying("middle|midpoint|centre|center", "middle|midpoint|centre|center", "mitte"),
-    "end": _saying("end", "end|ending", "ende"),
+    "end": _saying(
+        "end",
+        "end|ending",
+        "ende",
+        "right.labell?ed",
+        rf"(?:values|data) are \w+ (?:of|over) the (?:preceding|previous) {_SPAN}",
+    ),
 }
 _LOCAL_STANDARD = re.compile(r"(?<![a-z])lst(?![a-z])|local standard time")
-_ABOUT_TIMES = words(r"time(s|stamps?|[ _]?zone)?|dates?|hours?|\w*zeit(en|zone|stempel|angaben)?|tz|tijd\w*")
+_ABOUT_TIMES = words(
+    r"time(s|stamps?|[ _]?zone)?|dates?|hours?|\w*zeit(en|zone|stempel|angaben|bezug|basis)?|tz|tijd\w*"
+)
 # "Exported 2024-03-05 10:00 CET" says nothing about the table.
 _ZONE_OF_A_TIME = re.compile(
-    r"(?:(?i:\b(?:creat|generat|export|download|retriev|updat|print|erstell))[^;]{0,40}?)?"
+    rf"(?:(?i:\b(?:{_ABOUT_THE_FILE}))[^;]{{0,40}}?)?"
     r"(?<![-+\d])\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?(?: ?\(?[A-Z]{2,4}(?:[-+][\d:]+)?)?"
+    rf"|(?i:\b(?:{_ABOUT_THE_FILE}))[^;,:]{{0,30}}[:,] ?\d{{1,4}}[-./]\d\d?[-./]\d+"
 )
 _TMY3_STATION = re.compile(r"\d+,[^,]+,[^,\d]+,(-?\d\d?(?:\.\d+)?),-?\d+\.\d+,-?\d+\.\d+,-?[\d.]+(?:,\D.*)?")
 
@@ -72,6 +90,12 @@ class StatedZone:
     """Whether the first reading holds unless the rows speak against it."""
     custom: bool = False
     """Whether it is only the publisher's habit, which a fixed offset as `timezone` may overrule."""
+    kin_s: tuple[int, ...] = ()
+    """The user's zone may be meant too, if its standard offset is one of these."""
+
+    @classmethod
+    def by(cls, text: str, readings: tuple[str, ...], place: str) -> StatedZone:
+        return cls(readings, place, kin_s=kin_of(text, readings))
 
 
 @dataclass(frozen=True)
@@ -85,15 +109,23 @@ def zone_in_names(table: Table, columns: Sequence[int]) -> StatedZone | None:
     """In the columns' own names, or in a note such as "time in UTC, local_time in Europe/Berlin"."""
     for column in columns:
         place = f"its column '{table.names[column]}'"
-        if zones := zones_in(" ".join(table.labels(column))):
-            return StatedZone(zones, place)
-        if any(map(_LOCAL_STANDARD.search, table.labels(column))):
+        name = _name(table, column)
+        if zones := zones_in(name):
+            return StatedZone.by(name, zones, place)
+        if _LOCAL_STANDARD.search(name):
             return StatedZone((), place)
         for line, text in _prose(table):
             match = _about_column(table, column).search(text)
             if match and (zones := zones_in(match[1], prose=True)):
                 return StatedZone(zones, f"line {line}")
     return None
+
+
+def _name(table: Table, column: int) -> str:
+    """Without a title such as "Load from 2023 to 2024", which may pass for an upper row of the header."""
+    labels = table.labels(column)
+    own = max((row for row, label in enumerate(labels) if TIME.search(label)), default=0)
+    return " ".join(label for row, label in enumerate(labels) if row >= own or len(label.split()) <= 3)
 
 
 def _about_column(table: Table, column: int) -> re.Pattern[str]:
@@ -104,29 +136,31 @@ def zone_in_notes(table: Table, other_times: Sequence[int]) -> StatedZone | None
     """For the whole table. What a note says about the columns `other_times` does not count."""
     pairs = list(_pairs(table))
     named = [
-        (line, zones)
+        StatedZone.by(cell, zones, f"line {line}")
         for line, key, cell in pairs
         if ZONE_KEY.fullmatch(key) and (zones := zones_of_cell(cell))
     ]
     for line, key, cell in pairs:
         # Open-Meteo names a zone, but keeps one offset through the year.
         if key == "utc_offset_seconds" and (zones := zones_of_cell(cell, 1)):
-            return StatedZone(zones + (named[0][1] if named else ()), f"line {line}", ranked=True)
+            return StatedZone(zones + (named[0].readings if named else ()), f"line {line}", ranked=True)
     if named:
-        return StatedZone(named[0][1], f"line {named[0][0]}")
+        return named[0]
     found: dict[str, int] = {}
+    said = ""
     for line, text in _prose(table):
         if match := _TMY3_STATION.fullmatch(text.replace(", ", ",")):
             return StatedZone(zones_of_cell(match[1]), f"line {line}")
         for column in other_times:
             text = _about_column(table, column).sub("", text)
-        if _ABOUT_TIMES.search(text.lower()) or re.search(r"\bin (UTC|GMT)", text):
+        if _ABOUT_TIMES.search(text.lower()) or re.search(r"(\bin |^\W*)(UTC|GMT)", text):
             zones = zones_in(_ZONE_OF_A_TIME.sub("", text), prose=True)
             if not zones and _LOCAL_STANDARD.search(text.lower()):
                 return StatedZone(_solar_zone(table), f"line {line}")
             found = dict.fromkeys(zones, line) | found
+            said += f" {text}" * bool(zones)
     if found:
-        return StatedZone(tuple(found), f"line {min(found.values())}")
+        return StatedZone.by(said, tuple(found), f"line {min(found.values())}")
     return next((StatedZone((zone,), who, custom=True) for who, zone, _ in _customs(table)), None)
 
 
@@ -152,8 +186,7 @@ def _solar_zone(table: Table) -> tuple[str, ...]:
 
 
 def labels_in_name(table: Table, column: int) -> StatedLabels | None:
-    # A title such as "Data from meter 7" may have passed for an upper row of the header.
-    names, own = " ".join(table.labels(column)), "".join(table.labels(column)[-1:])
+    names, own = _name(table, column), "".join(table.labels(column)[-1:])
     found: dict[Labels, object] = {
         "end": END.search(names),
         "middle": _MIDDLE.search(own),
@@ -169,8 +202,9 @@ def labels_in_notes(table: Table) -> StatedLabels | None:
         for line, text in _prose(table)
         for labels, pattern in _SAYINGS.items()
         for match in pattern.finditer(text.lower())
-        # "End of period: 31 Dec 2024" is about the download.
+        # "End of period: 31 Dec 2024" and "published at the end of each hour" are about the download.
         if not split_date(text.lower()[match.end() :].lstrip(" :,="))
+        and not re.search(rf"(?:{_ABOUT_THE_FILE})\w*ed (?:\w+ ){{1,3}}$", text.lower()[: match.start()])
     }
     if len(found) == 1:
         return next(StatedLabels(labels, f"line {line}") for labels, line in found.items())

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from hub_mosaik.series.advice import RemediableError, Remedy, leaving_out
+from hub_mosaik.series.advice import RemediableError, Remedy, settling
 from hub_mosaik.series.times.clock import Clock
 from hub_mosaik.series.times.statements import StatedZone
 from hub_mosaik.series.times.zones import fixed_zone, in_words, is_fixed, offsets_s, standard_offset_s
@@ -19,7 +19,7 @@ class ZoneChoice:
         self._clock, self._times = clock, clock.times
         self._name, self._standard, self._doubt = name, standard, doubt
 
-    def choose(self, key: str | None, scenario_zone: str) -> str:
+    def choose(self, key: str | None, scenario_zone: str, overrule: bool) -> str:
         stated, own, stamps = self._times.zone, key or scenario_zone, self._times.stamps
         if self._times.zone_by_row or not np.isnan(stamps.offset_s).any():
             if key and self._times.zone_by_row and stated:
@@ -29,12 +29,14 @@ class ZoneChoice:
             return own
         if stated is None:
             return self._unstated(key, own)
+        if key and overrule:
+            return self._unstated(key, own)
         if not stated.readings:
             return self._in_winter(own)
-        fewest = min(map(self._flaws, stated.readings))
-        fitting = [zone for zone in stated.readings if self._flaws(zone) == fewest][
-            : 1 if stated.ranked else None
-        ]
+        akin = standard_offset_s(own, int(stamps.wall_s[0])) in stated.kin_s
+        readings = dict.fromkeys([*stated.readings, *[own] * akin])
+        fewest = min(map(self._flaws, readings))
+        fitting = [zone for zone in readings if self._flaws(zone) == fewest][: 1 if stated.ranked else None]
         if fewest and self._flaws(own) < fewest:
             self._doubt(
                 f"{self._says(stated, fitting)}, but the clock changes as in {own}, so it is read in that"
@@ -74,9 +76,7 @@ class ZoneChoice:
         return f"{self._name}: {stated.place} says that the times are in {' or '.join(map(in_words, zones))}"
 
     def _contradiction(self, stated: StatedZone, zones: Sequence[str], key: str) -> RemediableError:
-        return RemediableError(
-            f"{self._says(stated, zones)}, but `timezone` is {key}", leaving_out("timezone")
-        )
+        return RemediableError(f"{self._says(stated, zones)}, but `timezone` is {key}", *settling("timezone"))
 
     def _in_winter(self, zone: str) -> str:
         return fixed_zone(standard_offset_s(zone, int(self._times.stamps.wall_s[0])))

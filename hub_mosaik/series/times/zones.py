@@ -28,7 +28,17 @@ _REGIONS = (
 _OFFSET = (
     r"(?P<sign>[-+−]) ?(?P<hours>1[0-4]|0?\d)(?::?(?P<minutes>00|30|45)|[.,](?P<share>0+|50*|750*))?(?![\d:])"
 )
-_BARE_OFFSET = re.compile(_OFFSET)
+_BARE_OFFSET = re.compile(rf"{_OFFSET}(?: ?(?:h|hrs?|hours?))?")
+# What the times are not in, and a point of the compass.
+_NO_ZONE = re.compile(
+    r"(?i:\b(?:from|not|nicht|instead of|ahead of|behind|offset to) (?:in )?(?:UTC|GMT)\b)"
+    r"|(?<!\bin )(?<!: )(?<![(/])\bWEST\b"
+)
+_WITH_CITIES = re.compile(r"\((?:UTC|GMT)[-+\d:]*\) [A-Z][a-z]")
+_LOCAL_CLOCK = re.compile(r"(?i)\b(?:lo[ck]al|ortszeit|daylight|dst\b|summer|sommer)")
+_DENIAL = re.compile(r"(?i)\b(?:no|not|without|ohne|keine?|nicht|false|off|standard|ignor\w+)\b")
+# Names that are also used where the clocks do not change, or on another continent.
+_NAMESAKES_H = {"EST": 10, "CST": 9.5, "Mountain Time": -7, "Central Time": -6}
 
 
 def fixed_zone(offset_s: float) -> str:
@@ -114,6 +124,8 @@ def zones_in(text: str, *, prose: bool = False) -> tuple[str, ...]:
         regions = [zone for zone, hours, *_ in _REGIONS if cities and 3600 * hours == _offset_s(match)]
         return take(match, fixed_zone(_offset_s(match)), *regions)
 
+    if prose:
+        text = _NO_ZONE.sub(" ", text)
     areas = "Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|Etc|US|Canada"
     text = re.sub(rf"(?i)\b(?:{areas})(?:/[\w+-]+)+", from_database, text)
     text = re.sub(rf"(?i)(?:utc|gmt) ?{_OFFSET}", from_offset, text)
@@ -124,6 +136,19 @@ def zones_in(text: str, *, prose: bool = False) -> tuple[str, ...]:
     if re.search(rf"(?i){before}(utc|gmt)({after}(?![a-z]| ?[-+] ?\d|[ _]?offset))", text):
         found.append("UTC")
     return tuple(dict.fromkeys(found))
+
+
+def kin_of(text: str, zones: tuple[str, ...]) -> tuple[int, ...]:
+    """The standard offsets of other zones that a text may mean, as "UTC+1 with summer time" does."""
+    if any(zone in text for zone in zones if not is_fixed(zone)):
+        return ()
+    kin_s = [
+        round(3600 * hours) for name, hours in _NAMESAKES_H.items() if re.search(rf"(?i)\b{name}\b", text)
+    ]
+    local = _LOCAL_CLOCK.search(text) and not _DENIAL.search(text) and "UTC" not in zones
+    if local or _WITH_CITIES.search(text):
+        kin_s += [standard_offset_s(zone, 0) for zone in zones if is_fixed(zone)]
+    return tuple(kin_s)
 
 
 def zones_of_cell(cell: str, unit_s: int = 3600) -> tuple[str, ...]:
