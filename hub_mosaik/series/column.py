@@ -11,12 +11,12 @@ from hub_mosaik.series import energy
 from hub_mosaik.series.advice import ENDS, ROW_A_STEP, RemediableError, Remedy, filling
 from hub_mosaik.series.formats.numbers import read_numbers
 from hub_mosaik.series.formats.opening import TableFile
-from hub_mosaik.series.formats.selection import ways_to_select
+from hub_mosaik.series.formats.selection import second_series, ways_to_select
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.formats.table import Rows, Table
 from hub_mosaik.series.resampling import DAY_S, Intervals, MissingValueError, step_means, usual_spacing_s
 from hub_mosaik.series.times import typical_year
-from hub_mosaik.series.times.clock import Clock, RepeatedTimeError
+from hub_mosaik.series.times.clock import Clock, SeveralSeriesError
 from hub_mosaik.series.times.time_columns import TimeColumns
 from hub_mosaik.series.times.zone_choice import ZoneChoice
 from hub_mosaik.series.times.zones import standard_offset_s
@@ -32,7 +32,7 @@ _TYPICAL = Remedy("typical_year", {"true": True}, "`typical_year: true` lays it 
 
 
 def value_columns(table: Table, times: TimeColumns | None) -> list[int]:
-    taken = [_counter(table), *(times.columns if times else ())]
+    taken = [_counter(table), *(times.columns if times else ()), *table.picked_by]
     return [column for column in range(table.width) if column not in taken and table.has_numbers(column)]
 
 
@@ -66,6 +66,7 @@ class Column:
             )
             self.timezone = choice.choose(source.timezone, timezone, source.overrule)
         self._may_be_ends = False
+        self._falls: dict[int, CellError] = {}
         self._look_for_doubts()
 
     def _read_numbers(self) -> tuple[Array, str | None]:
@@ -193,10 +194,12 @@ class Column:
     def _intervals(self, times: TimeColumns, timezone: str) -> Intervals:
         table, source = self.table, self.source
         try:
+            if (row := second_series(table, self.rows, times.stamps.wall_s)) is not None:
+                raise SeveralSeriesError(row, "the times start again", np.array([row - 1, row]))
             return Clock(times, self.values).intervals(
                 timezone, source.fill is not None, self._lone_s, self._doubt
             )
-        except RepeatedTimeError as error:
+        except SeveralSeriesError as error:
             lines, written = set(map(table.line, self.rows[error.rows])), self._file.as_written(source)
             how, remedies = ways_to_select(written, lines, source.where or {}, table.names[self.index])
             raise table.locate(CellError(error.row, f"{error}{how}", *remedies), self.rows) from None
@@ -215,11 +218,12 @@ class Column:
             )
             times_s = intervals.ends_s if spans or (times and times.labels == "end") else intervals.starts_s
             try:
-                return energy.between_readings(
-                    times_s, intervals.rows, values, source.fill is not None, self._doubt
-                )
+                register = energy.Register(times_s, intervals.rows, values)
             except CellError as error:
                 raise self.table.locate(error, self.rows) from None
+            self._falls = register.falls
+            self.doubts += [f"{self._place(doubt.row)}: {doubt}" for doubt in register.doubts()]
+            return register.intervals, register.power
         if power_scale is not None:
             for sign in energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale):
                 self._doubt(sign)
@@ -246,6 +250,8 @@ class Column:
         return means
 
     def _gap(self, row: int) -> str:
+        if fall := self._falls.get(row):
+            return f"{self._place(fall.row)}: {fall}"
         if not np.isnan(self.values[row]):
             return f"{self.table.name}: rows are missing after line {self.table.line(self.rows[row])}"
         (cell,) = self.table.cells(self.index, self.rows[[row]])

@@ -19,6 +19,14 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _as_entries(value: object) -> object:
+    """In YAML, the entry true is no text."""
+    entries = _as_list(value)
+    if isinstance(entries, list | tuple):
+        return [str(entry) if isinstance(entry, bool) else entry for entry in entries]
+    return entries
+
+
 class FileColumn(Profile):
     """A column of a CSV, Excel, Parquet or EPW file."""
 
@@ -26,7 +34,7 @@ class FileColumn(Profile):
     """Relative to the scenario."""
     column: _Label | None = None
     """Its name, or its position from 1. May be left out if the file has only one column of values."""
-    where: dict[_Label, Annotated[tuple[_Label, ...], BeforeValidator(_as_list)]] | None = None
+    where: dict[_Label, Annotated[tuple[_Label, ...], BeforeValidator(_as_entries)]] | None = None
     """Reads only the rows that have this entry, or one of these, in each of the named columns."""
     timezone: Zone | None = None
     """For times without an offset; by default the zone that the file states, else the scenario's."""

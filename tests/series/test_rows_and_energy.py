@@ -36,6 +36,11 @@ def test_where_picks_rows(load, where):
     assert load(LONG, *RUN, column="kw", where=where) == ([20, 21], "")
 
 
+def test_a_column_that_picks_holds_no_values(load):
+    assert load(LONG, *RUN, where={"id": 2}).values == [20, 21]
+    assert load(LONG.replace("South", "TRUE"), *RUN, column="kw", where={"zone": True}).values == [20, 21]
+
+
 def test_where_picks_among_rows_of_days(load):
     lines = [
         ["date", "kind", *range(1, 25)],
@@ -65,7 +70,7 @@ def test_columns_by_position(load):
         (LONG, {"column": 5}, "its positions are 1 to 4"),
         (rows(["1,2"] * 4, "time,a,a"), {"column": "a"}, "'a' at 2, 'a' at 3; give the position"),
         (rows(["1,2"] * 4, "time,1,4"), {"column": 2}, "no column '2'"),
-        (rows([5, 6, 2, 3, 4]), {"cumulative": True}, "a.csv:4: the register falls from 6 to 2; `fill`"),
+        (rows([5, 6, 2, 3, 4]), {"cumulative": True}, "a.csv:4: the register falls from 6 to 2, .*`fill`"),
         (rows([5]), {"cumulative": True}, "at least two readings"),
         (rows([5, 6]), {"cumulative": True, "per_interval": True}, "either"),
         ("100,NEM12,202401140000,A,B\n200,61,E1,E1,E1,,1,KWH,30,\n300,20240113,1,2", {}, "NEM12"),
@@ -125,6 +130,40 @@ def test_a_register_with_gaps_and_drop_outs(load):
     assert load(rows([10, 11, 0, 13, 14]), *RUN, step="30min", cumulative=True, fill="hold")[0] == [2] * 4
     ends = "from,to,kwh\n" + "".join(f"2024-01-13 0{h}:00,2024-01-13 0{h + 1}:00,{h * h}\n" for h in range(3))
     assert load(ends, "2024-01-13 01:00", "2024-01-13 03:00", cumulative=True).values == [1, 3]
+
+
+@pytest.mark.parametrize("readings", [[10, 11, 0, 0, 14], [10, 11, 9999, 13, 14], [10, 11, 0, 1, 2]])
+def test_stray_readings_are_no_consumption(load, readings):
+    assert load(rows(readings), *RUN, step="30min", cumulative=True, fill="hold").values == [2] * 4
+
+
+def test_a_fall_outside_the_run_and_a_leap_are_pointed_out(load):
+    values, warnings = load(rows([10, 11, 12, 13, 14, 0, 1]), *RUN, cumulative=True)
+    assert (values, "a.csv:7: the register falls from 14 to 0" in warnings) == ([2, 2], True)
+    assert "leaps from 0 to 501" in load(rows([0, 501, 502, 503, 504]), *RUN, cumulative=True).warnings
+    assert "`cumulative: true`" in load(rows([*range(5000, 5030), 0, 1]), *RUN).warnings
+
+
+def test_a_log_of_several_sensors(load):
+    power = [("00:00:00.1", 1), ("00:59:59.9", 9), ("01:00:00.2", 2), ("02:00:00.0", 0)]
+    other = [("00:07:11.0", 20), ("00:41:05.0", 21), ("01:13:00.0", 22)]
+    lines = [
+        f"{name},{value},2024-01-13T{time}Z"
+        for name, log in (("a", power), ("b", other))
+        for time, value in log
+    ]
+    content = "\n".join(["entity_id,state,last_changed", *lines])
+    with pytest.raises(ScenarioError, match=r"a.csv:6: the times start again.*`where: \{entity_id: a\}`"):
+        load(content, *RUN, fill="hold")
+    assert load(content, *RUN, where={"entity_id": "a"}).values == [1, 2]
+    polled = [f"{name},{n + h},2024-01-13T0{h}:00:00.{n}Z" for h in (0, 1) for n, name in enumerate("ab")]
+    with pytest.raises(ScenarioError, match=r"given twice.*`where: \{entity_id: a\}`"):
+        load("\n".join(["entity_id,state,time", *polled]), *RUN)
+
+
+def test_periods_that_include_their_last_day(load):
+    bills = "from,to,kwh\n2024-01-01,2024-01-02,48\n2024-01-03,2024-01-07,240\n2024-01-08,2024-01-08,72\n"
+    assert load(bills, "2024-01-01", "2024-01-09", step="24h", per_interval=True)[0] == [1, 1, *[2] * 5, 3]
 
 
 def test_energy_that_is_used_as_a_power_is_pointed_out(load, tmp_path):

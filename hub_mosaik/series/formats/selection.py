@@ -12,7 +12,8 @@ import numpy as np
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.series.advice import Remedy
 from hub_mosaik.series.formats.numbers import is_number
-from hub_mosaik.series.formats.table import Table, plain
+from hub_mosaik.series.formats.table import Rows, Table, plain
+from hub_mosaik.series.resampling import Seconds, usual_spacing_s
 from hub_mosaik.series.times.stamps import is_clock, is_date
 
 Where = Mapping[str, Sequence[str]]
@@ -38,15 +39,34 @@ def select(table: Table, where: Where) -> Table:
         picked &= [cell in wanted for cell in cells]
     if not picked.any():
         raise InputError(f"{table.name} has no row with all the entries of `where` at once")
-    return table.only(np.flatnonzero(picked))
+    return table.only(np.flatnonzero(picked), [table.find(name) for name in where])
 
 
 def _meaning(cell: str) -> Decimal | str:
     return Decimal(cell) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", cell) else plain(cell)
 
 
+def second_series(table: Table, rows: Rows, wall_s: Seconds) -> int | None:
+    """Where one begins, in a log that lists one sensor after another, each at times of its own."""
+    signs = np.sign(np.diff(wall_s))
+    turns = signs == (1 if signs.sum() < 0 else -1)
+    if not turns.any():
+        return None
+    order = np.argsort(wall_s, kind="stable")
+    # Registers that take turns, as by day and by night, make one regular series.
+    if np.mean(np.diff(np.unique(wall_s)) == usual_spacing_s(wall_s, 0)) > 0.6:
+        return None
+    for column in range(table.width):
+        if table.mostly(column, lambda cell: not is_date(cell) and (cell.isdecimal() or not is_number(cell))):
+            cells = np.array(table.cells(column, rows))
+            changes, in_time = (ordered[1:] != ordered[:-1] for ordered in (cells, cells[order]))
+            if turns[changes].all() and in_time.sum() > changes.sum():
+                return int(changes.argmax()) + 1
+    return None
+
+
 def ways_to_select(table: Table, lines: set[int], where: Where, value_name: str) -> tuple[str, list[Remedy]]:
-    """What tells apart the rows on these lines, which have the same time; and the `where` that may help."""
+    """What tells apart the rows on these lines, each of another series; and the `where` that may help."""
     rows = np.flatnonzero([table.line(row) in lines for row in range(len(table))])
     telling = [
         column

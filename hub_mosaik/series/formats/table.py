@@ -90,6 +90,8 @@ class Table:
             self.headers, self.notes = [sheet.header], list(sheet.notes)
         self._kept = np.arange(len(kept)) if isinstance(kept, range) else np.array(kept)
         self._samples: dict[int, list[str]] = {}
+        self.picked_by: Sequence[int] = ()
+        """The columns by which the rows were picked."""
         self.width = max(map(len, self.headers or [sheet.rows[index] for index in kept]))
         self._check_widths()
         self.names = [self._name(column) for column in range(self.width)]
@@ -97,9 +99,9 @@ class Table:
     def __len__(self) -> int:
         return len(self._kept)
 
-    def only(self, rows: Rows) -> Table:
+    def only(self, rows: Rows, picked_by: Sequence[int]) -> Table:
         table = copy.copy(self)
-        table._kept, table._samples = self._kept[rows], {}
+        table._kept, table._samples, table.picked_by = self._kept[rows], {}, picked_by
         return table
 
     def line(self, row: int | np.intp) -> int:

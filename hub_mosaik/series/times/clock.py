@@ -28,8 +28,8 @@ _WITH_SUMMER_TIME = (
 )
 
 
-class RepeatedTimeError(CellError):
-    """Many times come more than once. `rows` are those of the first."""
+class SeveralSeriesError(CellError):
+    """The column may hold more than one series. Each of the `rows` is from another."""
 
     def __init__(self, row: int, message: str, rows: Rows) -> None:
         super().__init__(row, message)
@@ -55,6 +55,10 @@ class Clock:
         if not rows.size:
             raise CellError(0, f"none of its times exists in {timezone}")
         rows = rows[np.argsort(times_s[rows], kind="stable")]
+        if (rest_s := times.stamps.rest_s) is not None:
+            count, rows = len(rows), _last_of_each_second(times_s, rest_s, rows)
+            if len(rows) < count:
+                doubt(f"of rows within a second, the last is read; {count - len(rows)} are left out")
         if not np.diff(times_s[rows]).all():
             count, rows = len(rows), self._without_repeats(times_s, rows, lenient)
             doubt(f"rows that repeat the time and value of another are left out, {count - len(rows)} in all")
@@ -128,7 +132,7 @@ class Clock:
         row = int(kept[(clashes if clashes.size else repeats)[0]])
         message = f"{self._reading(row)} is given twice"
         if not at_change:
-            raise RepeatedTimeError(row, message, kept[times_s[kept] == times_s[row]])
+            raise SeveralSeriesError(row, message, kept[times_s[kept] == times_s[row]])
         wording = "if a clock change repeats it, give the series its `timezone`, such as {}"
         zones = [Remedy.one_of("timezone", [zone], wording) for zone in _WITH_SUMMER_TIME]
         raise CellError(row, message, ENDS, *zones, filling("`fill` would leave the copy out"))
@@ -170,6 +174,14 @@ class Clock:
         return np.where(taken, other[0], usual[0]), np.where(taken, other[1], usual[1])
 
 
+def _last_of_each_second(times_s: Seconds, rest_s: Array, rows: Rows) -> Rows:
+    """Rows at the very same instant all stay. So do all if they crowd as a rule, as several series would."""
+    rows = rows[np.lexsort((rest_s[rows], times_s[rows]))]
+    lasts = rows[np.searchsorted(times_s[rows], times_s[rows], side="right") - 1]
+    kept = rows[rest_s[rows] == rest_s[lasts]]
+    return kept if 3 * len(kept) > 2 * len(rows) else rows
+
+
 def _order_by_flags(wall_s: Seconds, flags: NDArray[np.generic], timezone: str, times_s: Seconds) -> None:
     """Of a repeated hour, the first pass has the flag of the rows before it, whatever the flag means."""
     readings, index = np.unique(wall_s, return_inverse=True)
@@ -196,6 +208,11 @@ def _count_through_changes(times: TimeColumns, timezone: str, times_s: Seconds, 
 
 def _stated_ends_s(starts_s: Seconds, likely_s: Seconds, from_s: Seconds, to_s: Seconds) -> Seconds:
     """The ends that a file states on its clock, if they meet the next starts as a rule."""
+    # An end such as 00:14 or 31 January includes its last minute or day.
+    short_s = from_s[1:] - to_s[:-1]
+    for unit_s in (1, 60, DAY_S):
+        if 2 * (short_s == unit_s).sum() > len(short_s) and not (to_s % unit_s).any():
+            to_s = to_s + unit_s
     meets = np.append(to_s[:-1] == from_s[1:], False)
     if 2 * meets.sum() < len(meets) - 1:
         return likely_s

@@ -44,6 +44,7 @@ class _Clock(NamedTuple):
     named: bool
     """Whether the offset is a name, which some files add only around a clock change."""
     flagged: bool
+    rest_s: float
 
 
 @dataclass
@@ -61,6 +62,8 @@ class Stamps:
     """Of day and month, if the spelling left a choice."""
     flags: NDArray[np.generic] | None = None
     """What tells the two passes of a repeated hour apart."""
+    rest_s: Array | None = None
+    """What rounding to seconds took off, if anything."""
 
     @property
     def wall_s(self) -> Seconds:
@@ -73,8 +76,10 @@ def stored_stamps(times: pd.DatetimeIndex) -> Stamps:
     if times.tz is not None:
         offset_s = (wall.to_numpy() - times.tz_convert(None).to_numpy()) / np.timedelta64(1, "s")
     # A spreadsheet's 01:00 may be 00:59:59.996.
-    wall_s = (wall.to_numpy().astype("datetime64[ms]").astype(np.int64) + 500) // 1000
-    return Stamps(wall_s // DAY_S, wall_s % DAY_S, offset_s, None, True, None)
+    wall_ms = wall.to_numpy().astype("datetime64[ms]").astype(np.int64)
+    wall_s = (wall_ms + 500) // 1000
+    rest_s = (wall_ms - 1000 * wall_s) / 1000 if (wall_ms % 1000).any() else None
+    return Stamps(wall_s // DAY_S, wall_s % DAY_S, offset_s, None, True, None, rest_s=rest_s)
 
 
 def is_date(cell: str) -> bool:
@@ -111,9 +116,8 @@ def _read_clock(text: str) -> _Clock | None:
         offset_s = int(f"{match['sign']}1") * (3600 * int(match["by_h"]) + 60 * int(match["by_min"] or 0))
     if minute > 59 or second > 60 or seconds > DAY_S:
         return None
-    return _Clock(
-        seconds, offset_s, bool(match["zone"]) and match["zone"].upper() != "Z", bool(match["flag"])
-    )
+    named = bool(match["zone"]) and match["zone"].upper() != "Z"
+    return _Clock(seconds, offset_s, named, bool(match["flag"]), second - round(second))
 
 
 def read_stamps(cells: list[str], order: str | None) -> Stamps:
@@ -124,7 +128,7 @@ def read_stamps(cells: list[str], order: str | None) -> Stamps:
             cells = [_RANGE_OR_OFFSET.sub(" - ", cell) for cell in cells]
     halves = [_RANGE.split(cell, 1) for cell in cells] if _RANGE.search(cells[0]) else None
     dates, clocks = _read_cells([half[0] for half in halves] if halves else cells)
-    clock_s, offset_s, named, flagged = np.array(clocks).T
+    clock_s, offset_s, named, flagged, rest_s = np.array(clocks).T
     given = ~np.isnan(offset_s)
     if (given & (named == 0)).any() and not given.all():
         raise CellError(int(np.argmax(given != given[0])), "some times have an offset and some have none")
@@ -140,6 +144,7 @@ def read_stamps(cells: list[str], order: str | None) -> Stamps:
         raise CellError(row, f"'{cells[row]}' is no date" + (f" in the order {order}" if open_order else ""))
     stamps = Stamps(np.array(days), clock_s, offset_s, None, dates[0].has_year, order if open_order else None)
     stamps.flags = flagged if flagged.any() else None
+    stamps.rest_s = rest_s if rest_s.any() else None
     if halves:
         stamps.ends_s = read_ends([half[-1] for half in halves], stamps)
     return stamps
