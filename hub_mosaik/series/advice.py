@@ -60,6 +60,16 @@ def with_advice(read: Callable[[FileColumn], _T], source: FileColumn) -> _T:
         raise InputError("; beyond that, ".join([str(error), *trials.obstacle(source, error)])) from error
 
 
+def with_tried_keys(
+    read: Callable[[FileColumn], object], source: FileColumn, doubts: Iterable[RemediableError]
+) -> list[str]:
+    """The warnings about a `source` that was read, each with those of its keys that work."""
+    trials = _Trials(read)
+    return [
+        "; ".join(filter(None, [str(doubt), trials.shortest(source, doubt.remedies)])) for doubt in doubts
+    ]
+
+
 class _Trials:
     def __init__(self, read: Callable[[FileColumn], object]) -> None:
         self._read = read

@@ -52,6 +52,8 @@ class Column:
         self.table = table = file.table(source)
         self.times = times = file.times(table, source)
         self.doubts: list[str] = []
+        self.suspicions: list[RemediableError] = []
+        """Doubts that a key may settle."""
         self.index = self._find()
         self.rows = times.rows if times else self._rows_without_times()
         self.values, self.decimal = self._read_numbers()
@@ -122,9 +124,10 @@ class Column:
         table, times, source = self.table, self.times, self.source
         if (marked := np.flatnonzero(np.isin(self.values, _USUAL_MARKS_OF_NO_VALUE))).size:
             place, value = self._place(int(marked[0])), self.values[marked[0]]
-            self.doubts.append(
-                f"{place}: {value:g} is read as a value; if it means none, set `missing: {value:g}`"
-            )
+            marks = {", ".join(f"{mark:g}" for mark in (*source.missing, value)): (*source.missing, value)}
+            spelt = "[{}]" if source.missing else "{}"
+            remedy = Remedy("missing", marks, f"if it means none, set `missing: {spelt}`")
+            self.suspicions.append(RemediableError(f"{place}: {value:g} is read as a value", remedy))
         if times is None and table.width == 1 and len(table.headers) > 1:
             self.doubts.append(f"{table.name}: all of '{table.names[0]}' is read as its header")
         if table.sheet.zone_doubt and source.timezone is None:
@@ -133,22 +136,24 @@ class Column:
             self._doubt_labels(times)
 
     def _doubt_labels(self, times: TimeColumns) -> None:
-        table, wall_s, sign = self.table, times.stamps.wall_s, None
+        table, wall_s, sign, labels = self.table, times.stamps.wall_s, None, "end"
         if self.source.cumulative or not times.stamps.clock_s.any():
             return
         first_s, spacing_s = wall_s.min() % DAY_S, usual_spacing_s(wall_s, 0)
         on_a_clock = np.isnan(times.stamps.offset_s).all()
         if first_s == spacing_s > 0 == wall_s.max() % DAY_S:
             self._may_be_ends = True
-            sign = "starts one row after midnight and ends at midnight, so its times may be the ends"
+            sign = "starts one row after midnight and ends at midnight"
         elif on_a_clock and 0 < 2 * first_s == spacing_s <= 3600:
-            sign = "starts half a row after midnight, so its times may be the middles"
+            sign, labels = "starts half a row after midnight", "middle"
         elif _OF_THE_HOUR_BEFORE.match(table.names[self.index]):
-            sign = "has Open-Meteo's radiation, a mean of the time before, so its times may be the ends"
+            sign = "has Open-Meteo's radiation, a mean of the time before"
         if sign:
-            self.doubts.append(
-                f"{table.name} {sign} of their intervals; they are read as starts unless you set `labels`"
+            remedy = Remedy.one_of(
+                "labels", [labels], "they are read as starts unless you set `labels` to {}"
             )
+            message = f"{table.name} {sign}, so its times may be the {labels}s of their intervals"
+            self.suspicions.append(RemediableError(message, remedy))
 
     def _doubt(self, text: str) -> None:
         self.doubts.append(f"{self.table.name}: {text}")
@@ -225,8 +230,10 @@ class Column:
             self.doubts += [f"{self._place(doubt.row)}: {doubt}" for doubt in register.doubts()]
             return register.intervals, register.power
         if power_scale is not None:
-            for sign in energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale):
-                self._doubt(sign)
+            signs = energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale)
+            self.suspicions += [
+                RemediableError(f"{self.table.name}: {sign}", remedy) for sign, remedy in signs
+            ]
         return intervals, values
 
     def on_steps(self, timeline: Timeline, power_scale: float | None = None) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import InputError
-from hub_mosaik.series.advice import with_advice
+from hub_mosaik.series.advice import with_advice, with_tried_keys
 from hub_mosaik.series.column import Column, value_columns
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.resampling import Intervals, usual_spacing_s
@@ -44,6 +44,7 @@ class Description:
             return column, Intervals(rows, rows + 1, rows), column.without_times()
 
         self.column, self._intervals, values = with_advice(read, source)
+        self.column.doubts += with_tried_keys(read, source, self.column.suspicions)
         self._values, table = source.finish(values), self.column.table
         if np.isnan(self._values).all():
             raise InputError(f"{table.name} has no number in '{table.names[self.column.index]}'")

@@ -7,12 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hub_mosaik.series.advice import Remedy
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.formats.table import Rows
 from hub_mosaik.series.resampling import Intervals, Seconds, usual_spacing_s
 from hub_mosaik.values import Array
 
 _ENERGY_UNIT = re.compile(r"(?<![a-z/])(?<!per[ _])[km]?wh(?![a-z]|/h\b)", re.IGNORECASE)
+_CUMULATIVE = Remedy("cumulative", {"true": True}, "if it is a meter's register, set `cumulative: true`")
+_PER_INTERVAL = Remedy(
+    "per_interval", {"true": True}, "if it is the energy of each row, set `per_interval: true`"
+)
 _FEWEST_RISES = 6
 _LEAP = 100
 """As a multiple of a register's usual high rise."""
@@ -78,7 +83,7 @@ class Register:
 def _like_a_register(values: Array) -> str | None:
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
-    if len(rises) < max(_FEWEST_RISES, len(changes) / 10, 20 * falls):
+    if len(rises) < max(_FEWEST_RISES, len(changes) / 10) or len(rises) < 20 * falls:
         return None
     if not falls:
         return "only ever rises"
@@ -86,9 +91,11 @@ def _like_a_register(values: Array) -> str | None:
     return "rises nearly always" if values.max() > 200 * np.median(rises) else None
 
 
-def signs_of_energy(name: str, intervals: Intervals, values: Array, scale: float) -> Iterator[str]:
+def signs_of_energy(
+    name: str, intervals: Intervals, values: Array, scale: float
+) -> Iterator[tuple[str, Remedy]]:
     """For a column that is used as a power as it stands."""
     if how := _like_a_register(values[~np.isnan(values)]):
-        yield f"'{name}' {how}; if it is a meter's register, set `cumulative: true`"
+        yield f"'{name}' {how}", _CUMULATIVE
     elif scale == 1 and _ENERGY_UNIT.search(name) and usual_spacing_s(intervals.starts_s, 3600) != 3600:
-        yield f"'{name}' is read as a power; if it is the energy of each row, set `per_interval: true`"
+        yield f"'{name}' is read as a power", _PER_INTERVAL

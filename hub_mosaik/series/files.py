@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeVar
 
-from hub_mosaik.series.advice import with_advice
+from hub_mosaik.series.advice import with_advice, with_tried_keys
 from hub_mosaik.series.column import Column
 from hub_mosaik.series.formats.opening import TableFile
 from hub_mosaik.timeline import Timeline
@@ -51,11 +51,11 @@ class SeriesFiles:
     ) -> _T:
         """What `job` makes of a column. If it fails, it is run again to find the keys that help."""
 
-        def attempt(keys: FileColumn) -> tuple[_T, list[str]]:
+        def attempt(keys: FileColumn) -> tuple[_T, Column]:
             column = Column(self.open(keys), keys, timezone, lone_s)
-            return job(column), column.doubts
+            return job(column), column
 
-        result, doubts = with_advice(attempt, source)
-        for text in doubts:
+        result, column = with_advice(attempt, source)
+        for text in column.doubts + with_tried_keys(attempt, source, column.suspicions):
             doubt(text)
         return result

@@ -90,3 +90,17 @@ def test_no_key_is_suggested_where_none_helps(load, content, cause):
     with pytest.raises(ScenarioError, match=cause) as refusal:
         load(content, *DAY)
     assert not advised(str(refusal.value))
+
+
+@pytest.mark.parametrize(
+    ("values", "keys", "expected"),
+    [
+        (range(100, 108), {"cumulative": True, "fill": "hold"}, [1] * 8),
+        ([3, -999, 1, 1, 1, 1, 1, 1], {"missing": -999, "fill": "hold"}, [3, 3, *[1] * 6]),
+    ],
+)
+def test_a_warning_names_all_the_keys_that_it_takes(load, values, keys, expected):
+    content = hours("2024-01-13", *(f"0{hour}:00;{value}" for hour, value in enumerate(values)))
+    run = "2024-01-13", "2024-01-13 08:00"
+    assert advised(load(content, *run, offset=1000).warnings) == keys
+    assert load(content, *run, **keys).values == expected
