@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.errors import InputError, hint
+from hub_mosaik.errors import InputError, RunError, hint
 from hub_mosaik.networks.power.sources import Net
 
 
 def controllers_of(net: Net) -> dict[str, Any]:
-    """Those in service, by a name for messages."""
+    """Those in service, by a name for messages. A `ConstControl` with no series does nothing."""
+    from pandapower.control.controller.const_control import ConstControl
+
     table = net.controller
     return {
         f"controller {index} ({type(controller).__name__})": controller
         for index, controller, in_service in zip(table.index, table.object, table.in_service, strict=True)
-        if in_service
+        if in_service and not (type(controller) is ConstControl and controller.data_source is None)
     }
+
+
+def follows_series(net: Net) -> bool:
+    return any(getattr(one, "data_source", None) is not None for one in controllers_of(net).values())
 
 
 def controlled_cells(net: Net) -> dict[tuple[str, str, int], str]:
@@ -30,7 +36,9 @@ def controlled_cells(net: Net) -> dict[tuple[str, str, int], str]:
     cells: dict[tuple[str, str, int], str] = {}
     for name, one in controllers_of(net).items():
         if isinstance(one, PQController):
-            table, columns, rows = one.element, ["p_mw", "q_mvar"], one.element_index
+            table, columns, rows = one.element, ["q_mvar"], one.element_index
+            if one.data_source is not None and one.p_profile is not None:
+                columns.append("p_mw")
         elif isinstance(one, ConstControl) and one.data_source is not None:
             table, columns, rows = one.element, [one.variable], one.element_index
         elif hasattr(one, "output_element"):
@@ -39,6 +47,16 @@ def controlled_cells(net: Net) -> dict[tuple[str, str, int], str]:
             continue
         cells |= {(table, column, row): name for column in columns for row in np.ravel(rows).tolist()}
     return cells
+
+
+def offer_power(net: Net, table: str, rows: Collection[int]) -> None:
+    """An inverter keeps its own copy of the power that it could feed in. Renew that for these rows."""
+    from pandapower.control.controller.pq_control import PQController
+
+    for one in net.controller.object:
+        if isinstance(one, PQController) and one.element == table:
+            present_mw = net[table].p_mw[one.element_index]
+            one.p_mw = present_mw.where(present_mw.index.isin(rows), one.p_mw)
 
 
 def _series(net: Net) -> Iterator[tuple[str, Any, pd.DataFrame, list[Any]]]:
@@ -118,26 +136,22 @@ def settings(value: Any, depth: int = 10) -> object:
     return [type(value).__name__, settings(own, depth - 1) if depth else None]
 
 
-class ControlLoop:
+def control_step(net: Net, step: int, power_flow: Callable[[], None]) -> None:
     """One time step as `pandapower.timeseries.run_timeseries` takes it, but with no output writer."""
+    from pandapower.control.controller.const_control import ConstControl
+    from pandapower.control.run_control import ctrl_variables_default, run_control
 
-    def __init__(self, net: Net, power_flow: Callable[[], None]) -> None:
-        from pandapower.control.controller.const_control import ConstControl
-        from pandapower.control.run_control import ctrl_variables_default
-
-        self._net = net
-        self._variables = ctrl_variables_default(net, run=lambda *_, **__: power_flow())
-        # The others read results, which must be of this step. A ConstControl asks for a flow in any case.
-        self._variables["initial_run"] = {*map(type, controllers_of(net).values())} != {ConstControl}
-        self._in_order = [one for level in self._variables["controller_order"] for one, _ in level]
-
-    def step(self, step: int) -> None:
-        from pandapower.control.run_control import run_control
-
-        for one in self._in_order:
-            one.time_step(self._net, step)
-        try:
-            run_control(self._net, self._variables)
-        finally:
-            for one in self._in_order:
-                one.finalize_step(self._net, step)
+    for name, _, table, _ in _series(net):
+        if step not in table.index:
+            raise RunError(f"the series of the grid's {name} have no row {step}")
+    variables = ctrl_variables_default(net, run=lambda *_, **__: power_flow())
+    # The others read results, which must be of this step. A ConstControl asks for a flow in any case.
+    variables["initial_run"] = {*map(type, controllers_of(net).values())} != {ConstControl}
+    in_order = [one for level in variables["controller_order"] for one, _ in level]
+    for one in in_order:
+        one.time_step(net, step)
+    try:
+        run_control(net, variables)
+    finally:
+        for one in in_order:
+            one.finalize_step(net, step)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from hub_mosaik.errors import InputError, hint
-from hub_mosaik.networks.power.controllers import controlled_cells
+from hub_mosaik.networks.power.controllers import controlled_cells, offer_power
 from hub_mosaik.networks.power.grid import ElementSeries, Grid, find_element
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.values import Array, Profile, Varying
@@ -64,6 +64,8 @@ class OwnElements:
         """Into a copy of `self.net`, for one step."""
         for (table, column), cells in self._cells.items():
             net[table].loc[list(cells), column] = [size * factors[at] for size, at in cells.values()]
+            if self._controlled and column == "p_mw":
+                offer_power(net, table, cells.keys())
 
     def sets(self, table: str, index: int) -> bool:
         return any(index in cells for (name, _), cells in self._cells.items() if name == table)

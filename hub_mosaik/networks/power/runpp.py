@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from pandapower.auxiliary import NetCalculationNotConverged
 from pandapower.pypower import idx_bus
 
 from hub_mosaik.errors import RunError
-from hub_mosaik.networks.power.controllers import ControlLoop, controllers_of
+from hub_mosaik.networks.power.controllers import control_step, controllers_of
 from hub_mosaik.networks.power.sources import Net
 
 _MAX_CORRECTIONS = 60
@@ -39,7 +39,7 @@ class Runpp:
         self._load_mva = load_mva
         if step is None or not controllers_of(self._net):
             return self._attempt(self._power_flow)
-        return self._attempt(partial(self._control_loop.step, step))
+        return self._attempt(partial(control_step, self._net, step, self._power_flow))
 
     def solve_by_newton(self) -> bool:
         """The last case again, unless Newton's method solved it. Only that leaves its matrices behind."""
@@ -52,10 +52,6 @@ class Runpp:
         finally:
             net.user_pf_options = own
 
-    @cached_property
-    def _control_loop(self) -> ControlLoop:
-        return ControlLoop(self._net, self._power_flow)
-
     def _attempt(self, job: Callable[[], None]) -> bool:
         self.failure = ""
         try:
@@ -67,6 +63,8 @@ class Runpp:
             self.failure = "the power flow found no solution"
         except pandapower.ControllerNotConverged:
             self.failure = "the grid's controllers did not settle"
+        except RunError:
+            raise
         except Exception as error:  # pandapower has no type of its own for a grid that it cannot take
             raise RunError(f"pandapower cannot solve the grid: {type(error).__name__}: {error}") from error
         return not self.failure

@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower import control
+from pandapower.control.controller.DERController import DERController, QModelCosphiP
 from pandapower.timeseries import DFData
 
 import hub_mosaik
@@ -20,6 +21,7 @@ from hub_mosaik.results.checkpoint import remaining_case
 from hub_mosaik.results.fingerprint import GRID_CONTROL
 from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.studies.variants import excerpt
+from mosaik_components.hub import GridSim
 
 from support import THEIRS, column, demand, feeder, one_hub, problems, total, warnings_of, world
 
@@ -203,3 +205,37 @@ def test_a_plan_carries_the_tap_from_step_to_step():
     bought_kw = results.series["home.exchange.electricity_kw"].iloc[1]
     assert far_end_pu(-2, bought_kw) >= LEAST_PU - 1e-4
     assert far_end_pu(0, bought_kw) < LEAST_PU - 0.01
+
+
+def test_an_inverter_with_no_series_of_its_own_takes_the_scenarios():
+    net = copy.deepcopy(_substation())
+    pp.create_sgen(net, 2, 0.5, sn_mva=5)
+    plain, power_kw = copy.deepcopy(net), [4000, 1000]
+    DERController(net, [0], q_model=QModelCosphiP(0.8), damping_coef=1, saturate_sn_mva=3, q_prio=False)
+    results = hub_mosaik.run(on(net, {}, 2, grid={"sgens": {0: {"p_kw": power_kw}}}), dispatch=False)
+    # First it is capped at 3 MVA, which leaves no room for Q. Then Q is P times pandapower's sin(phi).
+    for ours_pu, power_mva in zip(results.series[FAR_END], [(3.0, 0.0), (1.0, 0.6)], strict=True):
+        plain.sgen.loc[0, ["p_mw", "q_mvar"]] = power_mva
+        pp.runpp(plain, numba=False)
+        assert ours_pu == pytest.approx(plain.res_bus.vm_pu[2], abs=1e-6)
+
+
+def stepped_once(net):
+    simulator = GridSim()
+    simulator.init("grid")
+    simulator.create(1, "Grid", net=net)
+    simulator.step(0, {}, 0)
+    return simulator
+
+
+def test_controllers_may_be_exchanged_between_steps():
+    simulator = stepped_once(tapped([0.0]))
+    simulator.get_net().controller["in_service"] = False
+    control.ContinuousTapControl(simulator.get_net(), 0, 1.03)
+    simulator.step(900, {}, 900)
+    assert simulator.get_data({"Bus-1": ["Vm[pu]"]})["Bus-1"]["Vm[pu]"] == pytest.approx(1.03, abs=1e-3)
+
+
+def test_a_series_that_ends_before_the_world_does_is_named():
+    with pytest.raises(hub_mosaik.RunError, match=r"controller 0 \(ConstControl\) have no row 1"):
+        stepped_once(tapped([0.0])).step(900, {}, 900)
