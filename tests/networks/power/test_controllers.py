@@ -132,6 +132,18 @@ def test_a_changed_series_stops_a_resume_unless_the_folder_has_no_digest_of_it(t
     assert len(hub_mosaik.run(first, tmp_path, resume=True, dispatch=False).series) == 4
 
 
+def test_a_checkpoint_without_the_tap_starts_the_run_again(tmp_path, monkeypatch):
+    town_mvar = [12.0, 0.0, 0.0, 0.0]
+    scenario = on(tapped(town_mvar), {"works": demand(50)}, 4)
+    stopped_after(3, scenario, tmp_path, monkeypatch)
+    checkpoint = json.loads((tmp_path / "checkpoint.json").read_text())
+    del checkpoint["state"]["grid.state"]
+    (tmp_path / "checkpoint.json").write_text(json.dumps(checkpoint))
+    with pytest.warns(UserWarning, match="starts again from its first step"):
+        results = hub_mosaik.run(scenario, tmp_path, resume=True, dispatch=False)
+    assert [far_end_pu(-2, 50, mvar) for mvar in town_mvar] == column(results, FAR_END)
+
+
 def test_each_draw_starts_from_the_stored_tap():
     assert far_end_pu(0, 6000) < LEAST_PU < far_end_pu(-2, 6000)
     works = demand({"values": [6000, 0], "forecast": {"error": 0.001}})
