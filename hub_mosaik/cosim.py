@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.messages import Measurements
-from hub_mosaik.networks.power.controllers import controllers_of
+from hub_mosaik.networks.power.controllers import controllers_of, follows_series
 from hub_mosaik.networks.power.grid import result_columns
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.standalone import standalone_keys
@@ -207,10 +208,13 @@ class _Wiring:
             if controllers_of(networks.net):
                 self._close_loop(grid, Measurements(grid_state=self._initial.grid_state))
             return [grid]
-        if networks.own_elements.patterns_mva.shape[1] or controllers_of(networks.net):
-            what = "the grid's controllers" if controllers_of(networks.net) else "these time series"
+        if networks.own_elements.patterns_mva.shape[1] or follows_series(networks.net):
+            what = "the series of its controllers" if follows_series(networks.net) else "these time series"
             message = f"another simulator cannot be given {what}; pass grid=False, and wire it yourself"
             raise ScenarioError([Problem(("grid",), message)])
+        if controllers_of(networks.net):
+            doubt = "the dispatcher expects its controllers to act, but another simulator may not run them"
+            warnings.warn(f"grid: {doubt}; mosaik-pandapower-2 does not", stacklevel=4)
         grid = self._create_foreign_grid()
         self.system.grid = elements = {child.eid: child for child in grid.children}
         for name, bus in networks.buses.items():

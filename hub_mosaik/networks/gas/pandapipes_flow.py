@@ -18,6 +18,7 @@ from hub_mosaik.events import Event, Record
 from hub_mosaik.networks.gas.gas_flow import columns
 from hub_mosaik.networks.gas.network import Gas
 from hub_mosaik.networks.gas.weymouth import Weymouth
+from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.networks.vetting import load_json
 from hub_mosaik.textfile import read_text
 from hub_mosaik.values import Array
@@ -51,7 +52,7 @@ def load_pipe_net(gas: Gas) -> Any:
         raise InputError("this is no pandapipes network with a gas as its fluid")
     if "ext_grid" not in net or not net.ext_grid.in_service.any():
         raise InputError("the network has no external grid in service")
-    if "controller" in net and net.controller.in_service.any():
+    if "controller" in net and controllers_of(net):
         raise InputError("the controllers of a gas network are not run; take them out of service")
     return net
 

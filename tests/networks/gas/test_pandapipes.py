@@ -1,7 +1,10 @@
 import copy
 
 import numpy as np
+import pandas as pd
 import pytest
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData
 
 import hub_mosaik
 
@@ -133,3 +136,13 @@ def test_a_ring_keeps_its_limit_and_is_solved_also_when_nothing_flows():
     assert results.series["gas.node.2.pressure_bar"].iloc[0] == pytest.approx(1.21325, abs=1e-6)
     drawn_kw = results.series["home.exchange.gas_kw"].iloc[1]
     assert their_pressures_bar(net, {2: drawn_kw}, 10.63812)[2] == pytest.approx(1.15, abs=1e-4)
+
+
+def test_only_a_controller_that_would_act_is_refused():
+    net = street()
+    idle = ConstControl(net, "ext_grid", "p_bar", 0)
+    row = hub_mosaik.plan(heated(net, [100])).series.iloc[0]
+    expected_bar = their_pressures_bar(street(), {2: 100}, 10.63812)
+    np.testing.assert_allclose(row.filter(like="pressure_bar"), expected_bar, atol=1e-9)
+    idle.data_source, idle.profile_name = DFData(pd.DataFrame({"a": [0.3]})), "a"
+    assert "the controllers of a gas network are not run" in problems(heated(net, [100]))[0]

@@ -207,9 +207,19 @@ def test_series_that_do_not_fit_are_refused(values, index, grid, expected):
     assert expected in line
 
 
-def test_a_simulator_that_would_not_run_them_is_refused():
+def test_a_simulator_that_would_not_follow_their_series_is_refused():
     with world({"GridSim": THEIRS}) as stage, pytest.raises(hub_mosaik.ScenarioError, match="controllers"):
         hub_mosaik.add_system(stage, on(tapped([0.0]), {}, 1))
+
+
+def test_a_simulator_that_may_not_move_the_tap_is_warned_of(tmp_path):
+    net = copy.deepcopy(_substation())
+    control.DiscreteTapControl(net, 0, 0.95, 1.05)
+    with world({"GridSim": THEIRS}) as stage:
+        with pytest.warns(UserWarning, match="another simulator may not run them"):
+            system = hub_mosaik.add_system(stage, on(net, {"works": demand(50)}, 1), tmp_path)
+        stage.run(system.until, print_progress=False)
+    assert [far_end_pu(0, 50)] == column(hub_mosaik.load_results(tmp_path), FAR_END)
 
 
 def test_a_plan_carries_the_tap_from_step_to_step():
