@@ -14,7 +14,7 @@ import pandas as pd
 from hub_mosaik.errors import InputError, KeyPath, Problem, RunError, hint
 from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
 from hub_mosaik.networks.gas.network import GasNode
-from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, heating_value_of, junction_names, load_pipe_net
+from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, kg_per_s_per_kw, load_pipe_net
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.controllers import check_series, series_reach
 from hub_mosaik.networks.power.coverage import not_covered
@@ -98,9 +98,7 @@ class CaseNetworks:
 
     @cached_property
     def gas_kg_per_s_per_kw(self) -> float:
-        gas = self._scenario.gas
-        stated = None if self.pipe_net is None else heating_value_of(gas, self.pipe_net)
-        return 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
+        return kg_per_s_per_kw(self._scenario.gas, self.pipe_net)
 
     def open_gas(self) -> GasPhysics:
         return GasFlow(self._scenario.gas) if self.pipe_net is None else self._open_pipe_net()

@@ -57,8 +57,14 @@ def load_pipe_net(gas: Gas) -> Any:
     return net
 
 
-def heating_value_of(gas: Gas, net: Any) -> float | None:
-    """In kWh/kg: the scenario's, else the lower one of the fluid. None if neither states one."""
+def kg_per_s_per_kw(gas: Gas, net: Any) -> float:
+    """`net` is None for a Weymouth network."""
+    stated = None if net is None else _stated_kwh_per_kg(gas, net)
+    return 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
+
+
+def _stated_kwh_per_kg(gas: Gas, net: Any) -> float | None:
+    """The scenario's heating value, else the lower one of the fluid."""
     if "heating_value_kwh_per_kg" in gas.model_fields_set:
         return gas.heating_value_kwh_per_kg
     return float(np.ravel(net.fluid.get_property("lhv"))[0]) if "lhv" in net.fluid.all_properties else None
@@ -76,13 +82,12 @@ class PipeFlow:
 
     def __init__(self, gas: Gas, net: Any, hub_nodes: Iterable[str]) -> None:
         self._net = copy.deepcopy(net)
-        stated = heating_value_of(gas, net)
-        self._kg_per_s_per_kw = 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
+        self._kg_per_s_per_kw = kg_per_s_per_kw(gas, net)
         detail = (
             f"its fluid '{net.fluid.name}' has no heating value, so {gas.heating_value_kwh_per_kg:g} kWh/kg "
             "is assumed; give `heating_value_kwh_per_kg`"
         )
-        self._notes = [] if stated else [Event("note", "gas", 0.0, "", detail)]
+        self._notes = [] if _stated_kwh_per_kg(gas, net) else [Event("note", "gas", 0.0, "", detail)]
         self.position = {name: position for position, name in enumerate(junction_names(net))}
         self.pipes = [str(index) for index in net.pipe.index] if "pipe" in net else []
         self._hub_nodes = {self.position[node] for node in hub_nodes}
