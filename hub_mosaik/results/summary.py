@@ -33,7 +33,7 @@ class Summary:
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
         self._exceeded = Exceeded()
         self._notes: dict[str, None] = {}
-        self._not_checked = dict.fromkeys(case.networks.unrated, "loading")
+        self._not_checked = {at: kind for kind, places in case.networks.unchecked.items() for at in places}
         """The kind of limit, by place."""
         self._dispatch: dict[str, float] = {}
         self._convergence: list[dict[str, float]] = []

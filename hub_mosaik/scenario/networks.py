@@ -18,7 +18,7 @@ from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, kg
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.controllers import check_series, series_reach
 from hub_mosaik.networks.power.coverage import not_covered
-from hub_mosaik.networks.power.grid import dead_buses, find_element, unrated_branches
+from hub_mosaik.networks.power.grid import dead_buses, find_element, unchecked_places
 from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.model import Scenario
@@ -113,9 +113,12 @@ class CaseNetworks:
         return PowerFlow(copy.deepcopy(self.net), self.own_elements)
 
     @cached_property
-    def unrated(self) -> list[str]:
-        """See `unrated_branches`."""
-        return [] if self._scenario.grid is None else list(unrated_branches(self.net))
+    def unchecked(self) -> dict[str, list[str]]:
+        """By kind of limit, the places at which no power flow of this grid checks it."""
+        found: dict[str, list[str]] = {}
+        for place, kind in () if self._scenario.grid is None else unchecked_places(self.net):
+            found.setdefault(kind, []).append(place)
+        return found
 
     def grid_limits(self) -> list[ColumnLimit]:
         """In the order of a power flow's outputs."""

@@ -1,12 +1,14 @@
 """A limit that nobody checked is never reported as kept."""
 
 import numpy as np
+import pytest
 
 import hub_mosaik
 from hub_mosaik.results.text import headline_rows
 
 from support import demand, feeder, one_hub, world
 
+DIESEL = {"type": "generator", "carrier": "electricity", "max_kw": 200, "cost": 2}
 IN_A_PROCESS = {"cmd": '%(python)s -c "import mosaik_components.pandapower as m; m.main()" %(addr)s'}
 
 
@@ -42,3 +44,15 @@ def test_our_grid_checks_all_but_a_line_with_no_rating(tmp_path):
     net = feeder()
     net.line.max_i_ka = np.nan
     assert run(tmp_path / "unrated", net=net)["not_checked"] == {"loading": ["grid.line.0"]}
+
+
+def test_a_dc_power_flow_keeps_the_loadings_and_checks_no_voltage():
+    net = feeder()
+    net.user_pf_options, net.load.const_z_p_percent = {"ac": False}, 50.0
+    devices = {"load": demand(150), "diesel": DIESEL}
+    grid = {"net": net, "limits": {"min_vm_pu": 1.01}}
+    results = hub_mosaik.run(one_hub(devices, 1, price=1, hub={"bus": "end"}, grid=grid))
+    # 142 A at 400 V, less the grid's own 4 kW.
+    assert results.series["home.exchange.electricity_kw"].item() == pytest.approx(94.38, abs=0.1)
+    assert results.summary["not_checked"] == {"voltage": ["grid.bus.0", "grid.bus.1", "grid.bus.2"]}
+    assert results.summary["warnings"] == []

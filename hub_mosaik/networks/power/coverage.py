@@ -44,10 +44,14 @@ def _other_elements(net: Net) -> list[str]:
     ]
 
 
+def is_ac(net: Net) -> bool:
+    return bool(net.user_pf_options.get("ac", True))
+
+
 def has_plain_jacobian(net: Net) -> bool:
     """Whether slack, PV and PQ buses describe the grid, as `Admittance.sensitivities` assumes."""
     plain = set(_other_elements(net)) <= {"gen", "xward", "dcline", "controller"}
-    return plain and not net.user_pf_options.get("distributed_slack")
+    return plain and is_ac(net) and not net.user_pf_options.get("distributed_slack")
 
 
 def not_covered(net: Net) -> list[str]:

@@ -12,6 +12,7 @@ from pydantic import Field, StrictBool
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.controllers import check_models, shift_series
+from hub_mosaik.networks.power.coverage import is_ac
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
 from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
 from hub_mosaik.networks.vetting import load_json
@@ -124,6 +125,8 @@ class Grid(Spec):
     def column_limits(self, net: Net) -> Iterator[ColumnLimit]:
         lows = self._limits(net.bus, "min_vm_pu", 0.9)
         highs = self._limits(net.bus, "max_vm_pu", 1.1)
+        if not is_ac(net):
+            lows, highs = [-math.inf] * len(lows), [math.inf] * len(highs)
         for column, low, high in zip(result_columns(net, "bus"), lows, highs, strict=True):
             yield ColumnLimit(column, "voltage", low, high)
         for table in BRANCH_TABLES:
@@ -143,9 +146,8 @@ def _check(net: Net) -> None:
         raise InputError("this is no pandapower grid: it has no buses")
     if not (net.ext_grid.in_service.any() or (net.gen.slack & net.gen.in_service).any()):
         raise InputError("the grid has no slack: it needs an external grid or a slack generator")
-    for key, value in (("ac", False), ("only_v_results", True)):
-        if net.user_pf_options.get(key) == value:
-            raise InputError(f"its user_pf_options have {key}={value}, but limits need a whole AC power flow")
+    if net.user_pf_options.get("only_v_results"):
+        raise InputError("its user_pf_options have only_v_results=True, which leaves the loadings unknown")
     for table, columns in _RATINGS.items():
         for column in columns:
             for index, rating in net[table][column][net[table][column] <= 0].items():
@@ -187,11 +189,13 @@ def dead_buses(net: Net) -> set[int]:
     return {*unsupplied_buses(net, graph), *net.bus.index[~net.bus.in_service]}
 
 
-def unrated_branches(net: Net) -> Iterator[str]:
-    """The places whose loading is never known: those with no rating, and those with no result column."""
+def unchecked_places(net: Net) -> Iterator[tuple[str, str]]:
+    """Each with its kind of limit: branches with no rating or no result column, and a DC flow's buses."""
+    if not is_ac(net):
+        yield from ((f"grid.bus.{index}", "voltage") for index in net.bus.index[net.bus.in_service])
     found = {
         table: net[table].in_service & net[table][keys].isna().any(axis=1) for table, keys in _RATINGS.items()
     }
     found |= {"line_dc": net.line_dc.in_service, "switch": net.switch.closed & (net.switch.in_ka > 0)}
     for table, unrated in found.items():
-        yield from (f"grid.{table}.{index}" for index in unrated.index[unrated.to_numpy(bool)])
+        yield from ((f"grid.{table}.{index}", "loading") for index in unrated.index[unrated.to_numpy(bool)])

@@ -14,6 +14,7 @@ from pandapower.pypower import idx_bus
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.networks.power.controllers import control_step, controllers_of
+from hub_mosaik.networks.power.coverage import is_ac
 from hub_mosaik.networks.power.sources import Net
 
 _MAX_CORRECTIONS = 60
@@ -92,7 +93,11 @@ class Runpp:
 
     def _has_dependent_loads(self) -> bool:
         newton = self._net.user_pf_options.get("algorithm", "nr") in _VOLTAGE_DEPENDENT_ALGORITHMS
-        return newton and bool(self._net.load.filter(regex="^const_.*_percent$").to_numpy().any())
+        return (
+            newton
+            and is_ac(self._net)
+            and bool(self._net.load.filter(regex="^const_.*_percent$").to_numpy().any())
+        )
 
     def _voltage_scales(self) -> np.ndarray | float:
         """For P and Q, by bus: the factor that pandapower's last flow applied."""

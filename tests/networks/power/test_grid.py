@@ -218,7 +218,7 @@ def behind_dc_line(net):
         (behind_dc_line, "hubs.home.bus: bus 'end' is out of service, or no slack reaches it"),
         (lambda net: net.line.update({"max_i_ka": [0.0]}), "grid.net: max_i_ka of line 0 is 0"),
         (lambda net: net.trafo.update({"df": [0.0]}), "grid.net: df of trafo 0 is 0"),
-        (lambda net: net.user_pf_options.update(ac=False), "grid.net: its user_pf_options have ac=False"),
+        (lambda net: net.user_pf_options.update(only_v_results=True), "grid.net: its user_pf_options have"),
         (lambda net: net.user_pf_options.update(tdpf=True), "grid.net: pandapower cannot solve the grid"),
     ],
 )
