@@ -27,7 +27,9 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="a.b=value", help="Change a key; the value null removes it."),
 ]
-Strict = Annotated[bool, typer.Option("--strict", help="Fail on unserved energy or a network violation.")]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Fail on unserved energy, or a network limit broken or unchecked.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in --out.")]
 
 

@@ -114,7 +114,7 @@ def _can_resume(folder: Path) -> bool:
 
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
     from hub_mosaik.results.files import BASELINE, REPORT, read_summary
-    from hub_mosaik.results.text import against, headline_rows, warning_lines
+    from hub_mosaik.results.text import against, headline_rows, not_checked, warning_lines
 
     with exit_on_error(FAILED):
         summary = read_summary(folder)
@@ -138,4 +138,8 @@ def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: b
     unserved = any(warning["kind"] == "unserved" for warning in summary["warnings"])
     if strict and (unserved or any(summary["violations"].values())):
         typer.secho("error: --strict allows no unserved energy and no violation", err=True, fg="red")
+        raise typer.Exit(FAILED)
+    if strict and (unchecked := not_checked(summary.get("not_checked", {}))):
+        message = f"--strict needs every network limit checked: {'; '.join(unchecked.values())}"
+        typer.secho(f"error: {message}", err=True, fg="red")
         raise typer.Exit(FAILED)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:\s*(\d+)\s*")
-_SHOWN = ("cost.total", "emissions.cost", "unserved_kwh", "on_front")
+_SHOWN = ("cost.total", "emissions.cost", "unserved_kwh", "not_checked", "on_front")
 
 
 def sweep(

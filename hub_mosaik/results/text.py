@@ -43,7 +43,8 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if confidence := summary.get("confidence"):
         held = summary["limits_held"]
         yield "Confidence", f"{100 * confidence:g} %"
-        yield "Least held limit", f"{100 * held['least']:.1f} % of steps"
+        scope = ", among those that were checked" if unchecked else ""
+        yield "Least held limit", f"{100 * held['least']:.1f} % of steps{scope}"
         for entry in held["limits"][:1]:
             yield "  which is", entry["limit"]
     if summary["dispatch"]:
@@ -62,6 +63,10 @@ def not_checked(places_by_kind: Mapping[str, Sequence[str]]) -> dict[str, str]:
         kind: f"{kind} not checked at {places[0]}" + (f" and {len(places) - 1:,} more" if places[1:] else "")
         for kind, places in places_by_kind.items()
     }
+
+
+def count_not_checked(summary: Mapping[str, Any]) -> int:
+    return sum(map(len, summary["not_checked"].values()))
 
 
 def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> str:

@@ -20,6 +20,7 @@ import pandas as pd
 from hub_mosaik.errors import Problem, RefusedError, RunError, ScenarioError
 from hub_mosaik.planning import plan
 from hub_mosaik.results import files
+from hub_mosaik.results.text import count_not_checked
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.idle_keys import still_in_doubt
@@ -31,7 +32,7 @@ from hub_mosaik.studies.modes import Mode, Progress, operate
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
-_NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh")
+_NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh", "not_checked")
 
 
 def compare(
@@ -169,7 +170,8 @@ def _figures(case: Case, results: files.Results, bound: float) -> dict[str, Any]
         "gap": (objective - bound) / abs(bound) if bound else float("nan"),
         "evaluations": sums.get("dispatch.evaluations", 0.0),
         "repair_kwh": sums.get("dispatch.repair_kw", 0.0) * case.timeline.step_h,
-        "feasible": not broken and not any(summary["violations"].values()),
+        "not_checked": count_not_checked(summary),
+        "feasible": not (broken or any(summary["violations"].values()) or summary["not_checked"]),
     }
 
 
@@ -185,5 +187,6 @@ def median_lines(table: pd.DataFrame) -> list[list[str]]:
         figures = [f"{rows['cost'].median():z,.4f}", *(f"{100 * gap:z.3f} %" for gap in gaps)]
         figures.append(f"{rows['cpu_s'].median():.1f} s")
         shown = ["–" if figure.startswith("nan") else figure for figure in figures]
-        lines.append([str(label), *shown, f"{rows['feasible'].sum()} of {len(rows)}"])
+        doubt = " (limits not checked)" if rows["not_checked"].any() else ""
+        lines.append([str(label), *shown, f"{rows['feasible'].sum()} of {len(rows)}{doubt}"])
     return lines

@@ -1,10 +1,16 @@
 """A limit that nobody checked is never reported as kept."""
 
+import json
+
 import numpy as np
+import pandapower
 import pytest
+from typer.testing import CliRunner
 
 import hub_mosaik
+from hub_mosaik.cli import app
 from hub_mosaik.results.text import headline_rows
+from hub_mosaik.studies.comparison import median_lines
 
 from support import demand, feeder, one_hub, world
 
@@ -56,3 +62,34 @@ def test_a_dc_power_flow_keeps_the_loadings_and_checks_no_voltage():
     assert results.series["home.exchange.electricity_kw"].item() == pytest.approx(94.38, abs=0.1)
     assert results.summary["not_checked"] == {"voltage": ["grid.bus.0", "grid.bus.1", "grid.bus.2"]}
     assert results.summary["warnings"] == []
+
+
+def unrated(**sections):
+    net = feeder()
+    net.line.max_i_ka = np.nan
+    grid = {"net": pandapower.to_json(net)}
+    return one_hub(
+        {"load": demand(5), "diesel": DIESEL}, 1, price=1, hub={"bus": "end"}, grid=grid, **sections
+    )
+
+
+def test_strict_fails_and_names_the_place(tmp_path):
+    (file := tmp_path / "unrated.yaml").write_text(json.dumps(unrated()))
+    done = CliRunner().invoke(
+        app, ["plan", str(file), "--out", str(tmp_path / "out"), "--strict", "--no-report"]
+    )
+    assert done.exit_code == 1
+    assert "--strict needs every network limit checked: loading not checked at grid.line.0" in done.stderr
+
+
+def test_the_studies_say_so():
+    table = hub_mosaik.compare(unrated(), ["exact"])
+    assert (table["not_checked"].item(), table["feasible"].item()) == (1, False)
+    assert median_lines(table)[1][-1] == "0 of 1 (limits not checked)"
+    assert hub_mosaik.sweep(unrated(), {"seed": [1]}, workers=0)["not_checked"].item() == 1
+    scenario = unrated(
+        design={"options": {"diesel": {"parts": ["home.diesel"], "investment": 1, "lifetime_years": 9}}}
+    )
+    assert hub_mosaik.design(scenario).warnings == ("loading not checked at grid.line.0",)
+    ignoring = scenario | {"dispatch": {"network": "ignore"}}  # three buses, the line and the transformer
+    assert hub_mosaik.rank_structures(ignoring)["not_checked"].tolist() == [5, 5]

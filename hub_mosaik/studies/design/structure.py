@@ -14,6 +14,7 @@ import yaml
 
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.results.files import write_whole
+from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.loading import Source, runnable_case
@@ -63,14 +64,23 @@ def design(scenario: Source) -> Design:
     cost = study.cost(actual)
     timeline = study.case.timeline
     days = {timeline.label(first)[:10]: weight for first, _, weight in study.stretches}
+    unchecked = not_checked(_unchecked(study.case))
     return Design(
         rebuilt(study.case.scenario, study.scales(chosen.sizes)),
         chosen.sizes,
         cost,
         days if study.space.days or study.space.typical_days else {},
         chosen.gap,
-        tuple(_warnings(chosen, actual, cost, study.case.scenario.dispatch.gap)),
+        (*_warnings(chosen, actual, cost, study.case.scenario.dispatch.gap), *unchecked.values()),
     )
+
+
+def _unchecked(case: Case) -> dict[str, list[str]]:
+    """Places by kind of limit. A design is not replayed on the plant, so only its plan checks any."""
+    found = {kind: dict.fromkeys(places) for kind, places in case.networks.unchecked.items()}
+    for limit in case.column_limits() if case.scenario.dispatch.network == "ignore" else ():
+        found.setdefault(limit.kind, {})[limit.place] = None
+    return {kind: list(places) for kind, places in found.items()}
 
 
 def _warnings(chosen: Evaluation, actual: Evaluation, cost: Mapping[str, float], gap: float) -> Iterator[str]:
@@ -166,6 +176,7 @@ class Study:
                     **{f"built.{name}": evaluation.sizes.get(name, 0.0) for name in self.space.options},
                     **{f"cost.{part}": money for part, money in self.cost(evaluation).items()},
                     "feasible": evaluation.feasible,
+                    "not_checked": sum(map(len, _unchecked(self.case).values())),
                     "unserved_kwh": evaluation.unserved_kwh,
                     "gap": evaluation.gap,
                 }

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from hub_mosaik.errors import HubMosaikError, RunError
 from hub_mosaik.results.files import read_summary
-from hub_mosaik.results.text import flattened
+from hub_mosaik.results.text import count_not_checked, flattened
 from hub_mosaik.scenario.loading import load_case, runnable_case
 from hub_mosaik.studies.modes import operate
 from hub_mosaik.studies.sweep.payload import Job, Payload, unpack
@@ -42,4 +42,5 @@ def work(payload: Payload, job: Job) -> Row:
             return failed(re.sub(rf"{re.escape(name + os.sep)}\w+{re.escape(os.sep)}", "", text))
     outcomes = {key: value for key, value in summary.items() if key not in _NO_OUTCOMES}
     numbers = {key: value for key, value in flattened(outcomes) if isinstance(value, int | float)}
-    return {"status": "complete", "error": "", **numbers, "warnings": len(summary["warnings"])}
+    counts = {"not_checked": count_not_checked(summary), "warnings": len(summary["warnings"])}
+    return {"status": "complete", "error": "", **numbers, **counts}
