@@ -75,7 +75,7 @@ def check_models(net: Net) -> None:
             if isinstance(getattr(one, key, None), str):
                 raise InputError(
                     f"its {name} lost its {key} when pandapower saved it; "
-                    "pass the grid as `net` from Python, and run it in one process"
+                    "pass the grid as `net` from Python, and use neither a sweep nor other processes"
                 )
 
 
