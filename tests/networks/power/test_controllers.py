@@ -23,7 +23,7 @@ from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.studies.variants import excerpt
 from mosaik_components.hub import GridSim
 
-from support import THEIRS, column, demand, feeder, one_hub, problems, total, warnings_of, world
+from support import THEIRS, battery, column, demand, feeder, one_hub, problems, total, warnings_of, world
 
 LEAST_PU = 0.985
 FAR_END = "grid.bus.2.vm_pu"
@@ -157,6 +157,16 @@ def test_the_meter_at_the_slack_bills_and_plans_the_grids_own_series():
     results = hub_mosaik.run(on(net, {"works": demand(100)}, 2, supplies=supplies))
     assert total(results) == pytest.approx(1100 + 9100, rel=0.01)
     assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), rel=1e-4)
+
+
+def test_the_outlook_sees_a_peak_of_the_grids_own_series_beyond_the_horizon():
+    net = following(copy.deepcopy(_substation()), "load", "p_mw", [1.0, 1.0, 1.0, 9.0])
+    supplies = {"power": {"carrier": "electricity", "buy_price": 1, "meter": "slack", "peak_price_per_kw": 9}}
+    store = battery(1500, initial_kwh=0, max_charge_kw=500, max_discharge_kw=1500)
+    results = hub_mosaik.run(on(net, {"store": store}, 4, supplies=supplies, dispatch={"horizon": "1h"}))
+    assert results.series["home.exchange.electricity_kw"].tolist() == pytest.approx(
+        [500] * 3 + [-1500], abs=1
+    )
 
 
 def test_an_excerpt_takes_the_series_from_its_own_first_step():
