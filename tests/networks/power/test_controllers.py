@@ -9,6 +9,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower import control
+from pandapower.control.controller.DERController import DERController, QModelCosphiP
 from pandapower.timeseries import DFData
 
 import hub_mosaik
@@ -20,8 +21,9 @@ from hub_mosaik.results.checkpoint import remaining_case
 from hub_mosaik.results.fingerprint import GRID_CONTROL
 from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.studies.variants import excerpt
+from mosaik_components.hub import GridSim
 
-from support import THEIRS, column, demand, feeder, one_hub, problems, total, warnings_of, world
+from support import THEIRS, battery, column, demand, feeder, one_hub, problems, total, warnings_of, world
 
 LEAST_PU = 0.985
 FAR_END = "grid.bus.2.vm_pu"
@@ -130,6 +132,18 @@ def test_a_changed_series_stops_a_resume_unless_the_folder_has_no_digest_of_it(t
     assert len(hub_mosaik.run(first, tmp_path, resume=True, dispatch=False).series) == 4
 
 
+def test_a_checkpoint_without_the_tap_starts_the_run_again(tmp_path, monkeypatch):
+    town_mvar = [12.0, 0.0, 0.0, 0.0]
+    scenario = on(tapped(town_mvar), {"works": demand(50)}, 4)
+    stopped_after(3, scenario, tmp_path, monkeypatch)
+    checkpoint = json.loads((tmp_path / "checkpoint.json").read_text())
+    del checkpoint["state"]["grid.state"]
+    (tmp_path / "checkpoint.json").write_text(json.dumps(checkpoint))
+    with pytest.warns(UserWarning, match="starts again from its first step"):
+        results = hub_mosaik.run(scenario, tmp_path, resume=True, dispatch=False)
+    assert [far_end_pu(-2, 50, mvar) for mvar in town_mvar] == column(results, FAR_END)
+
+
 def test_each_draw_starts_from_the_stored_tap():
     assert far_end_pu(0, 6000) < LEAST_PU < far_end_pu(-2, 6000)
     works = demand({"values": [6000, 0], "forecast": {"error": 0.001}})
@@ -143,6 +157,16 @@ def test_the_meter_at_the_slack_bills_and_plans_the_grids_own_series():
     results = hub_mosaik.run(on(net, {"works": demand(100)}, 2, supplies=supplies))
     assert total(results) == pytest.approx(1100 + 9100, rel=0.01)
     assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), rel=1e-4)
+
+
+def test_the_outlook_sees_a_peak_of_the_grids_own_series_beyond_the_horizon():
+    net = following(copy.deepcopy(_substation()), "load", "p_mw", [1.0, 1.0, 1.0, 9.0])
+    supplies = {"power": {"carrier": "electricity", "buy_price": 1, "meter": "slack", "peak_price_per_kw": 9}}
+    store = battery(1500, initial_kwh=0, max_charge_kw=500, max_discharge_kw=1500)
+    results = hub_mosaik.run(on(net, {"store": store}, 4, supplies=supplies, dispatch={"horizon": "1h"}))
+    assert results.series["home.exchange.electricity_kw"].tolist() == pytest.approx(
+        [500] * 3 + [-1500], abs=1
+    )
 
 
 def test_an_excerpt_takes_the_series_from_its_own_first_step():
@@ -193,9 +217,19 @@ def test_series_that_do_not_fit_are_refused(values, index, grid, expected):
     assert expected in line
 
 
-def test_a_simulator_that_would_not_run_them_is_refused():
+def test_a_simulator_that_would_not_follow_their_series_is_refused():
     with world({"GridSim": THEIRS}) as stage, pytest.raises(hub_mosaik.ScenarioError, match="controllers"):
         hub_mosaik.add_system(stage, on(tapped([0.0]), {}, 1))
+
+
+def test_a_simulator_that_may_not_move_the_tap_is_warned_of(tmp_path):
+    net = copy.deepcopy(_substation())
+    control.DiscreteTapControl(net, 0, 0.95, 1.05)
+    with world({"GridSim": THEIRS}) as stage:
+        with pytest.warns(UserWarning, match="another simulator may not run them"):
+            system = hub_mosaik.add_system(stage, on(net, {"works": demand(50)}, 1), tmp_path)
+        stage.run(system.until, print_progress=False)
+    assert [far_end_pu(0, 50)] == column(hub_mosaik.load_results(tmp_path), FAR_END)
 
 
 def test_a_plan_carries_the_tap_from_step_to_step():
@@ -203,3 +237,37 @@ def test_a_plan_carries_the_tap_from_step_to_step():
     bought_kw = results.series["home.exchange.electricity_kw"].iloc[1]
     assert far_end_pu(-2, bought_kw) >= LEAST_PU - 1e-4
     assert far_end_pu(0, bought_kw) < LEAST_PU - 0.01
+
+
+def test_an_inverter_with_no_series_of_its_own_takes_the_scenarios():
+    net = copy.deepcopy(_substation())
+    pp.create_sgen(net, 2, 0.5, sn_mva=5)
+    plain, power_kw = copy.deepcopy(net), [4000, 1000]
+    DERController(net, [0], q_model=QModelCosphiP(0.8), damping_coef=1, saturate_sn_mva=3, q_prio=False)
+    results = hub_mosaik.run(on(net, {}, 2, grid={"sgens": {0: {"p_kw": power_kw}}}), dispatch=False)
+    # First it is capped at 3 MVA, which leaves no room for Q. Then Q is P times pandapower's sin(phi).
+    for ours_pu, power_mva in zip(results.series[FAR_END], [(3.0, 0.0), (1.0, 0.6)], strict=True):
+        plain.sgen.loc[0, ["p_mw", "q_mvar"]] = power_mva
+        pp.runpp(plain, numba=False)
+        assert ours_pu == pytest.approx(plain.res_bus.vm_pu[2], abs=1e-6)
+
+
+def stepped_once(net):
+    simulator = GridSim()
+    simulator.init("grid")
+    simulator.create(1, "Grid", net=net)
+    simulator.step(0, {}, 0)
+    return simulator
+
+
+def test_controllers_may_be_exchanged_between_steps():
+    simulator = stepped_once(tapped([0.0]))
+    simulator.get_net().controller["in_service"] = False
+    control.ContinuousTapControl(simulator.get_net(), 0, 1.03)
+    simulator.step(900, {}, 900)
+    assert simulator.get_data({"Bus-1": ["Vm[pu]"]})["Bus-1"]["Vm[pu]"] == pytest.approx(1.03, abs=1e-3)
+
+
+def test_a_series_that_ends_before_the_world_does_is_named():
+    with pytest.raises(hub_mosaik.RunError, match=r"controller 0 \(ConstControl\) have no row 1"):
+        stepped_once(tapped([0.0])).step(900, {}, 900)
