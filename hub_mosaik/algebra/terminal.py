@@ -37,14 +37,16 @@ class TerminalCost(NamedTuple):
     widths: Array
     """By tracked variable, side (below and above) and segment."""
     slopes: Array
-    """Money for each unit of each segment but the last, which has a penalty."""
+    """Likewise: money for each unit of each segment but the last, which has a penalty."""
 
     def of(self, variable: int, values: Array) -> Array:
         """For one tracked variable. Beyond its bound, the steepest slope doubles."""
         at = int(np.flatnonzero(self.tracked == variable)[0])
         away = values - self.targets[at]
-        widths, slopes = self.widths[at, (away > 0).astype(int)], self.slopes[at, 0]
+        side = (away > 0).astype(int)
+        widths, slopes = self.widths[at, side], self.slopes[at, side]
+        slopes = np.column_stack([slopes, np.full(len(away), 2 * self.slopes[at].max())])
         starts = np.column_stack([np.zeros(len(away)), np.cumsum(widths[:, :-1], axis=1)])
         filled = np.clip(np.abs(away)[:, None] - starts, 0.0, widths)
         price = self.prices[(self.variables == variable) & (self.ages == 0)].sum()
-        return np.asarray(filled @ np.append(slopes, 2 * slopes[-1]) - price * values)
+        return np.asarray((filled * slopes).sum(axis=1) - price * values)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from hub_mosaik.devices.parts.base import Device, Role
 from hub_mosaik.errors import hint
+from hub_mosaik.scenario.inputs import profiles_in
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.spec import Damaged, Mistakes
+from hub_mosaik.values import Drawn
 
 
 def uncertainty_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
@@ -46,6 +48,13 @@ def is_decomposed(scenario: Scenario) -> bool:
 
 def stores_energy(device: Device) -> bool:
     return device.role in (Role.STORE, Role.EXTERNAL) and "energy_kwh" in device.initial_state()
+
+
+def has_exact_forecasts(scenario: Scenario) -> bool:
+    return all(
+        profile.forecast == "exact" or (profile.forecast is None and not isinstance(profile, Drawn))
+        for _, profile in profiles_in(scenario)
+    )
 
 
 def solver_mistakes(scenario: Scenario) -> Mistakes:

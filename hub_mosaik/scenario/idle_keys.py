@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from hub_mosaik.errors import Problem
-from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.scenario.dispatch_checks import has_exact_forecasts
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.spec import Mistakes, Spec
-from hub_mosaik.values import Drawn
 
 _NO_EFFECT = "has no effect"
 
@@ -64,10 +63,7 @@ def _of_supplies(scenario: Scenario) -> Mistakes:
 def _of_dispatch(scenario: Scenario) -> Mistakes:
     settings, timeline = scenario.dispatch, scenario.time.timeline()
     no_network = scenario.grid is None and not scenario.gas.has_network
-    exact = all(
-        profile.forecast == "exact" or (profile.forecast is None and not isinstance(profile, Drawn))
-        for _, profile in profiles_in(scenario)
-    )
+    exact = has_exact_forecasts(scenario)
     interval = timeline.steps_in(settings.interval or timeline.step)
     for key, idle, reason in (
         ("network", no_network, "without a `grid` or a gas network"),

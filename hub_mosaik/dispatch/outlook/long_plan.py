@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from hub_mosaik.messages import Node
 from hub_mosaik.values import Array
 
 _NEGLIGIBLE = 1e-6
+_SLIGHT = 0.02
+"""As a share of a state's usual price."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,18 @@ class LongPlan:
         left = min(int(self.borders.searchsorted(step, "right")) - 1, len(self.borders) - 2)
         share = (step - self.borders[left]) / (self.borders[left + 1] - self.borders[left])
         return np.asarray((1 - share) * self.table[..., left] + share * self.table[..., left + 1])
+
+    @cached_property
+    def _next_prices(self) -> Array:
+        """The first price from each border on that is not about zero."""
+        prices = np.pad(self.table[0], ((0, 0), (0, 1)))
+        matters = np.abs(prices) > _SLIGHT * self.usual_prices[:, None]
+        positions = np.where(matters, np.arange(prices.shape[1]), prices.shape[1] - 1)
+        return np.take_along_axis(prices, np.minimum.accumulate(positions[:, ::-1], axis=1)[:, ::-1], 1)
+
+    def wants_room(self, step: int) -> np.ndarray:
+        """By state, whether more of it at a step's start would be in the way before it is of use."""
+        return np.asarray(self._next_prices[:, self.borders.searchsorted(step)] < 0)
 
     def swings(self, steps: int) -> Array:
         """By state, how far its target usually moves within so many steps."""

@@ -16,6 +16,8 @@ from hub_mosaik.algebra.terminal import TerminalCost
 from hub_mosaik.dispatch.model.formulation import Formulation, StateKey
 from hub_mosaik.dispatch.outlook.long_plan import LongPlan
 from hub_mosaik.messages import Node
+from hub_mosaik.scenario.dispatch_checks import has_exact_forecasts, stores_energy
+from hub_mosaik.scenario.model import Scenario, devices_of
 
 _REACH = np.array([0.05, 0.25, np.inf])
 """Where each segment ends, as a share of the state's range."""
@@ -23,8 +25,17 @@ _STEEPNESS = np.array([0.03, 0.25, 1.0])
 """As a share of the state's price."""
 _COMMITTED_STEEPNESS = np.array([0.15, 0.5, 1.0])
 """For a store, where a window could gain by leaving the plan's commitment. Other states get the steepest."""
+_SPARE_WORTH = 0.02
+"""As a share of a store's price: the least that energy beyond its target is worth, if forecasts may err."""
 _DISCOUNT = 0.99
 """On `hub.worth`: under a flat price, using stored energy now must beat keeping it."""
+
+
+def _stores_to_keep(scenario: Scenario) -> set[StateKey]:
+    """Energy that the plan has no use for may yet be needed, so it must not be dumped or left unharvested."""
+    if has_exact_forecasts(scenario):
+        return set()
+    return {(f"hubs.{hub}.devices.{name}", 1) for hub, name, d in devices_of(scenario) if stores_energy(d)}
 
 
 class TerminalValue:
@@ -49,6 +60,8 @@ class TerminalValue:
         self._tracked, self._tracked_variables = np.array(tracked, dtype=int).reshape(-1, 2).T
         for _, variable in tracked:
             program.track(variable)
+        kept = _stores_to_keep(copies[0].case.scenario)
+        self._kept = np.array([keys[state] in kept for state, _ in tracked], dtype=bool)
         program.terminal = Signal(self._cost)
         for copy in copies:
             copy.price_after = self._price_after
@@ -76,6 +89,10 @@ class TerminalValue:
         steepness = _STEEPNESS
         if plan.committed:
             steepness = np.where(plan.sides[tracked, None, None], _COMMITTED_STEEPNESS, 1.0)
+        below = scales * steepness + doubts[tracked, None, None]
+        steepest = np.maximum(prices[tracked, None, None], 0.0) - _SPARE_WORTH * scales
+        kept = self._kept & ~plan.wants_room(end)[tracked]
+        above = np.where(kept[:, None, None], np.minimum(below, steepest), below)
         return TerminalCost(
             variables,
             ages,
@@ -83,7 +100,7 @@ class TerminalValue:
             self._tracked_variables,
             targets[tracked],
             widths,
-            (scales * steepness + doubts[tracked, None, None]) * self._weight,
+            np.hstack([below, above]) * self._weight,
         )
 
     def _price_after(self, window: Window, node: Node) -> float:

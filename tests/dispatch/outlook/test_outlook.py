@@ -129,6 +129,30 @@ def test_a_shortage_that_cannot_be_helped_does_not_price_the_stores():
     assert total(ran) == pytest.approx(total(hub_mosaik.plan(scenario)))
 
 
+def heated(load, tank, **devices):
+    boiler, cooler = {"type": "boiler", "efficiency": 1}, {"type": "dump", "carrier": "heat"}
+    devices |= {"load": demand(load, "heat"), "boiler": boiler, "cooler": cooler}
+    return run(devices | {"tank": battery(200, carrier="heat", final_kwh=0, **tank)}, 30, supplies=gas(1))
+
+
+@pytest.mark.parametrize("forecast", ["persistence", 9])
+def test_free_energy_is_stored_although_the_forecast_promises_more(forecast):
+    sun = {"type": "renewable", "carrier": "heat", "power_kw": {"values": [9] * 10 + [0] * 20}}
+    sun["power_kw"]["forecast"] = forecast
+    assert total(heated(3, {"initial_kwh": 0}, sun=sun)) == pytest.approx(0, abs=1e-6)
+
+
+def test_what_a_forecast_has_left_over_is_not_dumped():
+    results = heated({"values": [1] * 15 + [9] * 15, "forecast": 5}, {"initial_kwh": 150})
+    assert total(results) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_store_keeps_room_for_a_negative_price_although_forecasts_err():
+    sun = {"type": "renewable", "power_kw": {"values": [5] * 20 + [0] * 4, "forecast": {"error": 0.1}}}
+    devices = {"load": demand(1), "sun": sun, "store": battery(40, initial_kwh=0)}
+    assert total(run(devices, 24, price=[0.2] * 20 + [-1] * 4)) == pytest.approx(-(40 + 4))
+
+
 class Lake(Device):
     """Gives electricity from water that is never refilled."""
 
