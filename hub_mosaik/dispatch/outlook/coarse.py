@@ -20,13 +20,13 @@ from hub_mosaik.values import Array, Profile
 
 
 class Blocks(Timeline):
-    """The last block takes what is left over, so that they end where they are asked to."""
+    """What is left over comes first, and counts as a whole block: that moves no later deadline."""
 
     def __init__(self, fine: Timeline, start: int, end: int, block: int) -> None:
-        count = max(round((end - start) / block), 1)
+        count = -(-(end - start) // block)
         super().__init__(fine.start + start * fine.step, fine.step * block, count, fine.timezone)
         self.fine, self.block = fine, block
-        self.borders = np.append(start + block * np.arange(count), end)
+        self.borders = np.append(start, end - block * np.arange(count)[::-1])
         """In steps of the run."""
 
     def means(self, values: Array) -> Array:

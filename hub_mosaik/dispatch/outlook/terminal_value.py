@@ -74,7 +74,7 @@ class TerminalValue:
         parts = [(self._variables, np.zeros(len(self._states), dtype=int), prices[self._states])]
         # Only in the same steps does an age mean the same.
         if plan.block == self._block and plan.older_prices:
-            border = round((end - plan.borders[0]) / plan.block)
+            border = np.abs(plan.borders - end).argmin()
             for state, variable in zip(self._states.tolist(), self._variables.tolist(), strict=True):
                 if (older := plan.older_prices.get(state)) is not None:
                     parts.append((np.full(len(older), variable), np.arange(len(older)) + 1, older[:, border]))

@@ -249,6 +249,16 @@ def test_levels_in_blocks_carry_a_cheap_month_to_a_dear_one(monkeypatch, plans):
     assert len({block for *_, block in plans}) == 2
 
 
+@pytest.mark.parametrize("steps", [25, 26, 27])
+def test_blocks_that_do_not_divide_the_run_leave_time_for_the_final_energy(monkeypatch, plans, steps):
+    monkeypatch.setattr(resolution, "_FREE_COLUMNS", 1)
+    store = battery(100, initial_kwh=0, final_kwh=25, max_charge_kw=1)
+    price = np.linspace(0.5, 0.1, steps)
+    results = run({"load": demand(0), "store": store}, steps, {"horizon": "16h"}, price=price)
+    assert plans[0][2] == 4
+    assert total(results) == pytest.approx(price[-25:].sum())
+
+
 def test_a_resumed_run_has_the_outlook_of_the_unbroken_one(tmp_path, monkeypatch, plans):
     rng = np.random.default_rng(1)
     load, price = rng.uniform(1, 5, 40), rng.uniform(0.1, 0.4, 40)
