@@ -41,7 +41,7 @@ class Blocks(Timeline):
 
 
 class CoarseFormulation(Formulation):
-    """The scenario's own formulation, on blocks and without the networks' limits."""
+    """The scenario's own formulation, on blocks. `NetworkLimits` adds the networks."""
 
     def __init__(self, case: Case, blocks: Blocks, own_load_kw: Array | None) -> None:
         """`own_load_kw` is what a meter at the grid's slack would count without the hubs, by block."""

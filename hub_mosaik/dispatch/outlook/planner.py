@@ -13,6 +13,7 @@ from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.dispatch.outlook.coarse import Blocks, CoarseFormulation, Posed
 from hub_mosaik.dispatch.outlook.commitment import Commitment
 from hub_mosaik.dispatch.outlook.long_plan import LongPlan, read_plan
+from hub_mosaik.dispatch.outlook.network_limits import Limited, NetworkLimits, limited_networks
 from hub_mosaik.dispatch.outlook.terminal_value import TerminalValue
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.messages import Measurements
@@ -20,6 +21,7 @@ from hub_mosaik.values import Array, Profile
 
 _GROUND_TOLERANCE, _GROUND_REVISIONS = 1e-3, 6
 _SQUARE_ERROR = 1e-5
+_NETWORK_ROUNDS = 4
 
 
 class Planner:
@@ -35,20 +37,35 @@ class Planner:
         forecast = self._forecasts.made_at(start, end, state)
         fine = Window(start, end - start, self._case.timeline.steps - end, forecast, state)
         own_load_kw = None if self._grid is None else self._grid.without_hubs_kw(fine)
-        pose = partial(self._pose, fine, own_load_kw, beyond)
-        blocks, coarse, window = posed = pose(block)
-        refiners = [
-            Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in coarse.fields.values()
-        ]
-        solved = Optimiser(coarse.program, window.length, self._settings, refiners).solve(window)
+        limits = [NetworkLimits(network, self._formulation, fine) for network in self._networks]
+        pose = partial(self._pose, fine, own_load_kw, limits, beyond)
+        for rounds_left in reversed(range(_NETWORK_ROUNDS)):
+            blocks, coarse, window = posed = pose(block)
+            refiners = [
+                Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in coarse.fields.values()
+            ]
+            solved = Optimiser(coarse.program, window.length, self._settings, refiners).solve(window)
+            if not rounds_left or not sum(own.revise(coarse, blocks, solved) for own in limits):
+                break
         committed = Commitment(posed, solved, self._horizon).solve(pose, self._settings) if commits else None
         return read_plan(coarse, solved, self._keys, blocks, committed)
+
+    @cached_property
+    def _networks(self) -> list[Limited]:
+        return list(limited_networks(self._formulation))
 
     @cached_property
     def _grid(self) -> GridModel | None:
         return GridModel(self._formulation) if "electricity" in self._formulation.network_takes else None
 
-    def _pose(self, fine: Window, own_load_kw: Array | None, beyond: LongPlan | None, block: int) -> Posed:
+    def _pose(
+        self,
+        fine: Window,
+        own_load_kw: Array | None,
+        limits: list[NetworkLimits],
+        beyond: LongPlan | None,
+        block: int,
+    ) -> Posed:
         end = fine.start + fine.length
         blocks, means = Blocks(self._case.timeline, fine.start, end, block), dict[int, Array]()
 
@@ -60,6 +77,8 @@ class Planner:
         coarse = CoarseFormulation(
             self._case, blocks, None if own_load_kw is None else blocks.means(own_load_kw)
         )
+        for own in limits:
+            own.declare(coarse, blocks)
         if beyond is not None:
             TerminalValue([coarse], self._keys, lambda _: (beyond, end), block)
         after = -(-fine.steps_after // block)
