@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from hub_mosaik.algebra import Quantity, Signal, Window
 from hub_mosaik.dispatch.model.day_ahead import decide_each_day
 from hub_mosaik.dispatch.model.forecasts import Forecast
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.errors import RunError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array, Profile
@@ -52,6 +54,16 @@ class CoarseFormulation(Formulation):
         for carrier, taken in self.network_takes.items():
             known = carrier == "electricity" and own_load_kw is not None
             self.program.require(taken.equals(Signal(lambda _: own_load_kw) if known else 0.0))
+
+    @contextmanager
+    def _declaring(self, owner: str) -> Iterator[None]:
+        """A custom device may be written for the run's own step alone."""
+        try:
+            with super()._declaring(owner):
+                yield
+        except Exception as error:
+            step_h = self.program.step_h
+            raise RunError(f"{owner} cannot be planned in steps of {step_h:g} h: {error!r}") from error
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         def made_at(window: Window, start: int, end: int) -> Forecast:

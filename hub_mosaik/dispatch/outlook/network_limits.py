@@ -1,7 +1,7 @@
 """The networks' limits in a long plan: a few tangents, each of which holds in all of its blocks.
 
-A window needs its limits exactly, and pays for that with power flows in every step. A long plan only has to know
-how much the networks can carry, and one that stays within that needs no tangent at all.
+A window needs its limits exactly, and pays for that with power flows in every step. A long plan only has to
+know how much the networks can carry, and one that stays within that needs no tangent at all.
 """
 
 from __future__ import annotations

@@ -195,6 +195,23 @@ def test_a_custom_device_may_value_its_state_itself():
     assert total(results) == pytest.approx(4 * 0.1 + 2 * 0.5)
 
 
+class HourlyLake(Lake):
+    type = "hourly_lake"
+
+    def constrain(self, program, hub):
+        if program.step_h != 1:
+            raise ValueError("hours only")
+        super().constrain(program, hub)
+
+
+def test_a_custom_device_that_refuses_blocks_is_named_and_the_run_goes_on(monkeypatch):
+    monkeypatch.setattr(resolution, "_FREE_COLUMNS", 1)
+    results = run({"load": demand(1), "lake": HourlyLake()}, 30, {"horizon": "8h"}, price=0.1)
+    assert total(results) == pytest.approx(20 * 0.1)
+    (warning,) = warnings_of(results, "outlook")
+    assert "hubs.home.devices.lake cannot be planned in steps of 2 h" in warning["detail"]
+
+
 def site(load, price, steps=60):
     engine = {"type": "generator", "max_kw": 3, "cost": 0.25, "min_load": 0.5, "start_cost": 2}
     air = {"type": "caes", "capacity_kwh": 9, "max_charge_kw": 1, "max_discharge_kw": 1, "sliding_window": {}}
