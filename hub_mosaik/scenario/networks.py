@@ -14,11 +14,11 @@ import pandas as pd
 from hub_mosaik.errors import InputError, KeyPath, Problem, RunError, hint
 from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
 from hub_mosaik.networks.gas.network import GasNode
-from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, heating_value_of, junction_names, load_pipe_net
+from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, kg_per_s_per_kw, load_pipe_net
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.controllers import check_series, series_reach
 from hub_mosaik.networks.power.coverage import not_covered
-from hub_mosaik.networks.power.grid import dead_buses, find_element, unrated_branches
+from hub_mosaik.networks.power.grid import dead_buses, find_element, unchecked_places
 from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.model import Scenario
@@ -98,9 +98,7 @@ class CaseNetworks:
 
     @cached_property
     def gas_kg_per_s_per_kw(self) -> float:
-        gas = self._scenario.gas
-        stated = None if self.pipe_net is None else heating_value_of(gas, self.pipe_net)
-        return 1 / (3600 * (stated or gas.heating_value_kwh_per_kg))
+        return kg_per_s_per_kw(self._scenario.gas, self.pipe_net)
 
     def open_gas(self) -> GasPhysics:
         return GasFlow(self._scenario.gas) if self.pipe_net is None else self._open_pipe_net()
@@ -115,9 +113,12 @@ class CaseNetworks:
         return PowerFlow(copy.deepcopy(self.net), self.own_elements)
 
     @cached_property
-    def unrated(self) -> list[str]:
-        """See `unrated_branches`."""
-        return [] if self._scenario.grid is None else list(unrated_branches(self.net))
+    def unchecked(self) -> dict[str, list[str]]:
+        """By kind of limit, the places at which no power flow of this grid checks it."""
+        found: dict[str, list[str]] = {}
+        for place, kind in () if self._scenario.grid is None else unchecked_places(self.net):
+            found.setdefault(kind, []).append(place)
+        return found
 
     def grid_limits(self) -> list[ColumnLimit]:
         """In the order of a power flow's outputs."""

@@ -11,12 +11,12 @@ from hub_mosaik.series import energy
 from hub_mosaik.series.advice import ENDS, ROW_A_STEP, RemediableError, Remedy, filling
 from hub_mosaik.series.formats.numbers import read_numbers
 from hub_mosaik.series.formats.opening import TableFile
-from hub_mosaik.series.formats.selection import ways_to_select
+from hub_mosaik.series.formats.selection import second_series, ways_to_select
 from hub_mosaik.series.formats.sheet import CellError
 from hub_mosaik.series.formats.table import Rows, Table
 from hub_mosaik.series.resampling import DAY_S, Intervals, MissingValueError, step_means, usual_spacing_s
 from hub_mosaik.series.times import typical_year
-from hub_mosaik.series.times.clock import Clock, RepeatedTimeError
+from hub_mosaik.series.times.clock import Clock, SeveralSeriesError
 from hub_mosaik.series.times.time_columns import TimeColumns
 from hub_mosaik.series.times.zone_choice import ZoneChoice
 from hub_mosaik.series.times.zones import standard_offset_s
@@ -32,7 +32,7 @@ _TYPICAL = Remedy("typical_year", {"true": True}, "`typical_year: true` lays it 
 
 
 def value_columns(table: Table, times: TimeColumns | None) -> list[int]:
-    taken = [_counter(table), *(times.columns if times else ())]
+    taken = [_counter(table), *(times.columns if times else ()), *table.picked_by]
     return [column for column in range(table.width) if column not in taken and table.has_numbers(column)]
 
 
@@ -52,6 +52,8 @@ class Column:
         self.table = table = file.table(source)
         self.times = times = file.times(table, source)
         self.doubts: list[str] = []
+        self.suspicions: list[RemediableError] = []
+        """Doubts that a key may settle."""
         self.index = self._find()
         self.rows = times.rows if times else self._rows_without_times()
         self.values, self.decimal = self._read_numbers()
@@ -64,8 +66,9 @@ class Column:
             choice = ZoneChoice(
                 Clock(times, self.values), table.name, self._typical_by_form, self.doubts.append
             )
-            self.timezone = choice.choose(source.timezone, timezone)
+            self.timezone = choice.choose(source.timezone, timezone, source.overrule)
         self._may_be_ends = False
+        self._falls: dict[int, CellError] = {}
         self._look_for_doubts()
 
     def _read_numbers(self) -> tuple[Array, str | None]:
@@ -121,9 +124,10 @@ class Column:
         table, times, source = self.table, self.times, self.source
         if (marked := np.flatnonzero(np.isin(self.values, _USUAL_MARKS_OF_NO_VALUE))).size:
             place, value = self._place(int(marked[0])), self.values[marked[0]]
-            self.doubts.append(
-                f"{place}: {value:g} is read as a value; if it means none, set `missing: {value:g}`"
-            )
+            marks = {", ".join(f"{mark:g}" for mark in (*source.missing, value)): (*source.missing, value)}
+            spelt = "[{}]" if source.missing else "{}"
+            remedy = Remedy("missing", marks, f"if it means none, set `missing: {spelt}`")
+            self.suspicions.append(RemediableError(f"{place}: {value:g} is read as a value", remedy))
         if times is None and table.width == 1 and len(table.headers) > 1:
             self.doubts.append(f"{table.name}: all of '{table.names[0]}' is read as its header")
         if table.sheet.zone_doubt and source.timezone is None:
@@ -132,22 +136,24 @@ class Column:
             self._doubt_labels(times)
 
     def _doubt_labels(self, times: TimeColumns) -> None:
-        table, wall_s, sign = self.table, times.stamps.wall_s, None
+        table, wall_s, sign, labels = self.table, times.stamps.wall_s, None, "end"
         if self.source.cumulative or not times.stamps.clock_s.any():
             return
         first_s, spacing_s = wall_s.min() % DAY_S, usual_spacing_s(wall_s, 0)
         on_a_clock = np.isnan(times.stamps.offset_s).all()
         if first_s == spacing_s > 0 == wall_s.max() % DAY_S:
             self._may_be_ends = True
-            sign = "starts one row after midnight and ends at midnight, so its times may be the ends"
+            sign = "starts one row after midnight and ends at midnight"
         elif on_a_clock and 0 < 2 * first_s == spacing_s <= 3600:
-            sign = "starts half a row after midnight, so its times may be the middles"
+            sign, labels = "starts half a row after midnight", "middle"
         elif _OF_THE_HOUR_BEFORE.match(table.names[self.index]):
-            sign = "has Open-Meteo's radiation, a mean of the time before, so its times may be the ends"
+            sign = "has Open-Meteo's radiation, a mean of the time before"
         if sign:
-            self.doubts.append(
-                f"{table.name} {sign} of their intervals; they are read as starts unless you set `labels`"
+            remedy = Remedy.one_of(
+                "labels", [labels], "they are read as starts unless you set `labels` to {}"
             )
+            message = f"{table.name} {sign}, so its times may be the {labels}s of their intervals"
+            self.suspicions.append(RemediableError(message, remedy))
 
     def _doubt(self, text: str) -> None:
         self.doubts.append(f"{self.table.name}: {text}")
@@ -193,10 +199,12 @@ class Column:
     def _intervals(self, times: TimeColumns, timezone: str) -> Intervals:
         table, source = self.table, self.source
         try:
+            if (row := second_series(table, self.rows, times.stamps.wall_s)) is not None:
+                raise SeveralSeriesError(row, "the times start again", np.array([row - 1, row]))
             return Clock(times, self.values).intervals(
                 timezone, source.fill is not None, self._lone_s, self._doubt
             )
-        except RepeatedTimeError as error:
+        except SeveralSeriesError as error:
             lines, written = set(map(table.line, self.rows[error.rows])), self._file.as_written(source)
             how, remedies = ways_to_select(written, lines, source.where or {}, table.names[self.index])
             raise table.locate(CellError(error.row, f"{error}{how}", *remedies), self.rows) from None
@@ -215,14 +223,17 @@ class Column:
             )
             times_s = intervals.ends_s if spans or (times and times.labels == "end") else intervals.starts_s
             try:
-                return energy.between_readings(
-                    times_s, intervals.rows, values, source.fill is not None, self._doubt
-                )
+                register = energy.Register(times_s, intervals.rows, values)
             except CellError as error:
                 raise self.table.locate(error, self.rows) from None
+            self._falls = register.falls
+            self.doubts += [f"{self._place(doubt.row)}: {doubt}" for doubt in register.doubts()]
+            return register.intervals, register.power
         if power_scale is not None:
-            for sign in energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale):
-                self._doubt(sign)
+            signs = energy.signs_of_energy(self.table.names[self.index], intervals, values, power_scale)
+            self.suspicions += [
+                RemediableError(f"{self.table.name}: {sign}", remedy) for sign, remedy in signs
+            ]
         return intervals, values
 
     def on_steps(self, timeline: Timeline, power_scale: float | None = None) -> Array:
@@ -246,6 +257,8 @@ class Column:
         return means
 
     def _gap(self, row: int) -> str:
+        if fall := self._falls.get(row):
+            return f"{self._place(fall.row)}: {fall}"
         if not np.isnan(self.values[row]):
             return f"{self.table.name}: rows are missing after line {self.table.line(self.rows[row])}"
         (cell,) = self.table.cells(self.index, self.rows[[row]])

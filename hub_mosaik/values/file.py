@@ -19,6 +19,14 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _as_entries(value: object) -> object:
+    """In YAML, the entry true is no text."""
+    entries = _as_list(value)
+    if isinstance(entries, list | tuple):
+        return [str(entry) if isinstance(entry, bool) else entry for entry in entries]
+    return entries
+
+
 class FileColumn(Profile):
     """A column of a CSV, Excel, Parquet or EPW file."""
 
@@ -26,7 +34,7 @@ class FileColumn(Profile):
     """Relative to the scenario."""
     column: _Label | None = None
     """Its name, or its position from 1. May be left out if the file has only one column of values."""
-    where: dict[_Label, Annotated[tuple[_Label, ...], BeforeValidator(_as_list)]] | None = None
+    where: dict[_Label, Annotated[tuple[_Label, ...], BeforeValidator(_as_entries)]] | None = None
     """Reads only the rows that have this entry, or one of these, in each of the named columns."""
     timezone: Zone | None = None
     """For times without an offset; by default the zone that the file states, else the scenario's."""
@@ -40,6 +48,8 @@ class FileColumn(Profile):
     """Settles numbers such as 1,234."""
     labels: Labels | None = None
     """Which point of its interval a row's time names; the start, unless the file shows otherwise."""
+    overrule: Annotated[bool, Field(strict=True)] = False
+    """`timezone` and `labels` hold even where the file's words say otherwise."""
     cumulative: Annotated[bool, Field(strict=True)] = False
     """The column is a meter's register in kWh, and is read as mean kW."""
     per_interval: Annotated[bool, Field(strict=True)] = False
@@ -58,6 +68,8 @@ class FileColumn(Profile):
             yield ("per_interval",), "a column is either `cumulative` or `per_interval`"
         if self.cumulative and self.labels == "middle":
             yield ("labels",), "a register is read at an instant, which has no middle"
+        if self.overrule and not (self.timezone or self.labels):
+            yield ("overrule",), "needs the `timezone` or the `labels` that are to hold"
         for name, entries in (self.where or {}).items():
             if not entries:
                 yield ("where", name), "needs at least one entry"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -14,19 +15,20 @@ from hub_mosaik.algebra import Quantity, Signal, Window
 from hub_mosaik.dispatch.model.day_ahead import decide_each_day
 from hub_mosaik.dispatch.model.forecasts import Forecast
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.errors import RunError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array, Profile
 
 
 class Blocks(Timeline):
-    """The last block takes what is left over, so that they end where they are asked to."""
+    """What is left over comes first, and counts as a whole block: that moves no later deadline."""
 
     def __init__(self, fine: Timeline, start: int, end: int, block: int) -> None:
-        count = max(round((end - start) / block), 1)
+        count = -(-(end - start) // block)
         super().__init__(fine.start + start * fine.step, fine.step * block, count, fine.timezone)
         self.fine, self.block = fine, block
-        self.borders = np.append(start + block * np.arange(count), end)
+        self.borders = np.append(start, end - block * np.arange(count)[::-1])
         """In steps of the run."""
 
     def means(self, values: Array) -> Array:
@@ -41,7 +43,7 @@ class Blocks(Timeline):
 
 
 class CoarseFormulation(Formulation):
-    """The scenario's own formulation, on blocks and without the networks' limits."""
+    """The scenario's own formulation, on blocks. `NetworkLimits` adds the networks."""
 
     def __init__(self, case: Case, blocks: Blocks, own_load_kw: Array | None) -> None:
         """`own_load_kw` is what a meter at the grid's slack would count without the hubs, by block."""
@@ -52,6 +54,16 @@ class CoarseFormulation(Formulation):
         for carrier, taken in self.network_takes.items():
             known = carrier == "electricity" and own_load_kw is not None
             self.program.require(taken.equals(Signal(lambda _: own_load_kw) if known else 0.0))
+
+    @contextmanager
+    def _declaring(self, owner: str) -> Iterator[None]:
+        """A custom device may be written for the run's own step alone."""
+        try:
+            with super()._declaring(owner):
+                yield
+        except Exception as error:
+            step_h = self.program.step_h
+            raise RunError(f"{owner} cannot be planned in steps of {step_h:g} h: {error!r}") from error
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         def made_at(window: Window, start: int, end: int) -> Forecast:

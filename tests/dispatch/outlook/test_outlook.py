@@ -129,6 +129,30 @@ def test_a_shortage_that_cannot_be_helped_does_not_price_the_stores():
     assert total(ran) == pytest.approx(total(hub_mosaik.plan(scenario)))
 
 
+def heated(load, tank, **devices):
+    boiler, cooler = {"type": "boiler", "efficiency": 1}, {"type": "dump", "carrier": "heat"}
+    devices |= {"load": demand(load, "heat"), "boiler": boiler, "cooler": cooler}
+    return run(devices | {"tank": battery(200, carrier="heat", final_kwh=0, **tank)}, 30, supplies=gas(1))
+
+
+@pytest.mark.parametrize("forecast", ["persistence", 9])
+def test_free_energy_is_stored_although_the_forecast_promises_more(forecast):
+    sun = {"type": "renewable", "carrier": "heat", "power_kw": {"values": [9] * 10 + [0] * 20}}
+    sun["power_kw"]["forecast"] = forecast
+    assert total(heated(3, {"initial_kwh": 0}, sun=sun)) == pytest.approx(0, abs=1e-6)
+
+
+def test_what_a_forecast_has_left_over_is_not_dumped():
+    results = heated({"values": [1] * 15 + [9] * 15, "forecast": 5}, {"initial_kwh": 150})
+    assert total(results) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_store_keeps_room_for_a_negative_price_although_forecasts_err():
+    sun = {"type": "renewable", "power_kw": {"values": [5] * 20 + [0] * 4, "forecast": {"error": 0.1}}}
+    devices = {"load": demand(1), "sun": sun, "store": battery(40, initial_kwh=0)}
+    assert total(run(devices, 24, price=[0.2] * 20 + [-1] * 4)) == pytest.approx(-(40 + 4))
+
+
 class Lake(Device):
     """Gives electricity from water that is never refilled."""
 
@@ -169,6 +193,23 @@ def test_a_custom_devices_state_is_valued_without_a_word():
 def test_a_custom_device_may_value_its_state_itself():
     results = run({"load": demand(1), "lake": Lake(values_itself=True)}, 16, price=[0.1] * 4 + [0.5] * 12)
     assert total(results) == pytest.approx(4 * 0.1 + 2 * 0.5)
+
+
+class HourlyLake(Lake):
+    type = "hourly_lake"
+
+    def constrain(self, program, hub):
+        if program.step_h != 1:
+            raise ValueError("hours only")
+        super().constrain(program, hub)
+
+
+def test_a_custom_device_that_refuses_blocks_is_named_and_the_run_goes_on(monkeypatch):
+    monkeypatch.setattr(resolution, "_FREE_COLUMNS", 1)
+    results = run({"load": demand(1), "lake": HourlyLake()}, 30, {"horizon": "8h"}, price=0.1)
+    assert total(results) == pytest.approx(20 * 0.1)
+    (warning,) = warnings_of(results, "outlook")
+    assert "hubs.home.devices.lake cannot be planned in steps of 2 h" in warning["detail"]
 
 
 def site(load, price, steps=60):
@@ -223,6 +264,16 @@ def test_levels_in_blocks_carry_a_cheap_month_to_a_dear_one(monkeypatch, plans):
     results = run(devices, 400, {"horizon": "24h"}, price=[0.1] * 150 + [0.5] * 250, step_min=360)
     assert total(results) == pytest.approx(6 * 400 * 0.1, rel=0.01)
     assert len({block for *_, block in plans}) == 2
+
+
+@pytest.mark.parametrize("steps", [25, 26, 27])
+def test_blocks_that_do_not_divide_the_run_leave_time_for_the_final_energy(monkeypatch, plans, steps):
+    monkeypatch.setattr(resolution, "_FREE_COLUMNS", 1)
+    store = battery(100, initial_kwh=0, final_kwh=25, max_charge_kw=1)
+    price = np.linspace(0.5, 0.1, steps)
+    results = run({"load": demand(0), "store": store}, steps, {"horizon": "16h"}, price=price)
+    assert plans[0][2] == 4
+    assert total(results) == pytest.approx(price[-25:].sum())
 
 
 def test_a_resumed_run_has_the_outlook_of_the_unbroken_one(tmp_path, monkeypatch, plans):
