@@ -83,12 +83,10 @@ def plan(
     """Optimise the whole period at once."""
     with exit_on_error(BAD_INPUT):
         case, folder = _prepare(scenario, assignments, out, may_hold_results=overwrite)
-        from rich.console import Console
-
         from hub_mosaik.planning import plan_to_folder
 
-    with exit_on_error(FAILED), Console(stderr=True).status("Planning"):
-        plan_to_folder(case, folder, overwrite=overwrite)
+    with exit_on_error(FAILED):
+        plan_to_folder(case, folder, overwrite=overwrite, progress=sys.stderr.isatty())
     _finish(case, folder, baseline=baseline, report=not no_report, strict=strict)
 
 

@@ -12,6 +12,7 @@ from hub_mosaik.cores import one_thread
 from hub_mosaik.dispatch.assembly import build_model
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Solved
 from hub_mosaik.dispatch.engine.ring import ExpressionReader
+from hub_mosaik.dispatch.engine.settings import Progress, no_progress
 from hub_mosaik.dispatch.metaheuristics.driver import search_refiners
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.outlook.levels import Outlook
@@ -37,7 +38,7 @@ class Schedule:
 class Dispatcher:
     """With `whole_run`, there is one window, which covers everything."""
 
-    def __init__(self, case: Case, *, whole_run: bool = False) -> None:
+    def __init__(self, case: Case, *, whole_run: bool = False, progress: Progress = no_progress) -> None:
         self._case = case
         settings, timeline = case.scenario.dispatch, case.timeline
         self._horizon = (
@@ -68,12 +69,12 @@ class Dispatcher:
         refiners += search_refiners(self._formulation, self._horizon, self._outlook, whole_run=whole_run)
         self._price_columns = [f"price.{hub}.{carrier}" for hub, carrier in self._formulation.balances]
         # A window that covers the run is solved in full, so that the run costs what the plan does.
-        firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon) + self._quiet_steps // 2)
+        firm_steps = max(self._interval, timeline.steps_in(settings.integer_horizon) + self._quiet_steps - 1)
         self._firm_steps = firm_steps if recedes else None
         self._optimiser = Optimiser(
             self._formulation.program,
             self._horizon,
-            engine_settings(case.scenario),
+            engine_settings(case.scenario)._replace(progress=progress),
             refiners,
             recedes=recedes,
         )

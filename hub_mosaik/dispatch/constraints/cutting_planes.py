@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -21,9 +22,14 @@ from hub_mosaik.values import Array, Profile, Varying
 _MAX_ROUNDS = 40
 _FREE_ROUNDS = 25
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
+_SPREAD_FROM = 5
+_MOST_BROKEN = 3
+"""Of an area's limits of one kind that cannot be kept in a step, so many of the worst stand for the rest."""
 _ROUGH = 10
 """Tolerances by which a step that will be planned again may miss a limit."""
 _METER_SHARE = 3e-4
+_BREACH_ERROR = 0.05
+"""The share by which a plan may underrate a breach that it cannot avoid."""
 
 
 class Margins(Protocol):
@@ -263,6 +269,7 @@ class CuttingPlanes(Refiner):
         low, high = self._limits(step)
         rough = self._window.steps_after and step >= self._window.start + self.followed_steps
         tolerance, outputs = self.network.tolerance * (_ROUGH if rough else 0.5), seen.outputs
+        broken: set[int] = set()
         for tangent in list(self.tangents.by_step.get(step, ())):
             output, side = tangent.output, tangent.side
             if output == self._metered:
@@ -280,8 +287,16 @@ class CuttingPlanes(Refiner):
             elif room < 0 and (
                 not tangent.scale or side * (expected - tangent.limit) > 1e-3 * tolerance[output]
             ):
-                limit[output] = expected  # the plan knows that it breaks this one
+                limit[output] = (
+                    expected - side * _BREACH_ERROR * room
+                )  # the plan knows that it breaks this one
+                broken |= {output} if tangent.scale else set()
         missed = np.maximum(low - outputs, outputs - high)[:-1] / tolerance[:-1]
+        for family, count in Counter(self._families[list(broken)].tolist()).items():
+            if count >= _MOST_BROKEN:
+                excess = np.maximum(self.network.low - outputs, outputs - self.network.high)[:-1]
+                worst = max(excess[output] for output in broken if self._families[output] == family)
+                missed[(self._families == family) & (excess < worst + tolerance[:-1])] = 0.0
         if len(found := np.flatnonzero(missed > 1)):
             # The worst few of an area and kind usually cure the others too. If not, take more each round.
             family = self._families[found]
@@ -305,4 +320,9 @@ class CuttingPlanes(Refiner):
                 0.0,
             )
             offset = seen.outputs[output] - slopes @ seen.inputs
-            self.tangents.add(step, Tangent(output, side, slopes, float(offset), float(scale)))
+            self.tangents.add(step, tangent := Tangent(output, side, slopes, float(offset), float(scale)))
+            if self._round >= _SPREAD_FROM and output != self._metered:
+                # Or each round would only move the load on to the next step.
+                reach = 2 ** (self._round - _SPREAD_FROM)
+                near = range(max(step - reach, self._window.start), min(step + reach + 1, self._end))
+                self.tangents.spread(tangent, near)

@@ -17,7 +17,7 @@ from hub_mosaik.messages import GridState
 from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow
 from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
-from hub_mosaik.networks.power.controllers import controllers_of
+from hub_mosaik.networks.power.controllers import controllers_of, follows_series
 from hub_mosaik.networks.power.coverage import has_plain_jacobian
 from hub_mosaik.networks.power.headroom import Headroom
 from hub_mosaik.values import Array, Profile, Varying
@@ -127,11 +127,14 @@ class GridModel(NetworkModel):
         self._exchanged = np.append(1000 * values.real, np.zeros(self._to_load_mva.shape[1] - len(values)))
         self._output = {limit.column: index for index, limit in enumerate(self.limits)}
 
-    def given(self, window: Window) -> Array:
+    def _factors(self, window: Window) -> Array:
         def value(part: Varying) -> Any:
             return window.forecast(part) if isinstance(part, Profile) else part
 
-        factors = self._own.factors(value, slice(window.start, window.start + window.length))
+        return self._own.factors(value, slice(window.start, window.start + window.length))
+
+    def given(self, window: Window) -> Array:
+        factors = self._factors(window)
         if not self._has_controllers:
             return factors
         if (window.start, window.state.grid_state) != (self._window_start, self._states[0]):
@@ -163,8 +166,12 @@ class GridModel(NetworkModel):
         return np.nan_to_num(bias)
 
     def without_hubs_kw(self, window: Window) -> Array:
-        """What the grid's own loads and losses take, by step."""
-        given, rows = np.unique(self.given(window), axis=0, return_inverse=True)
+        """What the grid's own loads and losses take, by step. From the stored taps, so each is solved once."""
+        given = self._factors(window)
+        if self._has_controllers:
+            steps = (window.start + np.arange(window.length)) * follows_series(self._case.networks.net)
+            given = np.column_stack([given, steps, 0 * steps])
+        given, rows = np.unique(given, axis=0, return_inverse=True)
         inputs = np.hstack([np.zeros((len(given), len(self.idle))), given])
         taken_kw = [self.evaluate(part)[:, -1] for part in np.array_split(inputs, 1 + len(inputs) // 256)]
         return np.asarray(np.nan_to_num(np.concatenate(taken_kw))[rows.ravel()])

@@ -57,6 +57,12 @@ class Tangents:
             self.remove(step, same[0])
         self.by_step[step].append(replace(tangent, row=None))
 
+    def spread(self, tangent: Tangent, steps: range) -> None:
+        """To those that have none for its limit."""
+        for step in steps:
+            if all((one.output, one.side) != (tangent.output, tangent.side) for one in self.by_step[step]):
+                self.add(step, tangent)
+
     def remove(self, step: int, tangent: Tangent) -> None:
         self.by_step[step].remove(tangent)
         if tangent.row is not None:

@@ -96,6 +96,7 @@ class BranchAndBound:
 
     def _solve(self) -> Solution | None:
         lp, settings = self._lp, self._settings
+        settings.progress("solving the linear program", None)
         if (root := lp.solve()) is None:
             return None
         search = _Search(root, settings.decomposed_gap if self._grouped else settings.gap, root.bound)
