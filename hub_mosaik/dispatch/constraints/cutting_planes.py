@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,12 +23,14 @@ _MAX_ROUNDS = 40
 _FREE_ROUNDS = 25
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
 _SPREAD_FROM = 5
+_FAR_ROUNDS, _MANY_HUBS = 3, 50
+"""With many hubs, steps that will be planned again get only so many rounds in a window."""
 _MOST_BROKEN = 3
 """Of an area's limits of one kind that cannot be kept in a step, so many of the worst stand for the rest."""
 _ROUGH = 10
 """Tolerances by which a step that will be planned again may miss a limit."""
 _METER_SHARE = 3e-4
-_BREACH_ERROR = 0.05
+_BREACH_ERROR = 0.1
 """The share by which a plan may underrate a breach that it cannot avoid."""
 
 
@@ -68,6 +70,7 @@ class CuttingPlanes(Refiner):
         self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
         kinds = [list(TOLERANCES).index(limit.kind) for limit in network.limits]
         self._families = network.areas * len(TOLERANCES) + np.array(kinds, dtype=int)
+        self._is_voltage = [limit.kind == "voltage" for limit in network.limits]
         self._checked: dict[int, _Checked] = {}
         self._alone: dict[bytes, Array] = {}
         self._handed_on: list[Tangent] = []
@@ -75,6 +78,7 @@ class CuttingPlanes(Refiner):
 
     def begin(self, window: Window) -> None:
         self._window, self._round = window, 0
+        self._broken: dict[int, list[int]] = {}
         self._given, self._bias = self.network.given(window), self.network.bias(window)
         self.tangents.forget_before(window.start)
         self._checked = {step: seen for step, seen in self._checked.items() if step >= window.start}
@@ -93,7 +97,12 @@ class CuttingPlanes(Refiner):
             # What is broken anyway is worth easing, but not at the price of another limit or of demand.
             return self.weight * (0.01 if output in self._broken_alone(step) else 1.0)
 
-        self.tangents.send(lp, self._given, self._limit, weight)
+        def slack_key(step: int, tangent: Tangent) -> Hashable:
+            # Whatever eases a feeder's worst voltage eases its others too.
+            together = self._is_voltage[tangent.output] and tangent.output not in self._broken_alone(step)
+            return (self._families[tangent.output], tangent.side) if together else tangent.output
+
+        self.tangents.send(lp, self._given, self._limit, weight, slack_key)
 
     def revise(self, solved: Solved) -> bool:
         start, self._round = solved.window.start, self._round + 1
@@ -129,6 +138,10 @@ class CuttingPlanes(Refiner):
         # A step that was only checked roughly is due again once it will be followed.
         exact = self.followed_steps if solved.window.steps_after else len(inputs)
         due = sorted({*stale, *range(min(exact, len(inputs)) if self._round == 1 else 0)})
+        if plain and self._round > _FAR_ROUNDS and self.network.powers > _MANY_HUBS:
+            for index in [index for index in due if index >= exact]:
+                del self._checked[start + index]  # so the next window takes it up
+            due = [index for index in due if index < exact]
         for index in self._in_doubt(start, due) if plain else range(len(inputs)):
             revised |= self._revise_step(start + index, None if taken_kw is None else taken_kw[index])
         return revised or (
@@ -205,9 +218,11 @@ class CuttingPlanes(Refiner):
         return self._alone[key] + self._bias
 
     def _broken_alone(self, step: int) -> list[int]:
-        network, outputs = self.network, self._outputs_alone(step)
-        excess = np.maximum(network.low - outputs, outputs - network.high)
-        return list(np.flatnonzero(excess > network.tolerance).tolist())
+        if step not in self._broken:
+            network, outputs = self.network, self._outputs_alone(step)
+            excess = np.maximum(network.low - outputs, outputs - network.high)
+            self._broken[step] = np.flatnonzero(excess > network.tolerance).tolist()
+        return self._broken[step]
 
     def _hand_on(self, solved: Solved) -> None:
         self._handed_on = [
@@ -269,7 +284,7 @@ class CuttingPlanes(Refiner):
         low, high = self._limits(step)
         rough = self._window.steps_after and step >= self._window.start + self.followed_steps
         tolerance, outputs = self.network.tolerance * (_ROUGH if rough else 0.5), seen.outputs
-        broken: set[int] = set()
+        broken: set[tuple[int, int]] = set()
         for tangent in list(self.tangents.by_step.get(step, ())):
             output, side = tangent.output, tangent.side
             if output == self._metered:
@@ -290,13 +305,10 @@ class CuttingPlanes(Refiner):
                 limit[output] = (
                     expected - side * _BREACH_ERROR * room
                 )  # the plan knows that it breaks this one
-                broken |= {output} if tangent.scale else set()
+                broken.add((output, side))
         missed = np.maximum(low - outputs, outputs - high)[:-1] / tolerance[:-1]
-        for family, count in Counter(self._families[list(broken)].tolist()).items():
-            if count >= _MOST_BROKEN:
-                excess = np.maximum(self.network.low - outputs, outputs - self.network.high)[:-1]
-                worst = max(excess[output] for output in broken if self._families[output] == family)
-                missed[(self._families == family) & (excess < worst + tolerance[:-1])] = 0.0
+        if broken:
+            missed[self._outdone(step, outputs, broken)] = 0.0
         if len(found := np.flatnonzero(missed > 1)):
             # The worst few of an area and kind usually cure the others too. If not, take more each round.
             family = self._families[found]
@@ -304,6 +316,21 @@ class CuttingPlanes(Refiner):
             rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])
             for output in found[order][rank < 2 ** (self._round // 3)].tolist():
                 yield output, 1 if outputs[output] > high[output] else -1
+
+    def _outdone(self, step: int, outputs: Array, broken: set[tuple[int, int]]) -> np.ndarray:
+        """By limit, whether a worse one of its kind, which cannot be kept, stands for it."""
+        network, alone, found = self.network, self._broken_alone(step), np.zeros(self._metered, dtype=bool)
+        by_family: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        for output, side in broken:
+            if output not in alone:
+                by_family[self._families[output], side].append(output)
+        for (family, side), members in by_family.items():
+            if self._is_voltage[members[0]] or len(members) >= _MOST_BROKEN:
+                excess = side * (outputs - (network.high if side > 0 else network.low))[:-1]
+                outdone = (excess > 0) & (excess < (1 + _BREACH_ERROR) * excess[members].max())
+                outdone[members] = False
+                found |= outdone & (self._families == family)
+        return found
 
     def _add(self, step: int, seen: _Checked, sides: dict[int, int]) -> None:
         network = self.network

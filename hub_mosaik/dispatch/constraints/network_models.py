@@ -166,7 +166,7 @@ class GridModel(NetworkModel):
         return np.nan_to_num(bias)
 
     def without_hubs_kw(self, window: Window) -> Array:
-        """What the grid's own loads and losses take, by step. From the stored taps, so each is solved once."""
+        """What the grid's own loads and losses take, by step, with the taps as they are stored."""
         given = self._factors(window)
         if self._has_controllers:
             steps = (window.start + np.arange(window.length)) * follows_series(self._case.networks.net)

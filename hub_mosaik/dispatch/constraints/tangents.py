@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,12 @@ class Tangent:
         return float(self.slopes @ inputs) + self.offset
 
 
+class _Slack(NamedTuple):
+    column: int
+    first: Tangent
+    """It counts in this one's kW, and at its weight."""
+
+
 @dataclass
 class Tangents:
     """By step of the run. Changes reach the LP with `send`."""
@@ -45,7 +52,7 @@ class Tangents:
     metered_variable: int | None
     metered_output: int
     by_step: defaultdict[int, list[Tangent]] = field(default_factory=lambda: defaultdict(list))
-    _slacks: dict[tuple[int, int], int] = field(default_factory=dict)
+    _slacks: dict[tuple[int, Hashable], _Slack] = field(default_factory=dict)
     _dropped: list[int] = field(default_factory=list)
 
     def __iter__(self) -> Iterator[tuple[int, Tangent]]:
@@ -79,13 +86,14 @@ class Tangents:
         given: Array,
         limit: Callable[[int, Tangent], float],
         weight: Callable[[int, int], float],
+        slack_key: Callable[[int, Tangent], Hashable],
     ) -> None:
-        """Each limit may be broken by a slack of its own, which costs `weight(step, output)` a kW."""
+        """A breach costs `weight(step, output)` a kW. Of limits with one key, only the worst counts."""
         start, count = lp.numbers.start, len(self.variables)
         lp.remove_cuts(self._dropped)
         self._dropped = []
         for key in [key for key in self._slacks if key[0] < start]:
-            lp.release_slack(self._slacks.pop(key))
+            lp.release_slack(self._slacks.pop(key).column)
         new, moved, entries = [], [], []
         for step, tangent in self:
             known = float(tangent.slopes[count:] @ given[step - start]) + tangent.offset
@@ -98,7 +106,7 @@ class Tangents:
                 continue
             if tangent.row is None:
                 new.append((step, tangent))
-                entries.append(self._entries(lp, step, tangent))
+                entries.append(self._entries(lp, step, tangent, slack_key))
             elif bounds != tangent.bounds:
                 moved.append(tangent)
             tangent.bounds = bounds
@@ -109,17 +117,23 @@ class Tangents:
             rows = lp.add_cuts(matrix, lower, upper, np.array([step - start for step, _ in new]))
             for (_, tangent), row in zip(new, rows, strict=True):
                 tangent.row = row
-        lp.price_slacks({column: weight(*key) for key, column in self._slacks.items()})
+        lp.price_slacks(
+            {column: weight(key[0], first.output) for key, (column, first) in self._slacks.items()}
+        )
 
-    def _entries(self, lp: Relaxation, step: int, tangent: Tangent) -> tuple[np.ndarray, Array]:
+    def _entries(
+        self, lp: Relaxation, step: int, tangent: Tangent, slack_key: Callable[[int, Tangent], Hashable]
+    ) -> tuple[np.ndarray, Array]:
         slot = lp.numbers.slots[step - lp.numbers.start][None]
-        values = tangent.slopes[: len(self.variables)]
+        values, factor = tangent.slopes[: len(self.variables)], 1.0
         if tangent.output == self.metered_output:
             last = int(lp.ring.columns([self.metered_variable or 0], slot).item())
         else:
             values = values * tangent.side / tangent.scale
-            if (step, tangent.output) not in self._slacks:
-                self._slacks[step, tangent.output] = lp.take_slack()
-            last = self._slacks[step, tangent.output]
+            if (key := (step, slack_key(step, tangent))) not in self._slacks:
+                self._slacks[key] = _Slack(lp.take_slack(), tangent)
+            last, factor = self._slacks[key].column, self._slacks[key].first.scale / tangent.scale
         kept = np.abs(values) > 1e-8
-        return np.append(lp.ring.columns(self.variables, slot)[kept, 0], last), np.append(values[kept], -1.0)
+        return np.append(lp.ring.columns(self.variables, slot)[kept, 0], last), np.append(
+            values[kept], -factor
+        )

@@ -103,6 +103,7 @@ class BranchAndBound:
         left = self._choices.left_open(root.values, self._slots)
         if not left:
             search.best = root
+            search.stop = "so many hubs share limits that are hard or impossible to keep" * self._grouped
         elif not self._keep_choices(search):
             search.pairs = left.pairs
             if is_long(len(self._slots), len(left.integers) + len(left.pairs)):

@@ -11,26 +11,27 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from hub_mosaik.cores import on_all_cores
+from hub_mosaik.dispatch.engine.master import best_mix
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.shares import Shares
-from hub_mosaik.dispatch.engine.simplex import Answer, LpData, Simplex, Status
+from hub_mosaik.dispatch.engine.simplex import Answer, LpData, Status
 from hub_mosaik.dispatch.engine.subproblem import Offer
 from hub_mosaik.values import Array
 
-_EAGER_ROUNDS, _PATIENT_ROUNDS, _MAX_ROUNDS = 3, 8, 20
+_EAGER_ROUNDS, _PATIENCE, _MAX_ROUNDS = 2, 4, 20
+_WIDEST_USUAL = 100.0
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
-_BREACH_SHARE = 0.02
-"""Limits that cannot be kept are broken by at most this share more than they must be."""
-_DEAREST_RELIEF = 4.0
-"""A price of a broken limit, in the solver's unit, at which the groups do about all that they can."""
+_BREACH_SHARE = 0.5
+"""Of what broken limits cost, this share may stay unproven. A breach that can be avoided never passes."""
 
 
 class _Proof(NamedTuple):
-    bound: float
+    """A Lagrangian bound, but for the part that the shared rows and columns add."""
+
+    of_groups: float
     prices: Array
     """By shared row."""
 
@@ -50,103 +51,91 @@ class CrossDecomposition:
 
     def __init__(self, shares: Shares, allowed_gap: Callable[[Array], float], settings: Settings) -> None:
         self._shares, self._allowed_gap, self._settings = shares, allowed_gap, settings
-        self._groups, self._own = shares.groups, shares.width
+        self._groups, self._own, self._own_rows = shares.groups, shares.width, shares.height
         self.add_columns, self.add_rows = shares.add_columns, shares.add_rows
-        self._proven: tuple[LpData, _Proof] | None = None
-        self._last_cost: Array | None = None
+        self._last: LpData | None = None
+        """The groups' own part of the last problem."""
+        self._proof: _Proof | None = None
         self._usual_gap = 1.0
         """In allowed gaps, what rounds last came down to. More of them would hardly do better."""
 
     def drop_rows(self, rows: np.ndarray) -> None:
-        at, proven, self._proven = self._shares.drop_rows(rows), self._proven, None
-        if proven is not None:
-            old, (bound, prices) = proven
-            rows, at = rows[at < len(prices)], at[at < len(prices)]
-            if not prices[at].any():
-                old = LpData(*old[:3], *(np.delete(part, rows) for part in old[3:]))
-                self._proven = old, _Proof(bound, np.delete(prices, at))
+        proof, at, self._proof = self._padded_proof(), self._shares.drop_rows(rows), None
+        if proof is not None and not proof.prices[at].any():
+            self._proof = proof._replace(prices=np.delete(proof.prices, at))
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         self._shares.change_entries(rows, columns, values)
-        self._proven = None
+        self._proof = None
 
     def try_out(self, problem: LpData) -> Answer:
         """A solution within the present shares, with no bound."""
+        kept = [group.schedules.copy() for group in self._groups]
         found = self._solve_shares(problem, self._shares.enter(problem), first=True)
+        for group, schedules in zip(self._groups, kept, strict=True):
+            group.schedules = schedules
         return found.answer._replace(gap=np.inf)
 
     def solve(self, problem: LpData) -> Answer:
-        shared, proof = self._shares.enter(problem), self._known_proof(problem)
-        again = self._last_cost is not None and np.array_equal(problem.cost[: self._own], self._last_cost)
-        self._last_cost, master_prices = problem.cost[: self._own].copy(), None
+        shared, again = self._shares.enter(problem), self._carry_over(problem)
         best = self._solve_shares(problem, shared, first=True)
         if not best.answer.solved:
             return best.answer
-        offers, gaps = list(best.offers), list[float]()
+        gaps, prices = list[float](), best.mean_prices
+        proof = self._proof or _Proof(-np.inf, best.mean_prices)
         while True:
             objective = float(problem.cost @ best.answer.values)
-            breach = float(problem.cost[self._own :] @ best.answer.values[self._own :])
-            allowed = self._allowed_gap(best.answer.values) + _BREACH_SHARE * breach + 1e-9
-            wanted = allowed * self._leeway(len(gaps), again=again, breaks=breach > allowed)
-            trials = [best.mean_prices]
-            if master_prices is not None:  # these jump about, so they are tried halfway from the best so far
-                trials.append((master_prices + proof.prices) / 2)
-            for prices in trials:
-                if objective - proof.bound > wanted:
-                    bound = self._lagrangian(problem, shared, prices, best, offers)
-                    proof = _Proof(bound, prices) if bound > proof.bound else proof
-            gaps.append(max(objective - proof.bound, 0.0))
-            stalls = len(gaps) > _PATIENT_ROUNDS and gaps[-1] > 0.9 * gaps[-3]
+            allowed = self._allowed_gap(best.answer.values) + 1e-9
+            wanted = self._wanted_gap(allowed, len(gaps), again=again)
+            if gaps or again:
+                wanted += _BREACH_SHARE * float(problem.cost[self._own :] @ best.answer.values[self._own :])
+            # After new cuts, a mix of the schedules that are known may do.
+            mixes_first = not gaps and any(len(group.schedules) > _PATIENCE for group in self._groups)
+            if objective - self._bound(proof, shared) > wanted and not mixes_first:
+                found = self._price(problem, self._within_penalties(prices, shared), best)
+                proof = max(proof, found, key=lambda one: self._bound(one, shared))
+            gaps.append(max(objective - self._bound(proof, shared), 0.0))
+            stalls = len(gaps) > _PATIENCE and gaps[-1] > 0.7 * gaps[-1 - _PATIENCE]
             if gaps[-1] <= wanted or stalls or len(gaps) == _MAX_ROUNDS:
                 break
-            if (master_prices := self._move_shares(shared, offers)) is None:
+            moves = [move for group in self._groups for move in group.moves(problem)]
+            if (mix := best_mix(self._shares, shared, best.offers, moves, self._settings.seed)) is None:
                 break
+            self._shares.share_out(mix.usage)
             if not (better := self._solve_shares(problem, shared, first=False)).answer.solved:
                 break
-            best, offers = better, offers + better.offers
+            # Each kind of price jumps about, so they are tried halfway from the best so far, and in turns.
+            best, prices = better, (mix.prices + proof.prices) / 2 if len(gaps) % 2 else better.mean_prices
+        self._proof = proof
         if len(gaps) > _EAGER_ROUNDS or gaps[-1] <= allowed:
-            self._usual_gap = gaps[-1] / allowed
-        self._proven = LpData._make(part.copy() for part in problem), proof
-        if breach > allowed:
-            proof = self._given_breach(problem, shared, best, proof.prices)
+            self._usual_gap = min(gaps[-1] / allowed, _WIDEST_USUAL)
         priced_at = np.zeros(len(problem.row_lower))
         priced_at[self._shares.rows] = proof.prices
-        return best.answer._replace(gap=max(objective - proof.bound, 0.0), priced_at=priced_at)
+        return best.answer._replace(gap=gaps[-1], priced_at=priced_at)
 
-    def _leeway(self, done: int, *, again: bool, breaks: bool) -> float:
-        """In allowed gaps. The last rounds gain least, so a wider gap will do after a few."""
-        most = 1.0 if breaks else self._settings.leeway
-        if done >= _EAGER_ROUNDS:
-            return most
-        return min(max(1.5 * self._usual_gap, 1.0), most) if done or again else 1.0
+    def _wanted_gap(self, allowed: float, done: int, *, again: bool) -> float:
+        """The last rounds gain least, so a wider gap will do after a few."""
+        usual = max(1.5 * self._usual_gap, 1.0) if done or again else 1.0
+        return allowed * max(usual, self._settings.leeway * (done >= _EAGER_ROUNDS))
 
-    def _known_proof(self, problem: LpData) -> _Proof:
-        """The last bound still holds if the problem has only gained rows, or tighter bounds."""
-        none, own = _Proof(-np.inf, np.zeros(len(self._shares.rows))), self._own
-        if self._proven is None:
-            return none
-        old, (bound, prices) = self._proven
-        columns, rows = len(old.cost), len(old.row_lower)
-        tighter = (
-            np.array_equal(problem.cost[:own], old.cost[:own])
-            and (problem.cost[own:columns] >= old.cost[own:]).all()  # slacks, which are never negative
-            and (problem.lower[:own] >= old.lower[:own]).all()
-            and (problem.upper[:own] <= old.upper[:own]).all()
-            and (problem.row_lower[:rows] >= old.row_lower).all()
-            and (problem.row_upper[:rows] <= old.row_upper).all()
+    def _padded_proof(self) -> _Proof | None:
+        if (proof := self._proof) is None:
+            return None
+        return proof._replace(prices=np.pad(proof.prices, (0, len(self._shares.rows) - len(proof.prices))))
+
+    def _carry_over(self, problem: LpData) -> bool:
+        """Keep what still holds of the last problem. True if its costs were the same."""
+        new, old = problem.part(np.arange(self._own_rows), np.arange(self._own)), self._last
+        again = old is not None and np.array_equal(new.cost, old.cost)
+        tighter = old is not None and all(
+            (sign * now >= sign * before).all()
+            for sign, now, before in zip((1, -1, 1, -1), new[1:], old[1:], strict=True)
         )
-        return _Proof(bound, np.pad(prices, (0, len(none.prices) - len(prices)))) if tighter else none
-
-    def _given_breach(self, problem: LpData, shared: LpData, best: _Round, prices: Array) -> _Proof:
-        """For the schedules that break no limit by more than this one, so that the gap is one of money."""
-        slacks = self._shares.columns >= self._own
-        given = np.where(slacks, best.answer.values[self._shares.columns], 0.0)
-        fixed = shared._replace(
-            lower=np.where(slacks, given, shared.lower), upper=np.where(slacks, given, shared.upper)
-        )
-        dear = np.abs(prices) > _DEAREST_RELIEF
-        prices = np.where(dear, _DEAREST_RELIEF * np.sign(prices), prices)
-        return _Proof(self._lagrangian(problem, fixed, prices, best, []), prices)
+        if not (again and old is not None and all(map(np.array_equal, new, old))):
+            for group in self._groups:
+                group.schedules.clear()
+        self._last, self._proof = new, self._padded_proof() if again and tighter else None
+        return again
 
     def _solve_shares(self, problem: LpData, shared: LpData, *, first: bool) -> _Round:
         shares, groups = self._shares, self._groups
@@ -171,44 +160,32 @@ class CrossDecomposition:
                 answer.duals[: len(group.own.rows)],
             )
             values[shares.columns[group.columns]] += answer.values[len(group.values) :]
-            offers.append(group.offer(problem, answer))
+            offers.append(group.offer(problem, group.values))
             prices.append(group.prices(answer))
         duals[shares.rows] = shares.sum([g.weights * own for g, own in zip(groups, prices, strict=True)])
         # One group may sell what another buys, or leave the room that another lacks.
-        if values[shares.columns].any() and (netted := self._master(shared, offers)).solved:
-            values[shares.columns] = netted.values[: len(shares.columns)]
+        if values[shares.columns].any() and (
+            net := best_mix(shares, shared, offers, (), self._settings.seed)
+        ):
+            values[shares.columns] = net.shared_values
         shares.share_out([offer.usage for offer in offers])
         return _Round(Answer(Status.kOptimal, values, duals), offers, prices, duals[shares.rows])
 
-    def _move_shares(self, shared: LpData, offers: list[Offer]) -> Array | None:
-        """To the best mix of the offers. Returns the prices that go with it."""
-        if not (mix := self._master(shared, offers)).solved:
-            return None
-        usage = [np.zeros(len(group.held)) for group in self._groups]
-        for offer, weight in zip(offers, mix.values[len(shared.cost) :], strict=True):
-            usage[offer.group] += weight * offer.usage
-        self._shares.share_out(usage)
-        return mix.duals[: len(shared.row_lower)]
+    def _bound(self, proof: _Proof, shared: LpData) -> float:
+        reduced = shared.cost - self._shares.links.T @ proof.prices
+        return proof.of_groups + _least(reduced, *shared[1:3]) + _least(proof.prices, *shared[3:])
 
-    def _master(self, shared: LpData, offers: list[Offer]) -> Answer:
-        """The best mix of each group's offers, and the shared columns that go with it."""
-        count, ones, rows = len(offers), np.ones(len(self._groups)), len(shared.row_lower)
-        held = [np.append(self._groups[offer.group].held, rows + offer.group) for offer in offers]
-        entries = np.concatenate([np.append(offer.usage, 1.0) for offer in offers])
-        starts = np.cumsum([0, *map(len, held)])
-        links: Any = self._shares.links.tocsc()
-        links.resize((rows + len(ones), links.shape[1]))
-        simplex = Simplex(links, self._settings.seed)
-        simplex.add_entries(
-            sparse.csc_array((entries, np.concatenate(held), starts), (links.shape[0], count))
-        )
-        own = np.array([offer.cost for offer in offers]), np.zeros(count), np.ones(count), ones, ones
-        return simplex.solve(LpData(*map(np.append, shared, own)))
+    def _within_penalties(self, prices: Array, shared: LpData) -> Array:
+        """Limits whose prices add up to more than their slack costs would prove nothing."""
+        first = self._shares.declared[1]
+        links: Any = self._shares.links[:, first:].tocoo()
+        asked = np.maximum(links.T @ prices, 1e-300)
+        scales = np.ones(len(prices))
+        scales[links.row] = (np.minimum((1 - 1e-9) * shared.cost[first:], asked) / asked)[links.col]
+        return np.asarray(prices * scales)
 
-    def _lagrangian(
-        self, problem: LpData, shared: LpData, prices: Array, best: _Round, offers: list[Offer]
-    ) -> float:
-        """The least cost if the shared rows were only priced. Each group's answer joins the `offers`."""
+    def _price(self, problem: LpData, prices: Array, best: _Round) -> _Proof:
+        """Ask what the groups would do if the shared rows were only priced."""
         groups, far = self._groups, 100 * np.abs(best.answer.values).max(initial=1.0)
         # A group that has these prices already gives its best answer to them.
         apart = [
@@ -217,16 +194,14 @@ class CrossDecomposition:
         ]
         asked = [group for group in groups if apart[group.index]]
         responses = on_all_cores(lambda group: group.respond(problem, prices, far), asked)
-        answered = [offer for offer, _ in responses if offer is not None]
-        offers += answered
-        if not all(bounded for _, bounded in responses):
-            return -np.inf
+        answered = [offer for offer in responses if offer is not None]
+        if len(answered) < len(asked):
+            return _Proof(-np.inf, prices)
         answered += [offer for offer in best.offers if not apart[offer.group]]
         of_groups = sum(
-            offer.cost - float(prices[groups[offer.group].held] @ offer.usage) for offer in answered
+            float(offer.costs.sum() - prices[groups[offer.group].held] @ offer.usage) for offer in answered
         )
-        reduced = shared.cost - self._shares.links.T @ prices
-        return of_groups + _least(reduced, shared.lower, shared.upper) + _least(prices, *shared[3:])
+        return _Proof(of_groups, prices)
 
 
 def _least(slopes: Array, lower: Array, upper: Array) -> float:

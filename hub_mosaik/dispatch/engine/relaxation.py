@@ -96,15 +96,17 @@ class Relaxation:
         )[:, None]
 
         matrix, structure = self._matrix(), ring.structure(first).widened(count) if recedes else None
-        self.parts = find_parts(program) if decomposes else None
-        groups = self.parts and deal_groups(program, self.parts, ring.size, seed)
+        self.parts = parts = find_parts(program) if decomposes else None
+        groups = parts and deal_groups(program, parts, ring.size, seed)
         self.engine: Simplex | Condensed | CrossDecomposition
-        if groups is None:
+        if parts is None or groups is None:
             self.engine = new_simplex(matrix, structure, seed)
         else:
             of_column, of_row = (np.repeat(part, ring.size) for part in groups)
             of_column = np.pad(of_column, (0, count - len(of_column)), constant_values=SHARED)
-            shares = Shares(matrix, structure, of_column, of_row, ring.size, seed)
+            shares = Shares(
+                matrix, structure, of_column, of_row, np.repeat(parts.of_variable, ring.size), ring.size, seed
+            )
             self.engine = CrossDecomposition(shares, self._allowed_gap, settings)
 
     def load(self, numbers: Numbers) -> None:
@@ -307,7 +309,7 @@ class Relaxation:
     def gap(self, point: Point, objective: float, bound: float) -> float:
         """How far an objective may be above the least, as a share of the money at stake; at most 1."""
         above = objective - bound - self.noise(point)
-        return above / max(point.money, above) if above > 0 else 0.0
+        return min(max(above / point.money, 0.0), 1.0)
 
     def to_money(self, solver_objective: float) -> float:
         return solver_objective * self.money_unit + float(self.numbers.fixed_money.sum())

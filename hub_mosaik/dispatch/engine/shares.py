@@ -27,15 +27,16 @@ class Shares:
         structure: Structure | None,
         of_column: np.ndarray,
         of_row: np.ndarray,
+        parts: np.ndarray,
         period: int,
         seed: int,
     ) -> None:
-        """The first shared rows come in blocks of `period`, one for each relation."""
+        """`parts` is by column. The shared rows come in blocks of `period`, one for each relation."""
         self._of_column, self._of_row, self._period = of_column, of_row, period
         self.rows, self.columns = np.flatnonzero(of_row == SHARED), np.flatnonzero(of_column == SHARED)
         self.declared = len(self.rows), len(self.columns)
         """How many of them were there from the start."""
-        self.width = matrix.shape[1]
+        self.height, self.width = matrix.shape
         by_row: Any = matrix.tocsr()
         self.links: Any = by_row[self.rows][:, self.columns]
         """The shared columns of the shared rows."""
@@ -57,7 +58,9 @@ class Shares:
             )
             block = sparse.csr_array(sparse.vstack([mine, shared_rows[:, columns]]))
             part, share = structure and structure.part(rows, columns), len(own.columns) / own_columns
-            self.groups.append(Subproblem(index, block, part, own, share, seed, parks=parks))
+            self.groups.append(
+                Subproblem(index, block, part, own, parts[own.columns], share, seed, parks=parks)
+            )
         self._active = np.zeros(len(self.rows), dtype=bool)
 
     def add_columns(self, count: int) -> None:
@@ -86,7 +89,7 @@ class Shares:
             total[held] += usage
         for group, held, usage in taken:
             group.offsets[-len(held) :] = usage - group.weights[-len(held) :] * total[held]
-        self.rows = np.append(self.rows, len(self._of_row) + first - self.declared[0] + np.arange(count))
+        self.rows = np.append(self.rows, self.height + first - self.declared[0] + np.arange(count))
         self.links = sparse.vstack([self.links, shared], format="csr")
 
     def drop_rows(self, rows: np.ndarray) -> np.ndarray:

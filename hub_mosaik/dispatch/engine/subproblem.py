@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,15 +16,21 @@ from hub_mosaik.dispatch.engine.simplex import Answer, LpData
 from hub_mosaik.values import Array
 
 _TOLERANCE = 1e-7
+_KEPT_SCHEDULES = 16
 
 
 class Offer(NamedTuple):
-    """A schedule of one group, as the master sees it."""
+    """A schedule of one group, or a change of it, as the master sees it."""
 
     group: int
-    cost: float
-    usage: Array
-    """By the shared rows that the group holds."""
+    costs: Array
+    """By part."""
+    usages: Array
+    """By the shared rows that the group holds, and by part."""
+
+    @property
+    def usage(self) -> Array:
+        return np.asarray(self.usages.sum(axis=1))
 
 
 class Submatrix(NamedTuple):
@@ -42,12 +49,18 @@ class Subproblem:
         block: sparse.csr_array,
         structure: Structure | None,
         own: Submatrix,
+        parts: np.ndarray,
         share: float,
         seed: int,
         *,
         parks: bool,
     ) -> None:
-        """`block` is that LP's matrix. One that `parks` holds no solver between two questions."""
+        """`block` is that LP's matrix, and `parts` labels its own columns.
+
+        One that `parks` holds no solver between two questions.
+        """
+        self._parts = np.unique(parts, return_inverse=True)[1]
+        self.part_count = int(self._parts.max()) + 1
         self.index, self.own, self.share, self._parks = index, own, share, parks
         rows, columns = len(own.rows), len(own.columns)
         self.held = np.arange(block.shape[0] - rows)
@@ -60,6 +73,8 @@ class Subproblem:
         self.offsets = np.zeros(len(self.held))
         """How far its use of each row may be from its weight's share of the total."""
         self.values = np.zeros(columns)
+        self.schedules: deque[Array] = deque(maxlen=_KEPT_SCHEDULES)
+        """Its latest answers to one problem, for the master to mix."""
         self._solver = new_simplex(block.tocsc(), structure, seed)
         self._changes: list[Callable[[], None]] = []
         """They wait for the next question, which has a core of its own."""
@@ -108,6 +123,7 @@ class Subproblem:
             if not answer.solved:
                 return answer
             self._last, self.values = (mine, answer), answer.values[: len(self.own.columns)]
+            self.schedules.append(self.values)
         return self._last[1]
 
     def _still_best(self, new: LpData, old: LpData, answer: Answer) -> bool:
@@ -126,14 +142,20 @@ class Subproblem:
                 return False
         return True
 
+    def moves(self, problem: LpData) -> list[Offer]:
+        """From its present schedule to each other one that it knows."""
+        return [
+            self.offer(problem, other - self.values) for other in self.schedules if other is not self.values
+        ]
+
     def prices(self, answer: Answer) -> Array:
         """Of the rows that it holds."""
         return answer.duals[len(self.own.rows) :]
 
-    def respond(self, problem: LpData, prices: Array, far: float) -> tuple[Offer | None, bool]:
-        """Its best schedule if the shared rows are only priced, and whether that has a bound.
+    def respond(self, problem: LpData, prices: Array, far: float) -> Offer | None:
+        """Its best schedule if the shared rows are only priced. None if that has no bound.
 
-        One without proves nothing, but cut off at `far`, it still shows the master the way.
+        It then proves nothing, but cut off at `far`, it still shows the master the way.
         """
         own, nothing, free = problem.part(*self.own), np.zeros(len(self.columns)), np.inf + self.weights
         own = own._replace(cost=own.cost - self.links.T @ prices[self.held])
@@ -143,11 +165,16 @@ class Subproblem:
             if not (bounded := answer.solved):
                 lower, upper = np.maximum(priced.lower, -far), np.minimum(priced.upper, far)
                 answer = self._solver.solve(priced._replace(lower=lower, upper=upper))
-        return (self.offer(problem, answer) if answer.solved else None), bounded
+        if answer.solved:
+            self.schedules.append(answer.values[: len(self.own.columns)])
+        return self.offer(problem, self.schedules[-1]) if bounded else None
 
-    def offer(self, problem: LpData, answer: Answer) -> Offer:
-        values = answer.values[: len(self.own.columns)]
-        return Offer(self.index, float(problem.cost[self.own.columns] @ values), self.links @ values)
+    def offer(self, problem: LpData, values: Array) -> Offer:
+        links, count = self.links, self.part_count
+        costs = np.bincount(self._parts, problem.cost[self.own.columns] * values, count)
+        at = np.repeat(np.arange(len(self.held)) * count, np.diff(links.indptr)) + self._parts[links.indices]
+        usages = np.bincount(at, links.data * values[links.indices], len(self.held) * count)
+        return Offer(self.index, costs.astype(float), usages.reshape(-1, count).astype(float))
 
     @contextmanager
     def _awake(self) -> Iterator[None]:

@@ -111,7 +111,7 @@ def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
     scenario, steps, step_h = random_system(seed, tight=tight)
     solve, costs = Relaxation.solve, []
 
-    def checked(lp, lower=None, upper=None, cost=None):
+    def checked(lp, lower=None, upper=None, cost=None, **options):
         point = solve(lp, lower, upper, cost)
         if cost is not None:
             return point
