@@ -9,6 +9,7 @@ from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.scenario.solvers import EXACT
@@ -29,6 +30,7 @@ def quiet_steps(case: Case, forecasts: Forecasts) -> int:
     if (
         settings.interval
         or opaque
+        or (scenario.grid is not None and controllers_of(case.networks.net))
         or not forecasts.are_exact
         or (settings.solver, settings.outlook) != (EXACT, "auto")
     ):

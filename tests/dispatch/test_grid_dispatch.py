@@ -335,3 +335,13 @@ def test_a_limit_is_kept_and_used_where_two_slacks_share_the_load():
     results = hub_mosaik.run(one_hub(devices, 1, price=1, hub={"bus": 2}, grid=grid))
     ((_, solved),) = replay_in_pandapower(net, results, {"home": 2}, [0])
     assert solved.res_line.loading_percent.max() == pytest.approx(60, abs=0.1)
+
+
+def test_a_backlog_that_each_round_would_only_move_on_still_keeps_the_line():
+    line = {"from": "source", "to": "end", "r_ohm": 0.01, "x_ohm": 0.005, "max_ka": 0.02 / 0.4 / 3**0.5}
+    grid = {"buses": {"source": {"vn_kv": 0.4, "vm_pu": 1.0}, "end": {"vn_kv": 0.4}}, "lines": {"weak": line}}
+    devices = {"base": demand(10), "works": {"type": "shiftable_demand", "power_kw": 8, "max_delay": "48h"}}
+    scenario = one_hub(devices, 168, price=np.linspace(0.4, 0.1, 168), hub={"bus": "end"}, grid=grid)
+    results = hub_mosaik.plan(scenario)
+    assert results.series["home.exchange.electricity_kw"].max() == pytest.approx(20, abs=0.05)
+    assert not warnings_of(results, "unsettled")

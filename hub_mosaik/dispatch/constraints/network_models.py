@@ -24,6 +24,8 @@ from hub_mosaik.values import Array, Profile, Varying
 
 _LEAST_BAR = 0.01
 _DIFFERENCE_PU = 1e-4
+_LARGEST_HEADROOM = 1_000_000
+"""Its matrix is dense. With more entries, it costs more than the power flows that it might save."""
 
 
 class NetworkModel(ABC):
@@ -178,6 +180,8 @@ class GridModel(NetworkModel):
 
     @cached_property
     def _headroom(self) -> Headroom | None:
+        if len(self.limits) * self._to_load_mva.shape[1] > _LARGEST_HEADROOM:
+            return None
         return self._flow.headroom(self._to_load_mva, (self.low[:-1], self.high[:-1]))
 
     def surely_holds(self, inputs: Array) -> bool:

@@ -294,8 +294,8 @@ class Relaxation:
         own = values[: self.ring.shape[1]]
         turnover = float(np.abs(self.numbers.money) @ np.abs(own))
         stake = max(abs(money), abs(money - float(self.numbers.credit @ own)), turnover / 10)
-        # With nothing bought or sold, a kW at the usual price stands in, or any residue would be 100 %.
-        return stake if stake > 1e-9 * self.money_unit else self.money_unit * len(self.numbers.slots)
+        # With nothing bought or sold, 10 W at the usual price stand in, or any residue would be 100 %.
+        return stake if stake > 1e-9 * self.money_unit else self.money_unit * len(self.numbers.slots) / 100
 
     def _allowed_gap(self, values: Array) -> float:
         """For a decomposition, in `money_unit`."""

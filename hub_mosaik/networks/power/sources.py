@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 import io
 import random
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -51,7 +53,13 @@ def read_file(path: Path) -> Net:
         raise InputError(
             f"{path.name} is a pickle, which can run code; save the grid with pandapower.to_json"
         )
-    return load_json(decode(data, path.name)[0], path.name)
+    return copy.deepcopy(_from_json(decode(data, path.name)[0], path.name))
+
+
+@lru_cache(maxsize=1)
+def _from_json(text: str, name: str) -> Net:
+    """A scenario is often loaded and then run, and pandapower takes seconds to read even a small grid."""
+    return load_json(text, name)
 
 
 def _from_excel(path: Path, data: bytes) -> Net:

@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 
 import hub_mosaik
-from hub_mosaik.dispatch.engine import decomposition, partitioning
+from hub_mosaik.dispatch.engine import decomposition, partitioning, shares
 
-from support import assert_balanced, battery, demand, feeder, gas, one_hub, total
+from support import (
+    assert_balanced,
+    battery,
+    demand,
+    feeder,
+    gas,
+    one_hub,
+    replay_in_pandapower,
+    total,
+    warnings_of,
+)
 
 
 def street(count, steps, power, **sections):
@@ -81,3 +91,64 @@ def test_groups_reach_the_joint_optimum_within_the_gap_that_they_prove(in_groups
         assert results.summary["unserved_kwh"] == 0
         assert not any(results.summary["violations"].values())
         assert total(results) == pytest.approx(results.summary["dispatch"]["planned_cost"], rel=1e-6)
+
+
+def with_least_loads(scenario):
+    for hub in scenario["hubs"].values():
+        hub["devices"]["pump"]["min_load"] = 0.6
+        hub["devices"]["tank"] = battery(4, carrier="heat", charge_efficiency=0.95)
+    return scenario
+
+
+def alone(scenario):
+    return [scenario | {"hubs": {name: hub}} for name, hub in scenario["hubs"].items()]
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("power", [{}, {"sell_price": 0.2}], ids=["least loads", "and a feed-in tariff"])
+def test_independent_hubs_cost_together_what_each_costs_alone(in_groups, grouped, power):
+    scenario = with_least_loads(street(12, 8, {"meter": "hub", **power}))
+    each = sum(total(hub_mosaik.plan(one)) for one in alone(scenario))
+    rounds = in_groups() if grouped else [1]
+    together = hub_mosaik.plan(scenario)
+    assert rounds
+    assert total(together) == pytest.approx(each, rel=1e-3)
+    assert together.summary["spilled_kwh"] == 0
+    assert not warnings_of(together, "gap")
+
+
+def test_choices_made_hub_by_hub_keep_a_grid_limit_within_the_gap_that_they_prove(in_groups):
+    grid = {"net": feeder(), "limits": {"min_vm_pu": 0.98}}
+    scenario = with_least_loads(street(16, 6, {"meter": "hub"}, grid=grid))
+    joint = hub_mosaik.plan(scenario | {"dispatch": {"gap": 1e-3}})
+    assert joint.summary["binding"]
+    rounds, grouped = in_groups(), hub_mosaik.plan(scenario)
+    assert rounds
+    assert not any(grouped.summary["violations"].values())
+    assert total(grouped) / total(joint) - 1 <= grouped.summary["dispatch"]["max_gap"] + 1e-3 <= 0.03
+
+
+def test_groups_that_give_up_their_solvers_between_questions_find_the_same_cost(in_groups, monkeypatch):
+    scenario = street(24, 8, {"max_buy_kw": 25}, dispatch={"horizon": "4h"})
+    in_groups()
+    awake = total(hub_mosaik.run(scenario))
+    monkeypatch.setattr(shares, "_MOST_AWAKE_COLUMNS", 0)
+    assert total(hub_mosaik.run(scenario)) == pytest.approx(awake, rel=5e-3)
+
+
+def test_a_limit_that_cannot_be_kept_is_eased_and_costs_no_demand(in_groups):
+    scenario = street(
+        24, 8, {}, grid={"net": feeder(), "limits": {"min_vm_pu": 0.999}}, dispatch={"horizon": "4h"}
+    )
+    buses = {name: hub["bus"] for name, hub in scenario["hubs"].items()}
+
+    def breach_pu(results):
+        solved = replay_in_pandapower(feeder(), results, buses, range(8))
+        return sum(max(0.999 - net.res_bus.vm_pu.min(), 0.0) for _, net in solved)
+
+    joint, unplanned = hub_mosaik.run(scenario), hub_mosaik.run(scenario, dispatch=False)
+    rounds, grouped = in_groups(), hub_mosaik.run(scenario)
+    assert rounds
+    assert grouped.summary["unserved_kwh"] == 0
+    assert not warnings_of(grouped, "unsettled")
+    assert breach_pu(grouped) <= 1.1 * breach_pu(joint) + 1e-3 < breach_pu(unplanned)
