@@ -101,6 +101,7 @@ class Dispatcher:
     def _step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         schedule = self._schedule
         if schedule is None or not self._serves(schedule, step, state):
+            schedule = self._schedule = None  # a large window's numbers should not be held twice
             try:
                 schedule = self._schedule = self._plan(step, state)
             except RunError as error:

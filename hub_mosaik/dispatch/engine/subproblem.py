@@ -73,7 +73,7 @@ class Subproblem:
         self.offsets = np.zeros(len(self.held))
         """How far its use of each row may be from its weight's share of the total."""
         self.values = np.zeros(columns)
-        self.schedules: deque[Array] = deque(maxlen=_KEPT_SCHEDULES)
+        self.schedules: deque[Array] = deque(maxlen=_KEPT_SCHEDULES // (2 if parks else 1))
         """Its latest answers to one problem, for the master to mix."""
         self._solver = new_simplex(block.tocsc(), structure, seed)
         self._changes: list[Callable[[], None]] = []

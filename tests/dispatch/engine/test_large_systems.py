@@ -125,7 +125,7 @@ def test_choices_made_hub_by_hub_keep_a_grid_limit_within_the_gap_that_they_prov
     rounds, grouped = in_groups(), hub_mosaik.plan(scenario)
     assert rounds
     assert not any(grouped.summary["violations"].values())
-    assert total(grouped) / total(joint) - 1 <= grouped.summary["dispatch"]["max_gap"] + 1e-3 <= 0.03
+    assert total(grouped) / total(joint) - 1 <= min(grouped.summary["dispatch"]["max_gap"] + 1e-3, 0.02)
 
 
 def test_groups_that_give_up_their_solvers_between_questions_find_the_same_cost(in_groups, monkeypatch):

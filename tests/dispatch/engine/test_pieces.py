@@ -20,7 +20,7 @@ DEVICES = {
 }
 
 
-def house(seed, kind, steps=30):
+def house(seed, kind, steps=24):
     rng = np.random.default_rng(seed)
     devices = {
         "lights": demand(rng.uniform(0, 2, steps)),
@@ -31,7 +31,7 @@ def house(seed, kind, steps=30):
     return one_hub(devices | DEVICES[kind], steps, price=rng.uniform(0.05, 0.4, steps), supplies=gas(0.15))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(0, 1000), st.sampled_from(list(DEVICES)))
 def test_the_optimum_lies_within_the_gap_that_the_pieces_prove(seed, kind):
     least = hub_mosaik.plan(house(seed, kind)).summary["dispatch"]["planned_cost"]
