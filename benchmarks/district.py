@@ -149,10 +149,9 @@ def long_plans():
     )
     for name in ("min_load", "wear"):
         found = apart(measure, f"cliff_plan_month_{name}", {}, "plan", False, 3)
-        print(
-            f"a month with {name}: {found.wall_s:.1f} s, {found.wall_s / plain.wall_s:.1f} times the plain LP "
-            f"({found.cpu_s / plain.cpu_s:.1f}), to a proven {100 * found.gap:.2f} %"
-        )
+        wall, cpu = found.wall_s / plain.wall_s, found.cpu_s / plain.cpu_s
+        print(f"a month with {name}: {found.wall_s:.1f} s, {wall:.1f} times the plain LP ({cpu:.1f})")
+        print(f"  cost {found.cost:.2f}, to a proven {100 * found.gap:.2f} %")
 
 
 def community():

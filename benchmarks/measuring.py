@@ -10,7 +10,6 @@ from time import perf_counter
 import numpy as np
 
 import mosaik_components.hub as simulators
-from hub_mosaik.results.files import read_summary
 from hub_mosaik.running import run_to_folder
 from hub_mosaik.scenario.loading import load_case
 
@@ -31,6 +30,8 @@ def peak_memory_mb():
 
 def closed_loop(scenario, overrides=()):
     """Run through mosaik: the whole time, each step's time, the summary and the peak memory in MB."""
+    from hub_mosaik.results.files import read_summary  # not above: an older release may import this file
+
     case, ticks_s = load_case(scenario, overrides), []
     step = simulators.RecorderSim.step
 

@@ -15,7 +15,8 @@ from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.scenario.solvers import EXACT
 
 _SHARE_OF_HORIZON = 6
-_TOLERANCE = 1e-6
+_DRIFT = 0.005
+"""As a share of a state's highest planned value. A plant with curves never follows its plan exactly."""
 
 
 def quiet_steps(case: Case, forecasts: Forecasts) -> int:
@@ -23,10 +24,7 @@ def quiet_steps(case: Case, forecasts: Forecasts) -> int:
     scenario, timeline = case.scenario, case.timeline
     settings = scenario.dispatch
     # What these do is not all in the program's states, so a departure could go unseen.
-    opaque = any(
-        device.boreholes or not type(device).__module__.startswith("hub_mosaik.")
-        for *_, device in devices_of(scenario)
-    )
+    opaque = any(not type(device).__module__.startswith("hub_mosaik.") for *_, device in devices_of(scenario))
     if (
         settings.interval
         or opaque
@@ -54,6 +52,7 @@ class Departures:
         window = Window(step, 1, 0, solved.window.forecast, state)
         found = (evaluate(past, window) for past in self._pasts)
         measured = np.array([past.flat[0] if isinstance(past, np.ndarray) else past for past in found], float)
-        slot = solved.numbers.slots[step - solved.window.start - 1][None]
-        planned = solved.solution.point.values[solved.ring.columns(self._variables, slot)[:, 0]]
-        return bool((np.abs(measured - planned) > _TOLERANCE * (1 + np.abs(planned))).any())
+        planned = solved.solution.point.values[solved.ring.columns(self._variables, solved.numbers.slots)]
+        # Towards the run's end, no later window could make up for a drift.
+        allowed = 1e-6 + np.abs(planned).max(axis=1) * (_DRIFT if solved.window.steps_after else 1e-6)
+        return bool((np.abs(measured - planned[:, step - solved.window.start - 1]) > allowed).any())

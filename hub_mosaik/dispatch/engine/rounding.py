@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions
+from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions, Undecided
 from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.engine.ring import Indices
 from hub_mosaik.values import Array
@@ -67,12 +69,28 @@ class Rounding:
 
     def _finish(self, point: Point | None, lower: Array, upper: Array) -> Point | None:
         """Make the open choices the way that the solution leans, and solve again until none is open."""
-        choices, slots = self._choices, self._slots
-        while point is not None and (left := choices.left_open(point.values, slots)):
-            before = lower.copy(), upper.copy()
-            choices.close(upper, left.pairs, choices.first_is_larger(point.values, left.pairs))
-            lower[left.integers] = upper[left.integers] = choices.leaning(point.values, left.integers)
-            if np.array_equal(lower, before[0]) and np.array_equal(upper, before[1]):
-                break  # what is left is within the solver's tolerance
-            point = self._lp.solve(lower, upper, roughly=True)
+        while point is not None and (left := self._choices.left_open(point.values, self._slots)):
+            for share, against in self._attempts(left):
+                low, high = lower.copy(), upper.copy()
+                self._choose(share, point.values, low, high, against=against)
+                if np.array_equal(low, lower) and np.array_equal(high, upper):
+                    return point  # what is left is within the solver's tolerance
+                if (found := self._lp.solve(low, high, roughly=True)) is not None:
+                    break
+            point, lower, upper = found, low, high
         return point
+
+    def _attempts(self, left: Undecided) -> Iterator[tuple[Undecided, bool]]:
+        """All at once; where they conflict, the earlier half; and in the end the first, the other way."""
+        steps = (np.append(left.integers, left.pairs) - self._slots[0]) % self._lp.ring.size
+        ranks, count = np.argsort(np.argsort(steps, kind="stable")), len(steps)
+        while count:
+            integers, pairs = np.split(ranks < count, [len(left.integers)])
+            yield (share := Undecided(left.integers[integers], left.pairs[pairs])), False
+            count //= 2
+        yield share, True
+
+    def _choose(self, left: Undecided, values: Array, lower: Array, upper: Array, *, against: bool) -> None:
+        choices = self._choices
+        choices.close(upper, left.pairs, choices.first_is_larger(values, left.pairs) != against)
+        lower[left.integers] = upper[left.integers] = choices.leaning(values, left.integers) != against

@@ -100,7 +100,7 @@ class NetworkLimits:
                 break
             cases[unsolved] = (cases[unsolved] + self._alone(cases[unsolved])) / 2
             outputs[unsolved] = network.evaluate(cases[unsolved])
-        excess = np.nan_to_num(np.maximum(network.low - outputs, outputs - network.high)[:, :-1])
+        excess = np.nan_to_num(np.maximum(network.low - outputs, outputs - network.high)[:, :-1], neginf=0.0)
         excess /= network.tolerance[:-1]
         if not (broken := (excess > 1).any(axis=1)).any():
             return False

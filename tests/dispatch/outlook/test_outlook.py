@@ -271,7 +271,9 @@ def test_blocks_that_do_not_divide_the_run_leave_time_for_the_final_energy(monke
     monkeypatch.setattr(resolution, "_FREE_COLUMNS", 1)
     store = battery(100, initial_kwh=0, final_kwh=25, max_charge_kw=1)
     price = np.linspace(0.5, 0.1, steps)
-    results = run({"load": demand(0), "store": store}, steps, {"horizon": "16h", "interval": "1h"}, price=price)
+    results = run(
+        {"load": demand(0), "store": store}, steps, {"horizon": "16h", "interval": "1h"}, price=price
+    )
     assert plans[0][2] == 4
     assert total(results) == pytest.approx(price[-25:].sum())
 
