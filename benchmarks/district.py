@@ -57,9 +57,10 @@ def measure(name, changes, job="run", checked=False, repeats=1):
     return found | (households.replay(scenario, results.series) if checked else {})
 
 
-def apart(function, *arguments, python=sys.executable):
+def apart(function, *arguments, python=sys.executable, timeout=None):
     command = [python, __file__, "--one", function.__name__, json.dumps(arguments)]
-    return SimpleNamespace(**json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
+    found = subprocess.run(command, stdout=subprocess.PIPE, check=True, timeout=timeout)
+    return SimpleNamespace(**json.loads(found.stdout))
 
 
 @cache
@@ -155,10 +156,14 @@ def long_plans():
 
 
 def community():
-    changes = {"time.step": "15min"}
-    ours, theirs = apart(measure, "community", changes), before("community", json.dumps(changes))
-    print(f"community in quarter hours: {step(ours, theirs)}")
-    print(f"  cost {ours.cost:.2f} against {theirs.cost:.2f}")
+    """The earlier commit would take a quarter of an hour, so it gets four times as long as this one."""
+    arguments = "community", {"time.step": "15min"}
+    ours = apart(measure, *arguments)
+    print(f"community in quarter hours: {step(ours)}; cost {ours.cost:.2f}; gap {100 * ours.gap:.2f} %")
+    try:
+        print(f"  before: {step(apart(measure, *arguments, python=sys.argv[1], timeout=4 * ours.wall_s))}")
+    except subprocess.TimeoutExpired:
+        print("  before: unfinished after four times as long")
 
 
 def year():

@@ -51,11 +51,16 @@ def load_results(directory: str | os.PathLike[str]) -> Results:
     folder = Path(directory)
     summary = read_summary(folder)
     steps = summary["steps_recorded"]
-    parts = list(read_parts(folder, steps))
-    series = pd.concat(parts) if parts else pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time"))
+    columns = read_columns(folder) if steps else []
+    # Filled part by part, since a district's year should not be in memory twice.
+    values, times, done = np.empty((len(columns), steps)), pd.DatetimeIndex([], tz="UTC", name="time"), 0
+    for part in read_parts(folder, steps):
+        values[:, done : done + len(part)] = part.to_numpy().T
+        times, done = pd.DatetimeIndex(times.append(part.index) if done else part.index), done + len(part)
+    series = pd.DataFrame(values.T, times.tz_convert(summary["time"]["timezone"]), columns, copy=False)
     if summary["status"] != "complete":
         warnings.warn(f"{folder} holds only {steps} of {summary['time']['steps']} steps", stacklevel=2)
-    return Results(summary, series.tz_convert(summary["time"]["timezone"]), folder, read_json(folder, SYSTEM))
+    return Results(summary, series, folder, read_json(folder, SYSTEM))
 
 
 def results_of(job: Callable[[Path], None], out: str | os.PathLike[str] | None) -> Results:

@@ -14,9 +14,6 @@ from hub_mosaik.dispatch.engine.simplex import LpData
 from hub_mosaik.dispatch.engine.subproblem import Submatrix, Subproblem
 from hub_mosaik.values import Array
 
-_MOST_AWAKE_COLUMNS = 500_000
-"""A solver takes about 2 kB a column."""
-
 
 class Shares:
     """Rows and columns that are added later are shared. A group holds only the added rows that it acts on."""
@@ -48,7 +45,7 @@ class Shares:
         owns = list(map(Submatrix, members_of(of_row, count), members_of(of_column, count)))
         for rows, columns in [*owns, (self.rows, self.columns)]:
             self._row_at[rows], self._column_at[columns] = np.arange(len(rows)), np.arange(len(columns))
-        shared_rows, parks = by_row[self.rows].tocsc(), own_columns > _MOST_AWAKE_COLUMNS
+        shared_rows = by_row[self.rows].tocsc()
         self.groups: list[Subproblem] = []
         for index, own in enumerate(owns):
             rows, columns = np.append(own.rows, self.rows), np.append(own.columns, self.columns)
@@ -58,9 +55,7 @@ class Shares:
             )
             block = sparse.csr_array(sparse.vstack([mine, shared_rows[:, columns]]))
             part, share = structure and structure.part(rows, columns), len(own.columns) / own_columns
-            self.groups.append(
-                Subproblem(index, block, part, own, parts[own.columns], share, seed, parks=parks)
-            )
+            self.groups.append(Subproblem(index, block, part, own, parts[own.columns], share, seed))
         self._active = np.zeros(len(self.rows), dtype=bool)
 
     def add_columns(self, count: int) -> None:

@@ -16,7 +16,7 @@ from hub_mosaik.dispatch.engine.simplex import Answer, LpData
 from hub_mosaik.values import Array
 
 _TOLERANCE = 1e-7
-_KEPT_SCHEDULES = 16
+_KEPT_SCHEDULES = 12
 
 
 class Offer(NamedTuple):
@@ -52,16 +52,11 @@ class Subproblem:
         parts: np.ndarray,
         share: float,
         seed: int,
-        *,
-        parks: bool,
     ) -> None:
-        """`block` is that LP's matrix, and `parts` labels its own columns.
-
-        One that `parks` holds no solver between two questions.
-        """
+        """`block` is that LP's matrix, and `parts` labels its own columns."""
         self._parts = np.unique(parts, return_inverse=True)[1]
         self.part_count = int(self._parts.max()) + 1
-        self.index, self.own, self.share, self._parks = index, own, share, parks
+        self.index, self.own, self.share = index, own, share
         rows, columns = len(own.rows), len(own.columns)
         self.held = np.arange(block.shape[0] - rows)
         """Positions among the shared rows."""
@@ -73,13 +68,13 @@ class Subproblem:
         self.offsets = np.zeros(len(self.held))
         """How far its use of each row may be from its weight's share of the total."""
         self.values = np.zeros(columns)
-        self.schedules: deque[Array] = deque(maxlen=_KEPT_SCHEDULES // (2 if parks else 1))
+        self.schedules: deque[Array] = deque(maxlen=_KEPT_SCHEDULES)
         """Its latest answers to one problem, for the master to mix."""
         self._solver = new_simplex(block.tocsc(), structure, seed)
         self._changes: list[Callable[[], None]] = []
         """They wait for the next question, which has a core of its own."""
         self._last: tuple[LpData, Answer] | None = None
-        self._rest()
+        self._solver.park()
 
     def hold(
         self, rows: np.ndarray, links: sparse.csr_array, shared: sparse.csr_array, weights: Array
@@ -178,12 +173,9 @@ class Subproblem:
 
     @contextmanager
     def _awake(self) -> Iterator[None]:
+        """Between two questions it holds no solver, which would take about 2 kB a column."""
         for change in self._changes:
             change()
         self._changes = []
         yield
-        self._rest()
-
-    def _rest(self) -> None:
-        if self._parks:
-            self._solver.park()
+        self._solver.park()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hub_mosaik
-from hub_mosaik.dispatch.engine import decomposition, partitioning, shares
+from hub_mosaik.dispatch.engine import decomposition, partitioning
 
 from support import (
     assert_balanced,
@@ -126,14 +126,6 @@ def test_choices_made_hub_by_hub_keep_a_grid_limit_within_the_gap_that_they_prov
     assert rounds
     assert not any(grouped.summary["violations"].values())
     assert total(grouped) / total(joint) - 1 <= min(grouped.summary["dispatch"]["max_gap"] + 1e-3, 0.02)
-
-
-def test_groups_that_give_up_their_solvers_between_questions_find_the_same_cost(in_groups, monkeypatch):
-    scenario = street(24, 8, {"max_buy_kw": 25}, dispatch={"horizon": "4h"})
-    in_groups()
-    awake = total(hub_mosaik.run(scenario))
-    monkeypatch.setattr(shares, "_MOST_AWAKE_COLUMNS", 0)
-    assert total(hub_mosaik.run(scenario)) == pytest.approx(awake, rel=5e-3)
 
 
 def test_a_limit_that_cannot_be_kept_is_eased_and_costs_no_demand(in_groups):
