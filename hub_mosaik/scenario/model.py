@@ -102,7 +102,7 @@ class Dispatch(Spec):
     horizon: Duration = timedelta(hours=24)
     """Rounded up to whole steps."""
     interval: Duration | None = None
-    """Between plans; by default one step."""
+    """Between plans. By default one step, or longer while there is no news."""
     outlook: Literal["auto", "none"] = "auto"
     """Whether a long, coarse plan tells each window what the state that it ends in is worth."""
     network: Literal["respect", "ignore"] = "respect"
@@ -121,7 +121,7 @@ class Dispatch(Spec):
     """By carrier and `<hub>.<device>`: its share of its hub's deviation from the plan."""
     two_stage: TwoStage | None = None
     gap: Fraction = 1e-4
-    """A window is solved when its cost is proven to be within this share of the least."""
+    """A window's cost is proven to be within this share of the least. Large or long ones default to more."""
     max_nodes: Count = 500
     """Branch-and-bound nodes after which a window settles for its best schedule, and reports the gap."""
     integer_horizon: Duration = timedelta(hours=6)
