@@ -57,7 +57,7 @@ class _PlannedExchange(Refiner):
         self._lacks_kw = {node: -total(copies[0].flows[node]) for node, _ in absorbing}
 
     def report(self, solved: Solved, step: int) -> Record:
-        of_step = solved.solution.point.values[solved.numbers.slots[step] :: solved.ring.size]
+        of_step = solved.values(step)
         return Record(
             {key: of_step[found].sum().item() / self._count for key, found in self._variables.items()}
         )

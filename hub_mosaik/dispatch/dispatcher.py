@@ -53,7 +53,6 @@ class Dispatcher:
         )
         self._copies, refiners = build_model(case, self._forecasts, self._interval, whole_run=whole_run)
         self._formulation = self._copies[0]
-        self._balances = [row for copy in self._copies for row in copy.balances.values()]
         recedes, self._outlook = self._horizon < timeline.steps, None
         if (
             recedes
@@ -116,10 +115,9 @@ class Dispatcher:
         )
         if step == schedule.start and solution.stopped:
             record.events.append(Event("gap", "dispatch", 100 * solution.gap, "%", solution.stopped))
-        prices = schedule.solved.prices(self._balances, step - schedule.start)
-        if len(self._copies) > 1:
-            prices = np.reshape(prices, (len(self._copies), -1)).mean(axis=0).tolist()
-        record.values.update(zip(self._price_columns, prices, strict=True))
+        found = schedule.solved.prices(step - schedule.start), schedule.solved.values(step - schedule.start)
+        prices = sum(copy.marginal_prices(*found) for copy in self._copies) / len(self._copies)
+        record.values.update(zip(self._price_columns, np.asarray(prices).tolist(), strict=True))
         for refiner in self._optimiser.refiners:
             record.merge(refiner.report(schedule.solved, step - schedule.start))
         return schedule.setpoints[step - schedule.start], record

@@ -84,7 +84,7 @@ class HeatPrice(Refiner):
         self._column, self._shares = f"borehole.{field.name}.heat_price", field.lag_relations
 
     def report(self, solved: Solved, step: int) -> Record:
-        price = np.dot(solved.prices(list(self._shares), step), list(self._shares.values()))
+        price = np.dot(solved.prices(step)[list(self._shares)], list(self._shares.values()))
         return Record({self._column: float(price)})
 
 

@@ -40,11 +40,14 @@ class Solved:
         """By step."""
         return np.asarray(self.ring.columns([variable], self.numbers.slots)[0])
 
-    def prices(self, relations: Sequence[int], step: int) -> list[float]:
-        """What one more kWh on the right-hand side of some relations would cost in a step."""
-        duals, slot, size = self.solution.point.duals, int(self.numbers.slots[step]), self.ring.size
-        per_kwh = self.relaxation.money_unit / self.ring.program.step_h
-        return list((duals[np.asarray(relations, dtype=int) * size + slot] * per_kwh + 0.0).tolist())
+    def values(self, step: int) -> Array:
+        """By variable."""
+        return self.solution.point.values[self.numbers.slots[step] :: self.ring.size]
+
+    def prices(self, step: int) -> Array:
+        """By relation, what one more kWh on its right-hand side would cost in a step."""
+        duals = self.solution.point.duals[self.numbers.slots[step] :: self.ring.size]
+        return duals * (self.relaxation.money_unit / self.ring.program.step_h) + 0.0
 
     @property
     def money(self) -> Array:

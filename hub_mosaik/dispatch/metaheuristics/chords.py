@@ -50,6 +50,11 @@ class Chords(Refiner):
             balance = program.relations[row := formulation.balances[node]]
             missed_kw = Signal(partial(self._missed_at, node))
             program.relations[row] = replace(balance, expression=balance.expression + missed_kw)
+            if hull := formulation.hulls.get(node):
+                sales = program.relations[hull.relation]
+                program.relations[hull.relation] = replace(
+                    sales, expression=sales.expression - hull.selling * missed_kw
+                )
         self._missed_kw: dict[Node, Array] = {}
         self._revisions = 0
 

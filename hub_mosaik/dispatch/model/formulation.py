@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -17,7 +17,7 @@ from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
 from hub_mosaik.dispatch.model.forecasts import Forecasts
-from hub_mosaik.dispatch.model.meters import Peak, declare_meter
+from hub_mosaik.dispatch.model.meters import Hull, Peak, declare_meter
 from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
@@ -65,6 +65,7 @@ class Formulation:
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
         self.peaks: list[Peak] = []
+        self.hulls: dict[Node, Hull] = {}
         self.prices_asked: list[Node] = []
         """The balances whose price after the window some device wants to know."""
         self.price_after: Callable[[Window, Node], float] = lambda *_: 0.0
@@ -118,6 +119,22 @@ class Formulation:
                 if index in remembered and index not in valued:
                     states[variable.owner, counts[variable.owner]] = index
         return states
+
+    def marginal_prices(self, duals: Array, values: Array) -> Array:
+        """By balance, from the duals by relation and the values by variable. Further axes are kept."""
+        balances, hulled, relations, shares = self._price_positions
+        prices: Array = duals[balances]
+        prices[hulled] -= duals[relations] * values[shares]
+        return prices
+
+    @cached_property
+    def _price_positions(self) -> list[np.ndarray]:
+        hulled = [
+            (at, hull.relation, hull.selling.variable)
+            for at, node in enumerate(self.balances)
+            if (hull := self.hulls.get(node))
+        ]
+        return [np.array(list(self.balances.values()), int), *np.array(hulled, int).reshape(-1, 3).T]
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         forecasts = Forecasts(self.case)
@@ -191,9 +208,11 @@ class Formulation:
             used += taken
             spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
             most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
-        alone = len(meter.hubs) == 1 and not meter.with_network and meter.carrier in self.case.sold_dearer
+        hull = None
+        if len(meter.hubs) == 1 and not meter.with_network and meter.carrier in self.case.sold_dearer:
+            hull = self.hulls[node] = Hull(surplus)
         self.metered[meter] = declare_meter(
-            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks, surplus if alone else None
+            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks, hull
         )
         program.require(used.equals(self.metered[meter]))
         if len(meter.hubs) > 1:

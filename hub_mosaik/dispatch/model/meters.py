@@ -26,11 +26,11 @@ def declare_meter(
     timeline: Timeline,
     most_kw: tuple[Quantity, Quantity],
     peaks: list[Peak],
-    surplus: Expression | None = None,
+    hull: Hull | None = None,
 ) -> Expression:
     """Return the net purchase. `most_kw` is the most that its users could take, and could give.
 
-    A charge on its peak joins `peaks`. The `surplus` of its users is given where selling may pay more.
+    A charge on its peak joins `peaks`. A `hull` is given where selling may pay more than buying costs.
     """
     sells = any(supply.sell_price is not None for supply in meter.supplies.values())
     # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
@@ -63,32 +63,39 @@ def declare_meter(
                 program.weigh(-sold[-1] * burden)
     if sold:
         program.exclusive(total(bought), total(sold))
-        if surplus is not None:
-            _share_the_step(program, surplus, total(sold), meter.sells_dearer(value))
+        if hull is not None:
+            hull.declare(program, total(sold), meter.sells_dearer(value))
     return total(bought) - total(sold) - (program.last_resort() if meter.with_network else 0.0)
 
 
-def _share_the_step(program: Program, surplus: Expression, sold: Expression, where: Quantity) -> None:
+class Hull:
     """The convex hull of buying or selling (Balas, 1979): it sells for a share of the step, and then buys.
 
     Without this, a relaxed step would buy only to sell again, with no device taking part.
     """
-    selling = program.variable(upper=where)
-    room_kw = apply(np.where, where, math.inf, 0.0)
-    parts = [selling * surplus.constant]
-    for term, factor in surplus.terms.items():
-        flow = Expression({term: factor})
-        parts.append(while_selling := program.variable(lower=-room_kw, upper=room_kw))
-        for part, share, most_kw in (
-            (while_selling, selling, program.highest(flow)),
-            (while_selling - flow, 1.0 - selling, program.highest(-flow)),
-        ):
-            known = apply(np.less, most_kw, _NO_REAL_LIMIT_KW)
-            program.require(
-                part <= share * apply(np.where, known, most_kw, 0.0),
-                where=apply(np.logical_and, where, known),
-            )
-    program.require(sold <= total(parts), where=where)
+
+    def __init__(self, surplus: Expression) -> None:
+        self._surplus = surplus
+
+    def declare(self, program: Program, sold: Expression, where: Quantity) -> None:
+        self.selling = selling = program.variable(upper=where)
+        room_kw = apply(np.where, where, math.inf, 0.0)
+        parts = [selling * self._surplus.constant]
+        for term, factor in self._surplus.terms.items():
+            flow = Expression({term: factor})
+            parts.append(while_selling := program.variable(lower=-room_kw, upper=room_kw))
+            for part, share, most_kw in (
+                (while_selling, selling, program.highest(flow)),
+                (while_selling - flow, 1.0 - selling, program.highest(-flow)),
+            ):
+                known = apply(np.less, most_kw, _NO_REAL_LIMIT_KW)
+                program.require(
+                    part <= share * apply(np.where, known, most_kw, 0.0),
+                    where=apply(np.logical_and, where, known),
+                )
+        self.relation = len(program.relations)
+        """It holds the hub's demand once more, times the share `selling`."""
+        program.require(sold <= total(parts), where=where)
 
 
 class Peak:

@@ -84,6 +84,7 @@ def read_plan(
         [ring.pasts(solved.numbers, variables), ring.columns(variables, solved.numbers.slots)]
     )
     duals = _duals_in_money(solved)
+    hub_prices = _hub_prices(formulation, solved, duals) if formulation.prices_asked else {}
     costates = others = ring.costates(solved.numbers, duals)
     if committed is not None:
         solved = committed.fix(solved)
@@ -123,11 +124,19 @@ def read_plan(
         np.maximum(usual, 0.01 * lp.money_unit / program.step_h) * (carries > 0),
         np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
         committed is not None,
-        {
-            node: duals[solved.columns(formulation.balances[node])] / program.step_h
-            for node in formulation.prices_asked
-        },
+        {node: hub_prices[node] for node in formulation.prices_asked},
     )
+
+
+def _hub_prices(formulation: Formulation, solved: Solved, duals: Array) -> dict[Node, Array]:
+    """By balance and step, for a kWh."""
+    ring = solved.ring
+    by_slot = (
+        found[:count].reshape(-1, ring.size)
+        for found, count in zip((duals, solved.solution.point.values), ring.shape, strict=True)
+    )
+    prices = formulation.marginal_prices(*by_slot)[:, solved.numbers.slots] / ring.program.step_h
+    return dict(zip(formulation.balances, prices, strict=True))
 
 
 def _duals_in_money(solved: Solved) -> Array:

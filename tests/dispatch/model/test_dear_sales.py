@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import hub_mosaik
 from hub_mosaik.scenario.case import Case
 
-from support import battery, demand, one_hub, total
+from support import battery, column, demand, one_hub, total
 
 
 def tariff(buy_price, sell_price):
@@ -39,3 +39,10 @@ def test_the_convex_hull_cuts_off_no_schedule(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Case, "sold_dearer", set())
         assert tight == pytest.approx(total(hub_mosaik.plan(scenario)), rel=3e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize("curtailable", [True, False])
+def test_one_more_kwh_costs_the_sale_that_it_takes_away(curtailable):
+    pv = {"type": "renewable", "power_kw": [5, 1, 0, 4], "curtailable": curtailable}
+    results = hub_mosaik.plan(one_hub({"load": demand(2), "pv": pv}, 4, supplies=tariff(0.1, 0.3)))
+    assert column(results, "price.home.electricity") == [0.3, 0.1, 0.1, 0.3]
