@@ -96,6 +96,8 @@ class CrossDecomposition:
                 proof = max(proof, found, key=lambda one: self._bound(one, shared))
             gaps.append(max(objective - self._bound(proof, shared), 0.0))
             stalls = len(gaps) > _PATIENCE and gaps[-1] > 0.7 * gaps[-1 - _PATIENCE]
+            # Room for a group that is short can take many rounds to show.
+            stalls = stalls and not any(map(self._is_strained, best.prices))
             if gaps[-1] <= wanted or stalls or len(gaps) == _MAX_ROUNDS:
                 break
             moves = [move for group in self._groups for move in group.moves(problem)]
@@ -112,6 +114,10 @@ class CrossDecomposition:
         priced_at = np.zeros(len(problem.row_lower))
         priced_at[self._shares.rows] = proof.prices
         return best.answer._replace(gap=gaps[-1], priced_at=priced_at)
+
+    def _is_strained(self, prices: Array) -> bool:
+        """Whether a group with these prices is short of its share of a meter."""
+        return bool(np.abs(prices[: self._shares.declared[0]]).max(initial=0) > _PENALTY_PRICE)
 
     def _wanted_gap(self, allowed: float, done: int, *, again: bool) -> float:
         """The last rounds gain least, so a wider gap will do after a few."""
@@ -145,8 +151,7 @@ class CrossDecomposition:
 
         answers = solve()
         strained = (
-            answer.status == Status.kInfeasible
-            or np.abs(group.prices(answer)[: shares.declared[0]]).max(initial=0) > _PENALTY_PRICE
+            answer.status == Status.kInfeasible or self._is_strained(group.prices(answer))
             for group, answer in zip(groups, answers, strict=True)
         )
         if first and any(strained) and shares.level_declared():  # the last shares need not fit this problem

@@ -39,11 +39,11 @@ class Answer(NamedTuple):
     gap: float = 0.0
     """How far its objective may be above the least."""
     priced_at: Array | None = None
-    """With a gap: the duals that prove it."""
+    """From a decomposition: the duals that prove its gap, even one of zero."""
 
     @property
     def bound_duals(self) -> Array | None:
-        return self.priced_at if self.gap else self.duals
+        return self.duals if self.priced_at is None and not self.gap else self.priced_at
 
     @property
     def solved(self) -> bool:

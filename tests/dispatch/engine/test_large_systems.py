@@ -5,6 +5,7 @@ import pytest
 
 import hub_mosaik
 from hub_mosaik.dispatch.engine import decomposition, partitioning, shares
+from hub_mosaik.dispatch.engine.simplex import Answer, Status
 
 from support import (
     assert_balanced,
@@ -152,3 +153,19 @@ def test_a_limit_that_cannot_be_kept_is_eased_and_costs_no_demand(in_groups):
     assert grouped.summary["unserved_kwh"] == 0
     assert not warnings_of(grouped, "unsettled")
     assert breach_pu(grouped) <= 1.1 * breach_pu(joint) + 1e-3 < breach_pu(unplanned)
+
+
+def test_a_group_that_is_short_gets_the_room_that_others_have_at_the_meter(in_groups):
+    scenario = street(24, 12, {"max_buy_kw": 16})
+    for hub in scenario["hubs"].values():
+        del hub["devices"]["boiler"]
+        hub["devices"]["battery"]["final_kwh"] = 0
+    joint = hub_mosaik.plan(scenario)
+    rounds, grouped = in_groups(), hub_mosaik.plan(scenario)
+    assert rounds
+    assert grouped.summary["unserved_kwh"] == pytest.approx(joint.summary["unserved_kwh"], abs=0.01)
+
+
+def test_a_gap_of_zero_rests_on_the_prices_that_prove_it():
+    mean, proving = np.array([2.0]), np.array([1.0])
+    assert Answer(Status.kOptimal, duals=mean, priced_at=proving).bound_duals is proving
