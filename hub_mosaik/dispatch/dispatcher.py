@@ -123,10 +123,10 @@ class Dispatcher:
         return schedule.setpoints[step - schedule.start], record
 
     def _serves(self, schedule: Schedule, step: int, state: Measurements) -> bool:
-        if not 0 <= step - schedule.start < len(schedule.setpoints):
+        if not schedule.start <= step < (end := schedule.start + len(schedule.setpoints)):
             return False
         return self._quiet_steps == 1 or (
-            step > schedule.start and not self._departures.any(schedule.solved, step, state)
+            step > schedule.start and not self._departures.any(schedule.solved, step, end, state)
         )
 
     def _plan(self, start: int, state: Measurements) -> Schedule:

@@ -6,8 +6,11 @@ import numpy as np
 
 from hub_mosaik.algebra import Signal, Window, evaluate
 from hub_mosaik.dispatch.engine.optimiser import Solved
+from hub_mosaik.dispatch.model.borehole_field import FieldModel
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.ground.response import WALL
+from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.scenario.case import Case
@@ -44,15 +47,40 @@ class Departures:
         variables = formulation.program.variables
         self._variables = [at for at in formulation.states.values() if isinstance(variables[at].past, Signal)]
         self._pasts = [variables[at].past for at in self._variables]
+        self._fields = list(formulation.fields.values())
 
-    def any(self, solved: Solved, step: int, state: Measurements) -> bool:
-        """At the start of a later step of the plan's window."""
+    def any(self, solved: Solved, step: int, end: int, state: Measurements) -> bool:
+        """At the start of a later step of a plan that is to serve until `end`."""
         if state.grid_readings:  # another simulator's grid may have news of its own
             return True
         window = Window(step, 1, 0, solved.window.forecast, state)
+        if any(_ground_departs(field, solved, window) for field in self._fields):
+            return True
         found = (evaluate(past, window) for past in self._pasts)
         measured = np.array([past.flat[0] if isinstance(past, np.ndarray) else past for past in found], float)
-        planned = solved.solution.point.values[solved.ring.columns(self._variables, solved.numbers.slots)]
-        # Towards the run's end, no later window could make up for a drift.
-        allowed = 1e-6 + np.abs(planned).max(axis=1) * (_DRIFT if solved.window.steps_after else 1e-6)
-        return bool((np.abs(measured - planned[:, step - solved.window.start - 1]) > allowed).any())
+        numbers, start = solved.numbers, solved.window.start
+        columns = solved.ring.columns(self._variables, numbers.slots)
+        planned = solved.solution.point.values[columns]
+        drift, highest = measured - planned[:, step - start - 1], np.abs(planned).max(axis=1)
+        # A store that will be needed to the last has no room for a drift.
+        ahead = slice(step - start, end - start)
+        bounds = np.where(
+            drift[:, None] < 0, *(side[columns[:, ahead]] for side in (numbers.lower, numbers.upper))
+        )
+        room = np.abs(planned[:, ahead] - bounds).min(axis=1)
+        # Towards the run's end, no later window could make up for one.
+        allowed = np.minimum(_DRIFT * highest, room) if solved.window.steps_after else 0.0
+        return bool((np.abs(drift) > allowed + 1e-6 * (1 + highest)).any())
+
+
+def _ground_departs(field: FieldModel, solved: Solved, now: Window) -> bool:
+    """With no foresight, a plan expects the wall to stay as it was measured."""
+    planned, trajectory = solved.window, field.trajectory
+    if field.spec.foresight == "none":
+        expected_c = evaluate(trajectory.measured_wall_c, planned)
+    elif field.extraction_kw is None:
+        return False
+    else:
+        ends_c = trajectory.ends_after(solved.read(field.extraction_kw), planned)
+        expected_c = ends_c[WALL, now.start - planned.start - 1]
+    return bool(abs(evaluate(trajectory.measured_wall_c, now) - expected_c) > TOLERANCE_K / 2)
