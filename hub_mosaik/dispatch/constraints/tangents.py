@@ -110,7 +110,7 @@ class Tangents:
             elif bounds != tangent.bounds:
                 moved.append(tangent)
             tangent.bounds = bounds
-        lp.bound_cuts([tangent.row or 0 for tangent in moved], [tangent.bounds for tangent in moved])
+        lp.cuts.bound([tangent.row or 0 for tangent in moved], [tangent.bounds for tangent in moved])
         if new:
             matrix = from_rows(entries, len(lp.lower))
             lower, upper = np.array([tangent.bounds for _, tangent in new]).T

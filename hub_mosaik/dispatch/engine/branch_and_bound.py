@@ -140,7 +140,9 @@ class BranchAndBound:
             self._search_parts(search, self._by_parts)
         if self._grouped and search.best is not None:  # branching on the whole would not end
             cause = "so many hubs make their yes-or-no choices one by one, at the prices of what they share"
-            search.stop = f"{cause}; raise dispatch.max_nodes, or accept this with dispatch.gap"
+            search.stop = f"{cause}; a meter's own choice to buy or sell is only rounded"
+            if search.binaries:
+                search.stop = f"{cause}; raise dispatch.max_nodes, or accept this with dispatch.gap"
             return
         if search.is_long and search.best is not None and not self._is_close(search):
             milp, gap = self._milp(), self._tolerance(search) / lp.money_unit

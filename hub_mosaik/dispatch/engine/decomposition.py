@@ -78,6 +78,8 @@ class CrossDecomposition:
 
     def solve(self, problem: LpData) -> Answer:
         shared, again = self._shares.enter(problem), self._carry_over(problem)
+        if not again:  # one hard window must not excuse the next
+            self._usual_gap = min(self._usual_gap, self._settings.leeway / 1.5)
         best = self._solve_shares(problem, shared, first=True)
         if not best.answer.solved:
             return best.answer

@@ -4,26 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from hub_mosaik.dispatch.engine.condensed import Condensed, new_simplex
+from hub_mosaik.dispatch.engine.cuts import CutPool
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
+from hub_mosaik.dispatch.engine.money_units import MoneyUnits
 from hub_mosaik.dispatch.engine.partitioning import SHARED, deal_groups, find_parts
 from hub_mosaik.dispatch.engine.ring import Numbers, Ring
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.shares import Shares
-from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status, from_rows
+from hub_mosaik.dispatch.engine.simplex import UNBOUNDED, LpData, Simplex, Status
 from hub_mosaik.errors import RunError
 from hub_mosaik.values import Array
 
 _MAX_TANGENT_ROUNDS = 100
 _NO_LIMIT = 1e15
-_WIDEST_PRICES = 2.0**24
-"""The highest price over the solver's unit of money."""
 
 
 @dataclass(frozen=True)
@@ -74,20 +73,11 @@ class Relaxation:
         self._epigraphs = np.arange(len(self._squared), dtype=np.int32) + len(program.variables)
         count = ring.shape[1] + len(self._squared) * ring.size
         self.lower, self.upper, self._cost = np.zeros((3, count))
-        self._cut_bounds = np.zeros((2, 0))
+        self.cuts, self._units = CutPool(), MoneyUnits()
         self._factors = np.repeat(first.factors[:, -1:], ring.size, axis=1)
         self._factors[:, first.slots] = first.factors
-        self._cut_steps, self._cut_ids = np.zeros((2, 0), dtype=np.int64)
-        self._cut_entries: list[tuple[np.ndarray, Array]] = []
-        self._cuts_made = 0
         self._slack_costs: dict[int, float] = {}
         self._spare_slacks: list[int] = []
-        self.money_unit = 1.0
-        """The solver counts money in this unit, so that its tolerances mean the same in any currency."""
-        self._used_slope = np.inf
-        """A cost of a unit that plans really pay, where that is far below what others would cost."""
-        self.penalty_unit = 1.0
-        """The highest cost of a unit of any variable, in `money_unit`."""
         # An epigraph column holds x² / size, so that it is about as large as x.
         reach = first.upper[ring.columns(self._squared, first.slots)].max(axis=1, initial=0.0)
         demand = _largest(first.row_lower, first.row_upper)
@@ -112,7 +102,7 @@ class Relaxation:
     def load(self, numbers: Numbers) -> None:
         """Move to another window."""
         ring, slots = self.ring, numbers.slots
-        self._drop_cuts(self._cut_steps < numbers.start)
+        self._drop_cuts(self.cuts.steps < numbers.start)
         self.revision += numbers is not self.numbers
         self.numbers, self.was_boxed = numbers, False
         epigraphs = ring.columns(self._epigraphs, slots)
@@ -142,36 +132,21 @@ class Relaxation:
             self.engine.change_entries(rows[moved], columns[moved], numbers.factors[moved])
 
     def _choose_units(self, linear: Array) -> None:
-        self._slopes = np.abs(linear).reshape(-1, self.ring.size).max(axis=1)
-        self._slopes[self._squared] += (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0)
-        slopes = np.sort(self._slopes[self._slopes > 0]) if self._slopes.any() else [self.ring.program.step_h]
-        highest = max(slopes[-1], np.abs(self.numbers.terminal).max())
-        usual = max(slopes[(len(slopes) - 1) // 2], highest / 1024)
-        usual = max(min(usual, self._used_slope), highest / _WIDEST_PRICES)
-        # Powers of two change seldom from window to window, and so do the scaled costs.
-        self.money_unit, highest = (2.0 ** np.ceil(np.log2([usual, highest]))).tolist()
-        # The lightest penalty is a hundred times this, so a very dear price needs no such margin.
-        ratio = highest / self.money_unit
-        self.penalty_unit = max(min(ratio, 1024.0), ratio / 32)
-        self._may_be_coarse = self.money_unit > 16 * slopes[0] or self._used_slope < np.inf
+        slopes = np.abs(linear).reshape(-1, self.ring.size).max(axis=1)
+        slopes[self._squared] += (2 * self.numbers.squares * self._sizes).max(axis=1, initial=0.0)
+        self._units.choose(slopes, np.abs(self.numbers.terminal).max(), self.ring.program.step_h)
 
     def adapt_units(self, point: Point) -> bool:
-        """Fit the unit of money to the prices that a plan pays. True if the window must be loaded again.
+        """True if the window must be loaded again."""
+        return self._units.adapt(point.values[: self.ring.shape[1]].reshape(-1, self.ring.size))
 
-        Tie-breaks and tolerances are shares of that unit, so a dear device that never runs must not set it.
-        """
-        if not self._may_be_coarse:
-            return False
-        used = np.abs(point.values[: self.ring.shape[1]]).reshape(-1, self.ring.size).sum(axis=1)
-        if not (amount := used[self._slopes > 0].sum()):
-            return False
-        slope = float(self._slopes @ used / amount)
-        if slope > 16 * self._used_slope:
-            self._used_slope = np.inf
-        elif 16 * slope < min(self.money_unit, self._used_slope):
-            self._used_slope = slope
-            return True
-        return False
+    @property
+    def money_unit(self) -> float:
+        return self._units.money
+
+    @property
+    def penalty_unit(self) -> float:
+        return self._units.penalty
 
     def allow_last_resorts(self) -> None:
         self.revision += 1
@@ -234,7 +209,7 @@ class Relaxation:
         for what, sizes in (
             ("limits", limits),
             ("factors", ring.largest_factors(numbers)),
-            ("prices", self._slopes),
+            ("prices", self._units.slopes),
         ):
             if len(given := np.flatnonzero(sizes)):
                 ends = given[sizes[given].argmin()], given[sizes[given].argmax()]
@@ -244,8 +219,7 @@ class Relaxation:
 
     def whole(self) -> sparse.csr_array:
         """The matrix with its cuts, and with nothing left out."""
-        cuts = [from_rows(self._cut_entries, len(self.lower))] if self._cut_entries else []
-        return sparse.csr_array(sparse.vstack([self._matrix().tocsr(), *cuts]))
+        return sparse.csr_array(sparse.vstack([self._matrix().tocsr(), *self.cuts.blocks(len(self.lower))]))
 
     def steps_of_columns(self) -> np.ndarray:
         """From the window's start. A slack has that of its cuts, and the past is in the first."""
@@ -253,7 +227,7 @@ class Relaxation:
         steps: np.ndarray = (np.arange(len(self.lower)) - self.numbers.slots[0]) % size
         steps[steps >= length] = 0
         own = self.ring.shape[1] + len(self._squared) * size
-        for (columns, _), step in zip(self._cut_entries, self._cut_steps - self.numbers.start, strict=True):
+        for (columns, _), step in zip(self.cuts.entries, self.cuts.steps - self.numbers.start, strict=True):
             steps[columns[columns >= own]] = step
         return steps
 
@@ -265,8 +239,8 @@ class Relaxation:
 
     def problem(self, lower: Array, upper: Array, cost: Array | None = None) -> LpData:
         row_lower, row_upper = (
-            np.append(self.numbers.row_lower, self._cut_bounds[0]),
-            np.append(self.numbers.row_upper, self._cut_bounds[1]),
+            np.append(self.numbers.row_lower, self.cuts.bounds[0]),
+            np.append(self.numbers.row_upper, self.cuts.bounds[1]),
         )
         return LpData(self._cost if cost is None else cost, lower, upper, row_lower, row_upper)
 
@@ -341,29 +315,18 @@ class Relaxation:
 
     def add_cuts(self, matrix: sparse.csr_array, lower: Array, upper: Array, steps: np.ndarray) -> list[int]:
         """Add rows, and return their ids. Each stays for as long as its step of this window lies ahead."""
-        ids = self._cuts_made + np.arange(len(steps))
-        if len(steps):
-            self.engine.add_rows(matrix)
-            borders = matrix.indptr[1:-1]
-            self._cut_entries += zip(
-                *(np.split(a, borders) for a in (matrix.indices, matrix.data)), strict=True
-            )
-            self._cut_bounds = np.hstack([self._cut_bounds, [lower, upper]])
-            self._cut_steps = np.append(self._cut_steps, self.numbers.start + steps)
-            self._cut_ids, self._cuts_made = np.append(self._cut_ids, ids), self._cuts_made + len(ids)
-        return list(ids.tolist())
+        if not len(steps):
+            return []
+        self.engine.add_rows(matrix)
+        return self.cuts.add(matrix, lower, upper, self.numbers.start + steps)
 
     def remove_cuts(self, ids: Sequence[int]) -> None:
         if ids:
-            self._drop_cuts(np.isin(self._cut_ids, ids))
-
-    def bound_cuts(self, ids: Sequence[int], bounds: Sequence[tuple[float, float]]) -> None:
-        if ids:
-            self._cut_bounds[:, np.searchsorted(self._cut_ids, ids)] = np.transpose(bounds)
+            self._drop_cuts(np.isin(self.cuts.ids, ids))
 
     def cut_dual(self, point: Point, cut: int) -> float:
         """The objective's change, in money, for each unit that the cut's bound rises."""
-        return float(point.duals[self.ring.shape[0] + int(self._cut_ids.searchsorted(cut))]) * self.money_unit
+        return float(point.duals[self.ring.shape[0] + int(self.cuts.ids.searchsorted(cut))]) * self.money_unit
 
     def take_slack(self) -> int:
         """A column from zero up, for cuts to lean on. Columns are reused, never deleted."""
@@ -392,9 +355,7 @@ class Relaxation:
     def _drop_cuts(self, dropped: np.ndarray) -> None:
         if dropped.any():
             self.engine.drop_rows(np.flatnonzero(dropped) + self.ring.shape[0])
-            self._cut_steps, self._cut_ids = self._cut_steps[~dropped], self._cut_ids[~dropped]
-            self._cut_bounds = self._cut_bounds[:, ~dropped]
-            self._cut_entries = list(compress(self._cut_entries, ~dropped))
+            self.cuts.keep(~dropped)
 
     @staticmethod
     def _largest(numbers: Numbers) -> float:
