@@ -31,6 +31,8 @@ from hub_mosaik.values import Array
 _MAX_MILP_ROUNDS = 30
 _FEWEST_PARTS = 4
 """With choices open in fewer, one MILP is as quick."""
+_MOST_OPEN_CHOICES = 2000
+"""A long plan with more is searched whole only if a gap was asked for."""
 _KEPT_GAPS = 4
 """By so many gaps, further cuts may make a large window's choices dearer before they are made anew."""
 
@@ -148,7 +150,10 @@ class BranchAndBound:
             milp, gap = self._milp(), self._tolerance(search) / lp.money_unit
             if found := Pieces(milp, gap, self._settings, self._deadline).solve(search.best.values):
                 self._take(search, found._replace(bound=lp.to_money(found.bound)))
-            if self._settings.long_gap > self._settings.gap:
+            # Pieces cannot move a spell that outlasts them, so a wide gap is worth the wait.
+            wide = not self._is_close(search, search.bound + self._tolerance(search))
+            affordable = len(milp.open_columns(root.values)) <= _MOST_OPEN_CHOICES
+            if self._settings.long_gap > self._settings.gap and not (wide and affordable):
                 search.stop = "so long a plan is made in pieces; set dispatch.gap to have it searched whole"
                 return
         if not self._is_close(search):

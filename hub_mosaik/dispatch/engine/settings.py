@@ -20,7 +20,7 @@ class Settings(NamedTuple):
     decomposed_gap: float
     """In place of `gap`, for a program that is solved in groups."""
     long_gap: float
-    """For one that is solved in pieces of time. If this is wider than `gap`, it is never searched whole."""
+    """For one that is solved in pieces of time."""
     max_nodes: int
     time_limit: timedelta | None
     leeway: float = 2.0
