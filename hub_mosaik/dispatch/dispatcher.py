@@ -73,7 +73,7 @@ class Dispatcher:
         self._optimiser = Optimiser(
             self._formulation.program,
             self._horizon,
-            engine_settings(case.scenario)._replace(progress=progress),
+            engine_settings(case.scenario, in_pieces=True)._replace(progress=progress),
             refiners,
             recedes=recedes,
         )

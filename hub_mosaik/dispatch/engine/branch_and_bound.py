@@ -108,7 +108,9 @@ class BranchAndBound:
             search.stop = "so many hubs share limits that are hard or impossible to keep" * self._grouped
         elif not self._keep_choices(search):
             search.pairs = left.pairs
-            if is_long(len(self._slots), len(left.integers) + len(left.pairs)):
+            if settings.long_gap is not None and is_long(
+                len(self._slots), len(left.integers) + len(left.pairs)
+            ):
                 search.is_long, search.gap = True, max(search.gap, settings.long_gap)
             self._search(search)
             self._kept = (lp.revision, search) if self._grouped or search.is_long else None
@@ -153,7 +155,7 @@ class BranchAndBound:
             # Pieces cannot move a spell that outlasts them, so a wide gap is worth the wait.
             wide = not self._is_close(search, search.bound + self._tolerance(search))
             affordable = len(milp.open_columns(root.values)) <= _MOST_OPEN_CHOICES
-            if self._settings.long_gap > self._settings.gap and not (wide and affordable):
+            if search.gap > self._settings.gap and not (wide and affordable):
                 search.stop = "so long a plan is made in pieces; set dispatch.gap to have it searched whole"
                 return
         if not self._is_close(search):
@@ -169,7 +171,11 @@ class BranchAndBound:
         quiet = self._settings._replace(progress=no_progress)
 
         def solve(milp: Milp, relaxed: Array, start: Array | None, gap: float) -> Found | None:
-            if start is not None and is_long(len(self._slots), len(milp.open_columns(relaxed))):
+            if (
+                start is not None
+                and search.is_long
+                and is_long(len(self._slots), len(milp.open_columns(relaxed)))
+            ):
                 return Pieces(milp, gap, quiet, self._deadline).solve(start)
             return solve_milp(milp, relaxed, start, gap, quiet, self._deadline)
 

@@ -19,12 +19,12 @@ class Settings(NamedTuple):
     gap: float
     decomposed_gap: float
     """In place of `gap`, for a program that is solved in groups."""
-    long_gap: float
-    """For one that is solved in pieces of time."""
     max_nodes: int
     time_limit: timedelta | None
     leeway: float = 2.0
     """How many times `decomposed_gap` will do, where that proves hard to reach."""
     square_error: float = 1e-10
     """How far the tangents may miss a squared cost, as a share of the money."""
+    long_gap: float | None = None
+    """In place of `gap`, for a long program, which is then searched in pieces of time."""
     progress: Progress = no_progress
