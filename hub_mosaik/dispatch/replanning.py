@@ -37,6 +37,8 @@ def quiet_steps(case: Case, forecasts: Forecasts) -> int:
     ):
         return 1
     horizon, firm = map(timeline.steps_in, (settings.horizon, settings.integer_horizon))
+    if scenario.boreholes and horizon >= timeline.steps:
+        return 1  # or one linearisation of the ground would have to last the whole run
     return max(min(horizon // _SHARE_OF_HORIZON, firm), 1)
 
 
