@@ -63,8 +63,12 @@ def apart(function, *arguments, python=sys.executable, timeout=None):
     return SimpleNamespace(**json.loads(found.stdout))
 
 
+def before(name, changes=None):
+    return _before(name, json.dumps(changes or {}))
+
+
 @cache
-def before(name, changes="{}"):
+def _before(name, changes):
     return apart(measure, name, json.loads(changes), python=sys.argv[1])
 
 
@@ -88,7 +92,7 @@ def seasons():
     for label, changes in (("January", {}), ("May", MAY)):
         ours, theirs = (
             apart(measure, "district", changes, "run", True),
-            before("district", json.dumps(changes)),
+            before("district", changes),
         )
         print(f"{label}: {step(ours, before('district'))}; before, {step(theirs)}")
         print(f"  cost {ours.cost:.3f} against {theirs.cost:.3f}; gap {100 * ours.gap:.3f} %; {limits(ours)}")

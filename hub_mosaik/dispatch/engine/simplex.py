@@ -100,6 +100,8 @@ class Simplex:
         """Keep only the program and the basis until they are needed, in a twentieth of the memory."""
         if self._parked is None:
             self._parked, self._highs = (self._highs.getLp(), self._highs.getBasis()), new_highs(self._seed)
+            # Devex, since steepest-edge weights would have to be worked out anew each time.
+            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 
     @contextmanager
     def aside(self) -> Iterator[None]:
