@@ -20,7 +20,7 @@ from hub_mosaik.dispatch.engine.simplex import Answer, LpData, Status
 from hub_mosaik.dispatch.engine.subproblem import Offer
 from hub_mosaik.values import Array
 
-_EAGER_ROUNDS, _PATIENCE, _MAX_ROUNDS = 2, 4, 20
+_EAGER_ROUNDS, _PATIENCE, _MAX_ROUNDS = 2, 4, 40
 _WIDEST_USUAL = 100.0
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
