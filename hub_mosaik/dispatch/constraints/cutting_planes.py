@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -66,7 +67,7 @@ class CuttingPlanes(Refiner):
         self._taken = formulation.network_takes.get(network.carrier)
         self._supplies = [s for s in case.scenario.supplies.values() if s.carrier == network.carrier]
         self._metered = len(network.limits)
-        variables = [control.variable for control in network.controls.values()]
+        variables = np.array([control.variable for control in network.controls.values()], dtype=int)
         self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
         kinds = [list(TOLERANCES).index(limit.kind) for limit in network.limits]
         self._families = network.areas * len(TOLERANCES) + np.array(kinds, dtype=int)
@@ -102,7 +103,7 @@ class CuttingPlanes(Refiner):
             together = self._is_voltage[tangent.output] and tangent.output not in self._broken_alone(step)
             return (self._families[tangent.output], tangent.side) if together else tangent.output
 
-        self.tangents.send(lp, self._given, self._limit, weight, slack_key)
+        self.tangents.send(lp, self._given, self._present_limits(), weight, slack_key)
 
     def revise(self, solved: Solved) -> bool:
         start, self._round = solved.window.start, self._round + 1
@@ -162,14 +163,16 @@ class CuttingPlanes(Refiner):
         ]
 
     def _margins_moved(self) -> bool:
+        limit = self._present_limits()
         return any(
-            abs(self._limit(step, tangent) - tangent.limit) > self.network.tolerance[tangent.output]
+            abs(limit(step, tangent) - tangent.limit) > self.network.tolerance[tangent.output]
             for step, tangent in self.tangents
             if tangent.output != self._metered
         )
 
-    def _limit(self, step: int, tangent: Tangent) -> float:
-        return float(self._limits(step)[tangent.side > 0][tangent.output])
+    def _present_limits(self) -> Callable[[int, Tangent], float]:
+        limits = cache(self._limits)
+        return lambda step, tangent: float(limits(step)[tangent.side > 0][tangent.output])
 
     def report(self, solved: Solved, step: int) -> Record:
         record, network, lp = Record(), self.network, solved.relaxation
@@ -337,17 +340,23 @@ class CuttingPlanes(Refiner):
         if sides.get(self._metered) == 0:
             for tangent in [t for t in self.tangents.by_step[step] if t.output == self._metered]:
                 self.tangents.remove(step, tangent)
-        for (output, side), slopes in zip(
-            sides.items(), network.slopes(seen.inputs, list(sides)), strict=True
+        found = network.slopes(seen.inputs, list(sides))
+        found.sort_indices()
+        for (output, side), inputs, slopes in zip(
+            sides.items(),
+            *(np.split(part, found.indptr[1:-1]) for part in (found.indices, found.data)),
+            strict=True,
         ):
-            by_power, by_ratio = np.split(np.abs(slopes[: len(network.controls)]), [network.powers])
+            ends = inputs.searchsorted([network.powers, len(network.controls)])
+            by_power, by_ratio, _ = np.split(np.abs(slopes), ends)
             floor = 1e-7 * network.tolerance[output]
             scale = next(
                 (part for part in (by_power.max(initial=0), by_ratio.max(initial=0) / 1e3) if part > floor),
                 0.0,
             )
-            offset = seen.outputs[output] - slopes @ seen.inputs
-            self.tangents.add(step, tangent := Tangent(output, side, slopes, float(offset), float(scale)))
+            offset = seen.outputs[output] - slopes @ seen.inputs[inputs]
+            tangent = Tangent(output, side, inputs, slopes, float(offset), float(scale))
+            self.tangents.add(step, tangent)
             if self._round >= _SPREAD_FROM and output != self._metered:
                 # Or each round would only move the load on to the next step.
                 reach = 2 ** (self._round - _SPREAD_FROM)

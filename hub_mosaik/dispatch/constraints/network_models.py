@@ -74,7 +74,7 @@ class NetworkModel(ABC):
         """By case and output. All NaN where the network has no solution."""
 
     @abstractmethod
-    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> sparse.csr_array:
         """For one case, by output and input."""
 
     def to_result(self, output: int, value: float) -> float:
@@ -125,7 +125,6 @@ class GridModel(NetworkModel):
         no_load = sparse.csr_array((len(self._flow.position), 2 * self._has_controllers))
         self._controls_to_load_mva: Any = own
         self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva, no_load]).tocsr()
-        self._by_input = self._to_load_mva.T.tocsr()
         self._exchanged = np.append(1000 * values.real, np.zeros(self._to_load_mva.shape[1] - len(values)))
         self._output = {limit.column: index for index, limit in enumerate(self.limits)}
 
@@ -195,14 +194,14 @@ class GridModel(NetworkModel):
         outputs[:, -1] -= inputs @ self._exchanged
         return outputs
 
-    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> sparse.csr_array:
         if not self._has_jacobian:
-            return self._differences(inputs)[list(outputs)]
+            return sparse.csr_array(self._differences(inputs)[list(outputs)])
         load_mva = self._to_load_mva @ inputs if self._flow.is_fast else self._set_up(inputs)
         by_bus = self._flow.sensitivities(load_mva, outputs)
-        slopes: Array = (self._by_input @ np.conj(by_bus).T).T.real
-        slopes[np.array(outputs) == len(self.limits)] -= self._exchanged
-        return slopes
+        is_metered = sparse.csr_array(np.equal(outputs, len(self.limits))[:, None] * 1.0)
+        exchanged = is_metered @ sparse.csr_array(self._exchanged[None])
+        return sparse.csr_array((by_bus.conj() @ self._to_load_mva).real - exchanged)
 
     def _differences(self, inputs: Array) -> Array:
         """The slopes of all outputs, from one more power flow for each input that is a power."""
@@ -306,12 +305,12 @@ class GasModel(NetworkModel):
             outputs[case] = np.nan if np.isnan(squared_bar2).all() else np.append(squared_bar2, 0.0)
         return outputs
 
-    def slopes(self, inputs: Array, outputs: Sequence[int]) -> Array:
+    def slopes(self, inputs: Array, outputs: Sequence[int]) -> sparse.csr_array:
         demand_kw, ratios = self._split(inputs[None])
         state, shifted = self._states(demand_kw, ratios)[0], [output + self._first for output in outputs]
         by_demand, by_ratio = self._equations.sensitivities(state, ratios[0], shifted)
         given = np.zeros((len(outputs), len(inputs) - len(self.controls)))
-        return np.hstack([by_demand[:, self._nodes], by_ratio / (2 * ratios), given])
+        return sparse.csr_array(np.hstack([by_demand[:, self._nodes], by_ratio / (2 * ratios), given]))
 
     def to_result(self, output: int, value: float) -> float:
         return math.sqrt(max(value, 0.0)) if self.limits[output].kind == "pressure" else value

@@ -19,11 +19,13 @@ _MOST_OF_AN_OUTPUT = 12
 
 @dataclass(eq=False)
 class Tangent:
-    """output ≈ slopes · inputs + offset."""
+    """output ≈ slopes · its inputs + offset."""
 
     output: int
     side: int
     """1 stands for the upper limit and −1 for the lower. For the metered output, 0 pins it both ways."""
+    inputs: np.ndarray
+    """Those that move it, in rising order."""
     slopes: Array
     offset: float
     scale: float
@@ -34,7 +36,7 @@ class Tangent:
     bounds: tuple[float, float] = (math.nan, math.nan)
 
     def at(self, inputs: Array) -> float:
-        return float(self.slopes @ inputs) + self.offset
+        return float(self.slopes @ inputs[self.inputs]) + self.offset
 
 
 class _Slack(NamedTuple):
@@ -47,7 +49,7 @@ class _Slack(NamedTuple):
 class Tangents:
     """By step of the run. Changes reach the LP with `send`."""
 
-    variables: list[int]
+    variables: np.ndarray
     """The program's variable for each control."""
     metered_variable: int | None
     metered_output: int
@@ -96,7 +98,10 @@ class Tangents:
             lp.release_slack(self._slacks.pop(key).column)
         new, moved, entries = [], [], []
         for step, tangent in self:
-            known = float(tangent.slopes[count:] @ given[step - start]) + tangent.offset
+            first = tangent.inputs.searchsorted(count)
+            known = tangent.offset + float(
+                tangent.slopes[first:] @ given[step - start, tangent.inputs[first:] - count]
+            )
             if tangent.output == self.metered_output:
                 bounds = -math.inf if tangent.side else -known, -known
             elif tangent.scale:
@@ -125,7 +130,8 @@ class Tangents:
         self, lp: Relaxation, step: int, tangent: Tangent, slack_key: Callable[[int, Tangent], Hashable]
     ) -> tuple[np.ndarray, Array]:
         slot = lp.numbers.slots[step - lp.numbers.start][None]
-        values, factor = tangent.slopes[: len(self.variables)], 1.0
+        controls = tangent.inputs[tangent.inputs < len(self.variables)]
+        values, factor = tangent.slopes[: len(controls)], 1.0
         if tangent.output == self.metered_output:
             last = int(lp.ring.columns([self.metered_variable or 0], slot).item())
         else:
@@ -134,6 +140,5 @@ class Tangents:
                 self._slacks[key] = _Slack(lp.take_slack(), tangent)
             last, factor = self._slacks[key].column, self._slacks[key].first.scale / tangent.scale
         kept = np.abs(values) > 1e-8
-        return np.append(lp.ring.columns(self.variables, slot)[kept, 0], last), np.append(
-            values[kept], -factor
-        )
+        columns = lp.ring.columns(self.variables[controls[kept]], slot)[:, 0]
+        return np.append(columns, last), np.append(values[kept], -factor)

@@ -24,6 +24,8 @@ _EAGER_ROUNDS, _PATIENCE, _MAX_ROUNDS = 2, 4, 40
 _WIDEST_USUAL = 100.0
 _SAME_PRICE = 1e-6
 _PENALTY_PRICE = 100.0
+_NEGLIGIBLE_SHARE = 0.05
+"""Of the allowed gap. For no more, the groups that new cuts leave alone are not solved again."""
 _BREACH_SHARE = 0.5
 """Of what broken limits cost, this share may stay unproven. A breach that can be avoided never passes."""
 
@@ -56,6 +58,7 @@ class CrossDecomposition:
         self._last: LpData | None = None
         """The groups' own part of the last problem."""
         self._proof: _Proof | None = None
+        self._allowed = 0.0
         self._usual_gap = 1.0
         """In allowed gaps, what rounds last came down to. More of them would hardly do better."""
 
@@ -110,7 +113,7 @@ class CrossDecomposition:
                 break
             # Each kind of price jumps about, so they are tried halfway from the best so far, and in turns.
             best, prices = better, (mix.prices + proof.prices) / 2 if len(gaps) % 2 else better.mean_prices
-        self._proof = proof
+        self._proof, self._allowed = proof, allowed
         if len(gaps) > _EAGER_ROUNDS or gaps[-1] <= allowed:
             self._usual_gap = min(gaps[-1] / allowed, _WIDEST_USUAL)
         priced_at = np.zeros(len(problem.row_lower))
@@ -147,9 +150,10 @@ class CrossDecomposition:
 
     def _solve_shares(self, problem: LpData, shared: LpData, *, first: bool) -> _Round:
         shares, groups = self._shares, self._groups
+        negligible = _NEGLIGIBLE_SHARE * self._allowed * first
 
         def solve() -> list[Answer]:
-            return on_all_cores(lambda group: group.solve_share(problem, shared), groups)
+            return on_all_cores(lambda g: g.solve_share(problem, shared, negligible * g.share), groups)
 
         answers = solve()
         strained = (

@@ -104,15 +104,15 @@ class Subproblem:
         if linking.any():
             self.links[rows[linking] - len(self.own.rows), columns[linking]] = values[linking]
 
-    def solve_share(self, problem: LpData, shared: LpData) -> Answer:
-        """Its best schedule within its share of the shared rows and columns."""
+    def solve_share(self, problem: LpData, shared: LpData, negligible: float = 0.0) -> Answer:
+        """Its best schedule within its share of the shared rows and columns, to a `negligible` cost."""
         by_column = (
             shared.cost[self.columns],
             *(self.share * bound[self.columns] for bound in (shared.lower, shared.upper)),
         )
         by_row = (self.weights * bound[self.held] + self.offsets for bound in shared[3:])
         mine = LpData(*map(np.append, problem.part(*self.own), (*by_column, *by_row)))
-        if self._last is None or not self._still_best(mine, *self._last):
+        if self._last is None or not self._still_best(mine, *self._last, negligible):
             with self._awake():
                 answer = self._solver.solve(mine)
             if not answer.solved:
@@ -121,21 +121,23 @@ class Subproblem:
             self.schedules.append(self.values)
         return self._last[1]
 
-    def _still_best(self, new: LpData, old: LpData, answer: Answer) -> bool:
-        """So it is if only shares have moved that neither held it back nor would now."""
+    def _still_best(self, new: LpData, old: LpData, answer: Answer, negligible: float) -> bool:
+        """So it is if only shares have moved, it keeps the new ones, and its prices promise no gain."""
         own = len(self.own.rows)
         if not all(map(np.array_equal, new[:3], old[:3])):
             return False
-        usage, prices = self.links @ self.values, answer.duals[own:]
+        usage, prices, gain = self.links @ self.values, answer.duals[own:], 0.0
         for side, now, before in ((-1, new.row_lower, old.row_lower), (1, new.row_upper, old.row_upper)):
             if not np.array_equal(now[:own], before[:own]):
                 return False
             moved = ~np.isclose(now[own:], before[own:], rtol=0.0, atol=_TOLERANCE)
-            if moved.any() and (answer.values[len(self.own.columns) :].any() or prices[moved].any()):
+            if moved.any() and answer.values[len(self.own.columns) :].any():
                 return False
             if (side * (usage - now[own:])[moved] > _TOLERANCE).any():
                 return False
-        return True
+            priced = moved & (prices != 0)
+            gain += float(np.abs(prices[priced] * (now[own:][priced] - before[own:][priced])).sum())
+        return gain <= negligible
 
     def moves(self, problem: LpData) -> list[Offer]:
         """From its present schedule to each other one that it knows."""

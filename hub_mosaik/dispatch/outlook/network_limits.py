@@ -140,7 +140,7 @@ class NetworkLimits:
             if np.isnan(value := network.evaluate(inputs[None])[0, output]):
                 return
             near, far = (near, (share, value)) if side * (value - limit) > 0 else ((share, value), far)
-        slopes = network.slopes(inputs, [output])[0]
+        slopes = network.slopes(inputs, [output]).toarray()[0]
         own, others = np.split(slopes, [len(self._keys)])
         room = limit - value + slopes @ inputs - self._given @ others
         scale = np.abs(own[: network.powers]).max(initial=0.0)

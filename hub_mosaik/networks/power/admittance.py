@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -26,7 +28,7 @@ class Admittance:
         self.injection_pu = np.array(model["Sbus"])
         self.slack, self.pv, self.pq = model["ref"], model["pv"], model["pq"]
         self._angles = np.concatenate([self.pv, self.pq])
-        self._slack_rows = self.matrix[self.slack].toarray()
+        self._slack_rows = sparse.csr_array(self.matrix[self.slack])
         self._slack_load_mw = float(model["bus"][self.slack, _ACTIVE_LOAD].real.sum())
         # Buses that are out of service or cut off sort behind the solved nodes.
         count = len(self.voltages)
@@ -60,12 +62,21 @@ class Admittance:
 
         With `feeders`, the busbars next to a slack divide the grid as well.
         """
-        borders = self.matrix[self.slack].indices if feeders else self.slack
-        inner = sparse.diags(1.0 * ~np.isin(np.arange(len(self.voltages)), borders))
-        _, of_node = connected_components((inner @ abs(self.matrix) @ inner) > 0, directed=False)
+        of_node = self._parts_between(self.matrix[self.slack].indices if feeders else self.slack)
         of_node[self.slack] = 0
         of_end = ((self._loading != 0) @ sparse.diags(of_node * 1.0)).max(axis=1).toarray().ravel()
         return np.append(of_node[self.nodes], of_end[self._first_end]).astype(int)
+
+    def _parts_between(self, borders: np.ndarray) -> np.ndarray:
+        """A label for each node. Each of the `borders` has one to itself."""
+        inner = sparse.diags(1.0 * ~np.isin(np.arange(len(self.voltages)), borders))
+        return np.asarray(connected_components((inner @ abs(self.matrix) @ inner) > 0, directed=False)[1])
+
+    @cached_property
+    def _area_nodes(self) -> Any:
+        """By area between the slacks, and node: 1 where it lies there."""
+        of_node = self._parts_between(self.slack)
+        return sparse.csc_array((np.ones(len(of_node)), of_node, np.arange(len(of_node) + 1)))
 
     def outputs(self, voltages: np.ndarray, load_mva: np.ndarray) -> Array:
         """By output and case, from voltages by node and case, and the extra loads by bus and case."""
@@ -84,21 +95,31 @@ class Admittance:
         """By branch."""
         return np.maximum.reduceat(by_end, self._first_end) if len(by_end) else by_end
 
-    def sensitivities(self, voltages: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
+    def sensitivities(self, voltages: np.ndarray, outputs: Sequence[int]) -> sparse.csr_array:
         """d/dP + j·d/dQ of some outputs, for each MW and Mvar more load, by output and bus."""
-        currents = self.matrix @ voltages
-        by_angle, by_magnitude = 1j * voltages, voltages / np.abs(voltages)
-        angles = self._angles
+        currents, angles, count = self.matrix @ voltages, self._angles, len(outputs)
         # Each output moves by Re(row · ΔV), so one solve with the transposed Jacobian gives all its buses.
-        rows = np.array([self._row(output, voltages, currents) for output in outputs])
-        by_state = np.hstack([(rows * by_angle).real[:, angles], (rows * by_magnitude).real[:, self.pq]])
+        rows: Any = self._rows(voltages, currents)[list(outputs)].tocoo()
+        # No load acts beyond a slack, so the outputs of different areas share a solve.
+        pairs, pair_of = np.unique(
+            self._area_nodes.indices[rows.col].astype(np.int64) * count + rows.row, return_inverse=True
+        )
+        areas, owners = np.divmod(pairs, count)
+        turns = np.arange(len(pairs)) - areas.searchsorted(areas)
+        packed = np.zeros((turns.max(initial=0) + 1, len(voltages)), dtype=complex)
+        packed[turns[pair_of], rows.col] = rows.data
+        by_angle, by_magnitude = packed * 1j * voltages, packed * voltages / np.abs(voltages)
+        by_state = np.hstack([by_angle.real[:, angles], by_magnitude.real[:, self.pq]])
         adjoint = self._solve_adjoint(voltages, currents, by_state) if len(angles) else by_state
-        by_node = np.zeros(rows.shape, dtype=complex)
+        by_node = np.zeros(packed.shape, dtype=complex)
         by_node[:, angles] -= adjoint[:, : len(angles)] / self.base_mva
         by_node[:, self.pq] -= 1j * adjoint[:, len(angles) :] / self.base_mva
-        is_slack_power = np.array(outputs) == len(self.nodes) + len(self._first_end)
-        by_node[np.ix_(is_slack_power, self.slack)] = 1000.0
-        return np.asarray(by_node[:, self.nodes] * self.live)
+        reach = self._area_nodes.tocsr()[areas].tocoo()
+        owners, values = owners[reach.row], by_node[turns[reach.row], reach.col]
+        is_slack_power = np.array(outputs)[owners] == len(self.nodes) + len(self._first_end)
+        values[is_slack_power & np.isin(reach.col, self.slack)] = 1000.0
+        found = sparse.csr_array((values, (owners, reach.col)), (count, len(voltages)))
+        return sparse.csr_array(found @ self.to_nodes)
 
     def _solve_adjoint(self, voltages: np.ndarray, currents: np.ndarray, by_state: Array) -> Array:
         """With Newton's Jacobian: P at all but the slack and Q at load buses, by angle and magnitude."""
@@ -118,22 +139,19 @@ class Admittance:
         transposed = sparse.csc_array((values[kept], (columns[kept], rows[kept])), shape=(size, size))
         return np.asarray(splu(transposed).solve(by_state.T).T, dtype=float)
 
-    def _row(self, output: int, voltages: np.ndarray, currents: np.ndarray) -> np.ndarray:
-        row = np.zeros(len(voltages), dtype=complex)
-        branch = output - len(self.nodes)
-        if branch < 0:
-            node = self.nodes[output]
-            row[node] = np.conj(voltages[node]) / abs(voltages[node])
-        elif branch < len(self._first_end):
-            borders = np.append(self._first_end, self._loading.shape[0])
-            ends = self._loading[borders[branch] : borders[branch + 1]].toarray()
-            phasors = ends @ voltages
-            worst = np.argmax(np.abs(phasors))
-            row = ends[worst] * np.exp(-1j * np.angle(phasors[worst]))
-        else:
-            row[self.slack] = np.conj(currents[self.slack])
-            row = 1000 * self.base_mva * (row + np.conj(voltages[self.slack]) @ self._slack_rows)
-        return row
+    def _rows(self, voltages: np.ndarray, currents: np.ndarray) -> Any:
+        """By output and node."""
+        by_bus = np.conj(voltages / np.abs(voltages))[self.nodes], self.nodes, np.arange(len(self.nodes) + 1)
+        phasors = self._loading @ voltages
+        branches = self._first_end.searchsorted(np.arange(len(phasors)), side="right")
+        worst = np.lexsort((-np.abs(phasors), branches))[self._first_end]
+        turned = sparse.diags_array(np.exp(-1j * np.angle(phasors[worst]))) @ self._loading[worst]
+        sent = np.conj(voltages[self.slack]) @ self._slack_rows
+        sent[self.slack] += np.conj(currents[self.slack])
+        nodes = np.union1d(np.flatnonzero(sent), self.slack)
+        slack = 1000 * self.base_mva * sent[nodes], nodes, [0, len(nodes)]
+        first, last = (sparse.csr_array(part, (len(part[2]) - 1, len(voltages))) for part in (by_bus, slack))
+        return sparse.vstack([first, turned, last], format="csr")
 
 
 def _rated_ends(net: Net) -> Iterator[tuple[np.ndarray, ...]]:

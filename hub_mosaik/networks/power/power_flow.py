@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hub_mosaik.cores import one_thread
 from hub_mosaik.events import Event, Record
@@ -95,14 +96,14 @@ class PowerFlow:
             )
         return outputs
 
-    def sensitivities(self, load_mva: np.ndarray, outputs: Sequence[int]) -> np.ndarray:
+    def sensitivities(self, load_mva: np.ndarray, outputs: Sequence[int]) -> sparse.csr_array:
         """See `Admittance.sensitivities`. Controllers stay where they settle, and loads keep their power."""
         if fast := self._fast_method():
             voltages = fast[1].solve(self._with_own(load_mva)[:, None], _QUICK_PU)[:, 0]
             if not np.isnan(voltages[0]):
                 return fast[0].sensitivities(voltages, outputs)
         if not (self._run_pandapower(load_mva, self._step) and self._runpp.solve_by_newton()):
-            return np.zeros((len(outputs), len(load_mva)), dtype=complex)
+            return sparse.csr_array((len(outputs), len(load_mva)), dtype=complex)
         grid = Admittance(self.net)
         return grid.sensitivities(grid.voltages, outputs)
 

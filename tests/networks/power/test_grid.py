@@ -191,7 +191,7 @@ def test_sensitivities_agree_with_finite_differences(build):
     load_mva = np.zeros(len(flow.position), dtype=complex)
     base = flow.evaluate(load_mva[None])[0]
     outputs = np.flatnonzero(np.abs(base) > 0.5)  # a loading has a kink at zero
-    slopes = flow.sensitivities(load_mva, outputs.tolist())
+    slopes = flow.sensitivities(load_mva, outputs.tolist()).toarray()
     for bus in (0, len(load_mva) // 2, len(load_mva) - 3):
         for direction, ours in ((1, slopes[:, bus].real), (1j, slopes[:, bus].imag)):
             change = 1e-4 * direction * (np.arange(len(load_mva)) == bus)

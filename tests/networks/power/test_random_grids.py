@@ -124,7 +124,9 @@ def compare(seed, features):
         for column, value in row.items():
             unit = {"pu": 1, "percent": 100, "kw": 1000 * net.sn_mva}[column.rpartition("_")[2]]
             assert ours[column] == pytest.approx(value, abs=1e-6 * unit, nan_ok=True), (step, column)
-    assert np.isfinite(plant._grid.sensitivities(np.zeros(len(net.bus), complex), [5, len(net.bus)])).all()
+    assert np.isfinite(
+        plant._grid.sensitivities(np.zeros(len(net.bus), complex), [5, len(net.bus)]).data
+    ).all()
     return STEPS
 
 
