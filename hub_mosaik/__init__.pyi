@@ -1,3 +1,4 @@
+from .adapters.gym import make_env as make_env
 from .cosim import System as System
 from .cosim import add_system as add_system
 from .devices.link import Link as Link
@@ -15,6 +16,7 @@ from .networks.gas.network import GasPipe as GasPipe
 from .networks.power.grid import Grid as Grid
 from .networks.power.grid import GridLimits as GridLimits
 from .planning import plan as plan
+from .program_files import write_program as write_program
 from .results.coupling import coupling_matrix as coupling_matrix
 from .results.coupling import dispatch_factors as dispatch_factors
 from .results.export import export_results as export_results
@@ -34,6 +36,8 @@ from .scenario.solvers import register_solver as register_solver
 from .scenario.supply import Supply as Supply
 from .sim_config import CMD_SIM_CONFIG as CMD_SIM_CONFIG
 from .sim_config import SIM_CONFIG as SIM_CONFIG
+from .stepping import Simulation as Simulation
+from .stepping import Step as Step
 from .studies.bills import bills as bills
 from .studies.comparison import compare as compare
 from .studies.design.structure import Design as Design

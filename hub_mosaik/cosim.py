@@ -5,18 +5,22 @@ from __future__ import annotations
 import copy
 import os
 import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
+from hub_mosaik.attaching import Attachments, Attribute, Port, Socket
 from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.power.controllers import controllers_of, follows_series
 from hub_mosaik.networks.power.grid import result_columns
 from hub_mosaik.plant.hubs import Hubs
-from hub_mosaik.plant.standalone import standalone_keys
-from hub_mosaik.plant.subsystems import Subsystem, stepping_order
+from hub_mosaik.plant.measured import measurable
+from hub_mosaik.plant.subsystems import Subsystem, standalone_keys, stepping_order
+from hub_mosaik.rates import before_run, watch_rates
 from hub_mosaik.results.files import prepare_folder
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import net_to_json, to_data
@@ -55,6 +59,24 @@ class System:
     recorder: Entity | None = None
     meters: Entity | None = None
     """Only where a meter counts what a network takes."""
+    _attachments: Attachments | None = field(default=None, repr=False)
+
+    def attach(
+        self,
+        name: str,
+        entity: Entity,
+        *,
+        send: Mapping[str, Attribute] | None = None,
+        receive: Mapping[str, Attribute | None] | None = None,
+    ) -> None:
+        """Make an entity the plant of one of `add_system`'s `external` devices or borehole fields.
+
+        Keys are ours: the set-point, the flows into the hub and the state. A value is the entity's attribute,
+        alone or with a conversion. Call it again for each further entity of the same device.
+        """
+        if self._attachments is None:
+            raise ValueError("only a system that `add_system` made can be attached to")
+        self._attachments.attach(name, entity, send or {}, receive or {})
 
 
 def add_system(
@@ -65,14 +87,18 @@ def add_system(
     dispatch: bool = True,
     grid: bool = True,
     overwrite: bool = False,
+    external: Iterable[str] = (),
 ) -> System:
     """Start and connect the simulators of a scenario, in a world whose config includes `SIM_CONFIG`.
 
     Nothing is recorded without `out`. With `dispatch=False` the hubs wait for your own set-points,
-    and with `grid=False` for your own grid.
+    and with `grid=False` for your own grid. `external` names what other simulators stand in for, as
+    `<hub>.<device>` or `borehole.<name>`; see `System.attach`.
     """
-    wiring = _Wiring(world, runnable_case(scenario))
-    case = wiring.case
+    case = runnable_case(scenario)
+    if names := [external] if isinstance(external, str) else list(external):
+        case = case.with_external(names)
+    wiring = _Wiring(world, case)
     if out is not None:
         if not case.first_step:
             prepare_folder(Path(out), overwrite=overwrite)
@@ -83,6 +109,8 @@ def add_system(
         if grid or subsystem is not Subsystem.GRID:
             wiring.add(subsystem, sources)
     watch_remote_simulators(world)
+    watch_rates(world._async_world)
+    before_run(world._async_world, wiring.attachments.check_complete)
     return wiring.system
 
 
@@ -103,7 +131,10 @@ class _Wiring:
     def __init__(self, world: World, case: Case) -> None:
         self.world, self.case = world, case
         size = step_size(case.timeline.step_s, world.time_resolution)
-        self.system = System(until=size * (case.timeline.steps - case.first_step), step_size=size)
+        self.attachments = Attachments(world)
+        self.system = System(
+            size * (case.timeline.steps - case.first_step), size, _attachments=self.attachments
+        )
         self._initial = case.initial_state()
         self._entities: dict[Subsystem, list[Entity]] = {}
 
@@ -116,10 +147,11 @@ class _Wiring:
     def _start(self, name: str, **params: Any) -> Any:
         if self._in_process(name):  # they share the case, so that its files are read once
             return self.world.start(name, scenario=self.case, **params)
-        resume: dict[str, Any] = (
-            {"resume": [self.case.first_step, self._initial.to_json()]} if self.case.first_step else {}
-        )
-        return self.world.start(name, scenario=to_data(self.case), **resume, **params)
+        if self.case.first_step:
+            params["resume"] = [self.case.first_step, self._initial.to_json()]
+        if self.case.external:
+            params["external"] = sorted(self.case.external)
+        return self.world.start(name, scenario=to_data(self.case), **params)
 
     def _close_loop(self, entity: Entity, initial: Measurements) -> None:
         """Send an entity's measured state to the dispatcher, one step later, and to the recorder."""
@@ -171,13 +203,32 @@ class _Wiring:
         return list(self.system.caes.values())
 
     def _add_hubs(self, standalones: list[Entity]) -> list[Entity]:
-        plant: Entity = self._start("HubSim").Hubs()
+        simulator = self._start("HubSim")
+        plant: Entity = simulator.Hubs()
         self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
         for device in standalones:
             self.world.connect(device, plant, "flows")
         self._close_loop(plant, Hubs.initial_state(self.case))
         self._steer(plant)
+        if self.system.dispatcher is not None:
+            self.world.connect(self.system.dispatcher, plant, ("record", "prices"))
+        for key in sorted(key for key in self.case.external if not key.startswith("borehole.")):
+            self.attachments.sockets[key] = self._device_socket(key, simulator)
         return [plant]
+
+    def _device_socket(self, key: str, simulator: Any) -> Socket:
+        (hub, name), dispatcher = key.split("."), self.system.dispatcher
+        columns = measurable(self.case.scenario.hubs[hub].devices[name])
+        inputs = {column: Port(self.system.hubs[hub], f"{name}.measured.{column}") for column in columns}
+        required = [column for column, needed in columns.items() if needed]
+        socket = Socket({}, inputs, required, partial(simulator.expect_measurement, key))
+        if dispatcher is None:
+            socket.why_no_output = "with dispatch=False, connect your own controller to the entity"
+        elif key not in dispatcher.extra_info["controlled"]:
+            socket.why_no_output = "the dispatcher has no set-point for this device"
+        else:
+            socket.outputs["setpoint_kw"] = Port(dispatcher, f"{key}.setpoint_kw")
+        return socket
 
     def _add_boreholes(self, sources: list[Entity]) -> list[Entity]:
         simulator, (plant,) = self._start("BoreholeSim"), sources
@@ -187,6 +238,13 @@ class _Wiring:
             wall, initial = ("wall_c", f"{name}.wall_c"), {"wall_c": state.wall_c}
             self.world.connect(borehole, plant, wall, time_shifted=True, initial_data=initial)
             self._close_loop(borehole, Measurements(boreholes={name: state}))
+            if (key := f"borehole.{name}") in self.case.external:
+                self.attachments.sockets[key] = Socket(
+                    {"extraction_kw": Port(plant, f"{name}.extraction_kw")},
+                    {column: Port(borehole, f"measured.{column}") for column in ("wall_c", "fluid_c")},
+                    ["wall_c"],
+                    partial(simulator.expect_measurement, key),
+                )
         return list(self.system.boreholes.values())
 
     def _add_gas(self, sources: list[Entity]) -> list[Entity]:

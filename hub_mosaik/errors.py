@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -56,6 +57,15 @@ class RefusedError(ResultsError):
 
 class InputError(HubMosaikError):
     """A file or value that cannot be used. The caller knows its key and makes it a `Problem`."""
+
+
+@contextmanager
+def needs_extra(extra: str, what: str) -> Iterator[None]:
+    """Around the import of a package that only an extra brings."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(f"{what} needs {error.name}: pip install 'hub-mosaik[{extra}]'") from error
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:

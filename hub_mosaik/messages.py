@@ -38,6 +38,8 @@ class Measurements:
     outlook_origins: dict[str, tuple[int, Measurements]] = field(default_factory=dict)
     """The dispatcher's own part: by level of its outlook, the step and state that it was made from."""
     grid_state: GridState = field(default_factory=dict)
+    forecasts: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
+    """Those that other simulators supply, by parameter: the step that each begins with, and its values."""
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -53,6 +55,7 @@ class Measurements:
             "grid": self.grid_readings,
             "grid.state": self.grid_state,
             "fed": self.external_inputs,
+            "dispatch.forecasts": self.forecasts,
         }
         others["dispatch"] = origins
         return data | {key: part for key, part in others.items() if part}
@@ -67,6 +70,8 @@ class Measurements:
             first, _, rest = key.partition(".")
             if first == "borehole":
                 found.boreholes[rest] = GroundState(**part)
+            elif key == "dispatch.forecasts":
+                found.forecasts = part
             elif key == "grid.state":
                 found.grid_state = part
             elif first == "supply":

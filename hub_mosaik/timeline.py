@@ -16,7 +16,7 @@ from hub_mosaik.spec import Duration, Mistakes, Spec, Zone, format_duration
 MAX_STEPS = 20_000_000
 
 
-def _parse_moment(value: object) -> datetime:
+def parse_moment(value: object) -> datetime:
     if isinstance(value, pd.Timestamp):
         return value.to_pydatetime()
     try:
@@ -29,7 +29,7 @@ def _parse_moment(value: object) -> datetime:
     raise ValueError(f"{value!r} is no date between 1700 and 2250; write 2016-01-18 or 2016-01-18 06:00")
 
 
-Moment = Annotated[datetime, BeforeValidator(_parse_moment)]
+Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 
 
 class Time(Spec):
@@ -52,7 +52,7 @@ class Time(Spec):
         yield from found
         if found:
             return
-        span = self._utc(self.end) - self._utc(self.start)
+        span = self.utc(self.end) - self.utc(self.start)
         if span <= timedelta(0):
             yield ("end",), f"{self.end} is not after the start ({self.start})"
         elif span % self.step:
@@ -67,12 +67,12 @@ class Time(Spec):
             return None
         return f"a clock change in {self.timezone} skips or repeats {moment}; add its offset, as in +01:00"
 
-    def _utc(self, moment: datetime) -> datetime:
+    def utc(self, moment: datetime) -> datetime:
         return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))).astimezone(UTC)
 
     def timeline(self) -> Timeline:
-        start = self._utc(self.start)
-        return Timeline(start, self.step, (self._utc(self.end) - start) // self.step, self.timezone)
+        start = self.utc(self.start)
+        return Timeline(start, self.step, (self.utc(self.end) - start) // self.step, self.timezone)
 
 
 def local_times(times_s: NDArray[np.int64], timezone: str) -> pd.DatetimeIndex:

@@ -3,9 +3,10 @@
 from ._borehole import BoreholeSim
 from ._caes import CaesSim
 from ._dispatch import DispatchSim
+from ._fmu import FmuSim
 from ._gas import GasSim
 from ._grid import GridSim
 from ._hub import HubSim
 from ._recorder import RecorderSim
 
-__all__ = ["BoreholeSim", "CaesSim", "DispatchSim", "GasSim", "GridSim", "HubSim", "RecorderSim"]
+__all__ = ["BoreholeSim", "CaesSim", "DispatchSim", "FmuSim", "GasSim", "GridSim", "HubSim", "RecorderSim"]

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import mosaik_api_v3
 from mosaik_api_v3.types import CreateResult, InputData, Meta, ModelDescription, OutputData, OutputRequest
 
 from hub_mosaik.cosim import step_size
 from hub_mosaik.errors import RunError
 from hub_mosaik.messages import Measurements, Setpoints
+from hub_mosaik.rates import CLOCK
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import load_case
+
+from ._rates import AveragingSimulator
 
 
 def model(
@@ -23,6 +25,13 @@ def model(
 ) -> ModelDescription:
     names = list(dict.fromkeys(attrs))
     return {"public": public, "params": list(params), "attrs": names, "any_inputs": any_inputs}
+
+
+def clocked(models: dict[str, ModelDescription]) -> dict[str, ModelDescription]:
+    """The same for a hybrid simulator that `CLOCK` alone triggers."""
+    return {
+        name: {**one, "attrs": [*one["attrs"], CLOCK], "trigger": [CLOCK]} for name, one in models.items()
+    }
 
 
 def summed(place: str, by_source: Mapping[str, Any]) -> float:
@@ -58,40 +67,49 @@ def refuse_others(place: str, inputs: Mapping[str, Any], allowed: Iterable[str])
         raise RunError(f"{place} has no input {', '.join(sorted(others))}")
 
 
-class HeldInputs:
-    """An input keeps its value until the same source sends another. mosaik delivers an event only once."""
+class ExpectedMeasurements:
+    """What `attach` has connected, so that a source that stays silent is noticed."""
 
     def __init__(self) -> None:
-        self._held: InputData = {}
+        self.sources: dict[str, dict[str, list[str]]] = {}
+        """By device or borehole, and then by its result column."""
 
-    def update(self, inputs: InputData) -> InputData:
-        for eid, attributes in inputs.items():
-            held = self._held.setdefault(eid, {})
-            for attribute, by_source in attributes.items():
-                held.setdefault(attribute, {}).update(by_source)
-        return self._held
+    def add(self, key: str, column: str, source: str) -> None:
+        self.sources.setdefault(key, {}).setdefault(column, []).append(source)
+
+    def read(self, key: str, inputs: Mapping[str, Mapping[str, Any]], prefix: str) -> dict[str, float]:
+        """By column. Its attribute is `prefix` and the column's name."""
+        found = {}
+        for column, sources in self.sources.get(key, {}).items():
+            given = inputs.get(prefix + column, {})
+            if silent := [source for source in sources if given.get(source) is None]:
+                raise RunError(f"{key}.{column} is missing: {silent[0]} sent no value")
+            found[column] = summed(f"{key}.{column}", given)
+        return found
 
 
 def open_case(sid: str, params: Mapping[str, Any]) -> Case:
-    if params.keys() - {"resume"} != {"scenario"}:
+    if params.keys() - {"resume", "external"} != {"scenario"}:
         raise TypeError(f"{sid} takes the parameter `scenario`: a path, a shipped name or a mapping")
     case = load_case(params["scenario"], check_grid=False)
+    if "external" in params:
+        case = case.with_external(params["external"])
     if "resume" not in params:
         return case
     step, state = params["resume"]
     return case.resumed(step, Measurements.from_json(state))
 
 
-class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
+class ScenarioSimulator(AveragingSimulator):
     """Steps on the clock of the scenario that it is started with."""
 
     case: Case
+    averages = True
+    """Whether faster simulators wake it. If not, it takes their values at a step's start."""
 
     def __init__(self) -> None:
-        super().__init__({"type": "time-based", "models": {}})  # type: ignore[no-untyped-call]
-        self._step_size = 1
+        super().__init__({"type": "hybrid" if self.averages else "time-based", "models": {}})
         self._created: set[str] = set()
-        self._held = HeldInputs()
 
     @abstractmethod
     def models(self) -> dict[str, ModelDescription]:
@@ -110,8 +128,8 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
 
     def init(self, sid: str, time_resolution: float = 1.0, **sim_params: Any) -> Meta:
         self.case = open_case(sid, sim_params)
-        self._step_size = step_size(self.case.timeline.step_s, time_resolution)
-        self.meta["models"] = self.models()
+        self.keep_time(sid, step_size(self.case.timeline.step_s, time_resolution))
+        self.meta["models"] = clocked(self.models()) if self.averages else self.models()
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -123,19 +141,28 @@ class ScenarioSimulator(mosaik_api_v3.Simulator, ABC):
             self._created.add(eid)
         return entities
 
-    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
-        step, timeline = self.case.first_step + time // self._step_size, self.case.timeline
+    def compute(self, start: int, inputs: InputData) -> None:
+        timeline = self.case.timeline
+        self.present_step = step = self.case.first_step + start // self.step_size
         if step >= timeline.steps:
-            until = (timeline.steps - self.case.first_step) * self._step_size
+            until = (timeline.steps - self.case.first_step) * self.step_size
             raise RunError(
                 f"the scenario ends at {timeline.label(step)}; run the world until {until} at most"
             )
         if self._created:
-            try:
-                self.advance(step, self._held.update(inputs))
-            except RunError as error:
-                raise RunError(f"at {timeline.label(step)}, {error}") from error
-        return time + self._step_size
+            with self.errors_at(start):
+                self.advance(step, inputs)
+
+    @contextmanager
+    def errors_at(self, time: int) -> Iterator[None]:
+        try:
+            yield
+        except RunError as error:
+            timeline = self.case.timeline
+            time_s = (
+                timeline.start.timestamp() + (self.case.first_step + time / self.step_size) * timeline.step_s
+            )
+            raise RunError(f"at {timeline.format(round(time_s))}, {error}") from error
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         data: dict[str, dict[str, Any]] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
@@ -9,9 +10,11 @@ from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 from hub_mosaik.errors import hint
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements
-from hub_mosaik.plant.standalone import Standalone, standalone_keys
+from hub_mosaik.plant.standalone import Standalone
+from hub_mosaik.plant.subsystems import standalone_keys
 
 from ._base import ScenarioSimulator, model, refuse_others, setpoints_in, single
+from ._rates import rebound
 
 _INPUTS = ("setpoint_kw", "setpoints")
 
@@ -35,6 +38,12 @@ class CaesSim(ScenarioSimulator):
         eid = f"Caes-{name.replace('.', '/')}"
         self._stores[eid] = self._known[name]
         return {"eid": eid, "type": "Caes"}
+
+    def remember(self) -> Callable[[], None]:
+        return rebound(*self._stores.values())
+
+    def idle(self, eid: str, attribute: str) -> Any:
+        return None
 
     def advance(self, step: int, inputs: InputData) -> None:
         for eid, store in self._stores.items():

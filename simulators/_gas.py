@@ -38,6 +38,9 @@ class GasSim(ScenarioSimulator):
         ]
         return {"eid": "Network", "type": "Network", "children": children}
 
+    def idle(self, eid: str, attribute: str) -> Any:
+        return 0.0 if eid.startswith("Node-") else None
+
     def advance(self, step: int, inputs: InputData) -> None:
         drawn_kg_per_s = np.zeros(len(self._positions))
         ratios = setpoints_in(inputs.get("Network", {})).compressor_ratios

@@ -5,11 +5,11 @@ from __future__ import annotations
 import copy
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import mosaik_api_v3
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
@@ -18,7 +18,8 @@ from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.networks.power.sources import Net, build_network
 
-from ._base import HeldInputs, model, open_case, refuse_others, summed
+from ._base import clocked, model, open_case, refuse_others, summed
+from ._rates import AveragingSimulator
 
 if TYPE_CHECKING:
     from hub_mosaik.networks.power.power_flow import PowerFlow
@@ -67,7 +68,7 @@ def _plain(cell: object) -> object:
     return value if known else None
 
 
-class GridSim(mosaik_api_v3.Simulator):
+class GridSim(AveragingSimulator):
     """`Grid(...)` has a child for each element, such as `Bus-7`."""
 
     _flow: PowerFlow
@@ -78,12 +79,10 @@ class GridSim(mosaik_api_v3.Simulator):
         models["Grid"] = model(["converged", "loads", "state", "record"], [*_SOURCES, "params"])
         models["ControlledGen"] = model(["P[MW]"], ["bus"])
         methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
-        meta = {"type": "time-based", "models": models, "extra_methods": methods}
-        super().__init__(meta)  # type: ignore[no-untyped-call]
+        super().__init__({"type": "event-based", "models": models, "extra_methods": methods})
         self._elements: dict[str, tuple[_Element, int]] = {}
         self._extra_info: dict[str, dict[str, Any]] = {}
         self._profiles: dict[tuple[str, str], Any] = {}
-        self._held = HeldInputs()
         self._has_warned = False
 
     def init(
@@ -92,9 +91,9 @@ class GridSim(mosaik_api_v3.Simulator):
         """With `step_size=None` it steps whenever an input arrives. With `scenario`, `Grid()` is its grid."""
         self._case = open_case(sid, case_params) if case_params else None
         self._sid, self._time_resolution = sid, time_resolution
-        self._step_size = int(step_size) if step_size else None
-        if self._step_size is None:
-            self.meta["type"] = "event-based"
+        if step_size:
+            self.meta["type"], self.meta["models"] = "hybrid", clocked(self.meta["models"])
+            self.keep_time(sid, int(step_size))
         return self.meta
 
     def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
@@ -190,15 +189,25 @@ class GridSim(mosaik_api_v3.Simulator):
         return self._case is not None and self._case.networks.own_elements.sets(table, index)
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
-        flow, seconds = self._flow, time * self._time_resolution
+        if self.meta["type"] == "hybrid":
+            return super().step(time, inputs, max_advance)
+        self.inputs.begin(time, inputs)
+        self.compute(time, self.inputs.latest)
+        return None
+
+    def remember(self) -> Callable[[], None]:
+        return partial(setattr, self._flow, "state", self._flow.state)
+
+    def compute(self, start: int, inputs: InputData) -> None:
+        flow, seconds = self._flow, start * self._time_resolution
         if case := self._case:
             step = case.first_step + int(seconds // case.timeline.step_s)
             flow.set_time(step, case.own_factors(step))
         else:
-            flow.set_time(time // self._step_size if self._step_size else time)
+            flow.set_time(start // self.step_size)
         self._apply_profiles(int(seconds // _PROFILE_STEP_S))
         load_mva = np.zeros(len(flow.position), dtype=complex)
-        for eid, given in self._held.update(inputs).items():
+        for eid, given in inputs.items():
             if eid == "Grid":
                 refuse_others(eid, given, ["loads"])
                 self._add_hubs(load_mva, given["loads"].values())
@@ -211,9 +220,8 @@ class GridSim(mosaik_api_v3.Simulator):
         try:
             flow.solve(load_mva)
         except RunError as error:
-            raise RunError(f"{self._sid} at time {time}: {error}") from error
-        self._time = time
-        return time + self._step_size if self._step_size else None
+            raise RunError(f"{self._sid} at time {start}: {error}") from error
+        self._time = start
 
     def _set_gen(self, index: int, power_mw: float) -> None:
         if self._follows_series("gen", index):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap, defaultdict
+from collections.abc import Callable
 from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
@@ -12,15 +13,27 @@ from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.plant.hubs import Hubs
+from hub_mosaik.plant.measured import measurable
 from hub_mosaik.plant.network_meters import NetworkMeters
-from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs
-from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.scenario.model import built_devices_of, devices_of
 from hub_mosaik.values import Allowed
 
-from ._base import ScenarioSimulator, merged, model, refuse_others, setpoints_in, single, summed
+from ._base import (
+    ExpectedMeasurements,
+    ScenarioSimulator,
+    merged,
+    model,
+    refuse_others,
+    setpoints_in,
+    single,
+    summed,
+)
+from ._rates import rebound
 
 _PLANT, _METERS = "Hubs", "Meters"
+_MEASURED = ".measured."
 _NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")
 
 
@@ -31,11 +44,17 @@ class HubSim(ScenarioSimulator):
         scenario = self.case.scenario
         # By hub and attribute: the range that a parameter allows, or None for a set-point.
         self._inputs: dict[str, dict[str, Allowed | None]] = {hub: {} for hub in scenario.hubs}
-        outputs = [*_NETWORK_OUTPUTS]
-        for hub, name, device in devices_of(scenario):
+        self._measured: defaultdict[str, list[str]] = defaultdict(list)
+        """By hub: the attributes that take another simulator's measurements."""
+        self._expected, self._external = ExpectedMeasurements(), dict.fromkeys(standalone_keys(self.case))
+        self.meta["extra_methods"] = ["expect_measurement"]
+        outputs = [*_NETWORK_OUTPUTS, "cost"]
+        for hub, name, device in built_devices_of(scenario):
             outputs += [f"{name}.{carrier}_kw" for carrier in device.carriers]
-            if device.role is Role.EXTERNAL:
+            if f"{hub}.{name}" in self._external:
                 continue
+            if f"{hub}.{name}" in self.case.external:
+                self._measured[hub] += [f"{name}{_MEASURED}{column}" for column in measurable(device)]
             outputs += [f"{name}.{reading}" for reading in device.readings]
             self._inputs[hub] |= {f"{name}.{key}": allowed for key, allowed in device.varying().items()}
             if device.role is not Role.FIXED:
@@ -50,11 +69,13 @@ class HubSim(ScenarioSimulator):
             outputs += [
                 f"{row}.{carrier}_kw" for row in ("exchange", "unserved", "spilled") for carrier in carriers
             ]
+            outputs += [f"price.{carrier}" for carrier in carriers]
+        inputs = [key for keys in (*self._inputs.values(), *self._measured.values()) for key in keys]
         ground = [f"{name}.{key}" for name in scenario.boreholes for key in ("wall_c", "extraction_kw")]
         return {
-            _PLANT: model(["setpoints", "flows", "loads", "state", "record", *ground]),
+            _PLANT: model(["setpoints", "prices", "flows", "loads", "state", "record", *ground]),
             _METERS: model(["record", "state", "P[MW]"]),
-            "Hub": model([*outputs, *(key for keys in self._inputs.values() for key in keys)], public=False),
+            "Hub": model([*outputs, *inputs], public=False),
         }
 
     def make(self, **params: Any) -> CreateResult:
@@ -65,7 +86,6 @@ class HubSim(ScenarioSimulator):
             return {"eid": _METERS, "type": _METERS}
         self._hubs, self._record = Hubs(self.case), Record()
         self._names = {f"Hub-{name}": name for name in self.case.scenario.hubs}
-        self._external = standalone_keys(self.case)
         self._boreholes = {
             name for *_, device in devices_of(self.case.scenario) for name in device.boreholes.values()
         }
@@ -74,13 +94,47 @@ class HubSim(ScenarioSimulator):
         ]
         return {"eid": _PLANT, "type": _PLANT, "children": children}
 
+    def expect_measurement(self, key: str, column: str, source: str) -> None:
+        self._expected.add(key, column, source)
+
+    def remember(self) -> Callable[[], None]:
+        if not self._created:
+            return super().remember()
+        return (
+            rebound(self._meters.billing)
+            if self.model == _METERS
+            else rebound(self._hubs, self._hubs.billing)
+        )
+
+    def check(self, time: int, inputs: InputData) -> None:
+        if self.model == _PLANT:
+            with self.errors_at(time):
+                self._hubs.check(self.present_step, self._read(inputs))
+
+    def is_state(self, attribute: str) -> bool:
+        return super().is_state(attribute) or attribute.endswith(".wall_c")
+
+    def idle(self, eid: str, attribute: str) -> Any:
+        """A parameter is the scenario's, and a set-point is left to the hub."""
+        if eid not in (_PLANT, _METERS) and self._inputs[hub := self._names[eid]].get(attribute):
+            name, key = attribute.split(".")
+            device = self.case.scenario.hubs[hub].devices[name].as_built()
+            return self.case.inputs.at(self.present_step)(getattr(device, key))
+        return 0.0 if eid == _METERS else None
+
     def advance(self, step: int, inputs: InputData) -> None:
         if self.model == _METERS:
             self._read_meters(step, inputs.get(_METERS, {}))
-            return
+        else:
+            self._record = self._hubs.step(step, self._read(inputs))
+            self._prices = inputs.get(_PLANT, {}).get("prices", {})
+
+    def _read(self, inputs: InputData) -> HubInputs:
         shared = inputs.get(_PLANT, {})
         refuse_others(
-            _PLANT, shared, ["setpoints", "flows", *(f"{n}.wall_c" for n in self._hubs.extraction_kw)]
+            _PLANT,
+            shared,
+            ["setpoints", "prices", "flows", *(f"{n}.wall_c" for n in self._hubs.extraction_kw)],
         )
         setpoints, flows_kw = setpoints_in(shared), merged(shared.get("flows", {}))
         for key in self._external:
@@ -96,7 +150,12 @@ class HubSim(ScenarioSimulator):
         for eid, attributes in inputs.items():
             if eid != _PLANT:
                 self._take(self._names[eid], attributes, setpoints, replaced)
-        self._record = self._hubs.step(step, HubInputs(setpoints, wall_c, flows_kw, replaced))
+        measured, sources = {}, {}
+        for key, by_column in self._expected.sources.items():
+            hub, name = key.split(".")
+            measured[key] = self._expected.read(key, inputs.get(f"Hub-{hub}", {}), name + _MEASURED)
+            sources[key] = {column: " and ".join(names) for column, names in by_column.items()}
+        return HubInputs(setpoints, wall_c, flows_kw, replaced, measured, sources)
 
     def _read_meters(self, step: int, given: dict[str, dict[str, Any]]) -> None:
         refuse_others(_METERS, given, ["record", "P[MW]"])
@@ -113,8 +172,10 @@ class HubSim(ScenarioSimulator):
         replaced: dict[str, dict[str, float]],
     ) -> None:
         """A hub's plain inputs. They win over the dispatcher's bundle and over the scenario."""
-        refuse_others(f"hub {hub}", attributes, self._inputs[hub])
+        refuse_others(f"hub {hub}", attributes, [*self._inputs[hub], *self._measured[hub]])
         for attribute, by_source in attributes.items():
+            if attribute not in self._inputs[hub]:
+                continue
             place, allowed = f"{hub}.{attribute}", self._inputs[hub][attribute]
             key, _, parameter = place.rpartition(".")
             value = single(place, by_source)
@@ -151,4 +212,13 @@ class HubSim(ScenarioSimulator):
                 return hubs.load_mva(hub).imag
             case "mdot_sink[kg/s]":
                 return self.case.networks.gas_kg_per_s_per_kw * hubs.exchange_kw(hub, "gas")
-        return float(self._record.values[f"{hub}.{attribute}"])
+            case "cost":
+                devices = self.case.scenario.hubs[hub].devices
+                return hubs.meter_cost(hub) + sum(
+                    self._record.values.get(f"{hub}.{d}.cost", 0.0) for d in devices
+                )
+        if (column := f"{hub}.{attribute}") not in self._record.values and attribute.startswith("price."):
+            if not self._prices:
+                raise RunError(f"{column} is the dispatcher's marginal price, and there is no dispatcher")
+            return merged(self._prices)["values"][f"price.{hub}.{attribute.partition('.')[2]}"]
+        return float(self._record.values[column])

@@ -50,9 +50,20 @@ class RecorderSim(ScenarioSimulator):
                     if not isinstance(value, Real | None):
                         raise RunError(f"only numbers can be recorded, but {column} is {value!r:.60}")
                     record.merge(Record({column: math.nan if value is None else float(value)}))
+        states = inputs.get("Recorder", {}).get("state")
+        self._due = record, None if states is None else merged(states)
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
+        """What is recorded cannot be corrected, so with sources of other rates it waits for the last tick."""
+        following, last = (
+            super().step(time, inputs, max_advance),
+            time - time % self.step_size + self.step_size - 1,
+        )
+        if time < last and following is not None and (following <= last or self.inputs.clocks):
+            return min(following, last)
         if self._recorder is not None:
-            states = inputs.get("Recorder", {}).get("state")
-            self._recorder.add(record, None if states is None else merged(states))
+            self._recorder.add(*self._due)
+        return following
 
     def output(self, eid: str, attribute: str) -> Any:
         raise KeyError(attribute)

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -49,6 +50,30 @@ def test_a_controller_of_ones_own(tmp_path):
     assert series["house1.battery.electricity_kw"].iloc[[0, 12, 16]].tolist() == [-2, 0, 1.5]
     assert "dispatch.gap" not in series
     assert series["house1.pump.heat_kw"].sum() > 100
+
+
+def test_mosaik_heatpump_under_the_dispatcher_on_real_prices(tmp_path, shared):
+    pytest.importorskip("mosaik_components.heatpump")
+    from hub_mosaik.scenarios import with_heat_pump as script
+
+    price = {"file": shared / "data/series/price_DE_2024.csv", "scale": 0.001, "offset": 0.15}
+    costs = []
+    for dispatch in (True, False):
+        results, log = script.simulate(tmp_path, price, dispatch=dispatch)
+        for name, watts in (("electricity_kw", log.power_w), ("heat_kw", log.heat_w)):
+            by_step_kw = np.reshape(watts, (-1, 15)).mean(axis=1) / 1000
+            assert results.series[f"home.pump.{name}"].abs().to_numpy() == pytest.approx(by_step_kw, abs=1e-9)
+        assert script.BAND_C[0] < min(log.mean_c) < max(log.mean_c) < script.BAND_C[1]
+        assert results.summary["unserved_kwh"] == results.summary["spilled_kwh"] == 0
+        costs.append(results.summary["cost"]["total"])
+    assert costs[0] < costs[1]
+
+
+def test_an_agent_lies_between_the_optimiser_and_the_merit_order():
+    from hub_mosaik.scenarios.gym_agent import scores
+
+    merit, agent, optimiser = scores().values()
+    assert optimiser - 1e-6 < agent < (merit + optimiser) / 2
 
 
 @pytest.mark.parametrize("name", [name for name, path in examples().items() if path.suffix == ".yaml"])

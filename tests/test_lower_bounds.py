@@ -13,3 +13,8 @@ def test_each_dependency_is_at_its_lower_bound():
     needed = [one for one in map(Requirement, requires("hub-mosaik")) if one.marker is None]
     bounds = {one.name: min(Version(part.version) for part in one.specifier) for one in needed}
     assert {name: Version(version(name)) for name in bounds} == bounds
+
+
+def test_the_default_install_has_no_adapters_package():
+    needed = {one.name.lower() for one in map(Requirement, requires("hub-mosaik")) if one.marker is None}
+    assert not needed & {"gymnasium", "fmpy", "pythonfmu", "mosaik-heatpump"}

@@ -36,6 +36,7 @@ class Variable:
     """Set for a binary."""
     carry: Carry | None = None
     """Set for a state variable."""
+    name: str = ""
 
 
 class Program:
@@ -75,18 +76,21 @@ class Program:
         """For each of its targets, the variable that holds the segments, and the relation."""
 
     def variable(
-        self, *, lower: Quantity = 0.0, upper: Quantity = math.inf, past: Quantity = 0.0
+        self, name: str = "", *, lower: Quantity = 0.0, upper: Quantity = math.inf, past: Quantity = 0.0
     ) -> Expression:
-        """One decision a step. `past` is its value just before the window, or an array, latest first."""
+        """One decision a step. `past` is its value just before the window, or an array, latest first.
+
+        Its `name` is for LP and MPS files.
+        """
         carry = Carry.BOUND if isinstance(past, Signal) else None
-        return self._add(Variable(self.owner, lower, upper, past, None, carry))
+        return self._add(Variable(self.owner, lower, upper, past, None, carry, name))
 
     def binary(
-        self, *, upper: Quantity = 1.0, past: Quantity = 0.0, round_up_from: float = 0.5
+        self, name: str = "", *, upper: Quantity = 1.0, past: Quantity = 0.0, round_up_from: float = 0.5
     ) -> Expression:
         """One yes or no a step. A relaxed value from `round_up_from` on is first tried as yes."""
         carry = Carry.TARGET if isinstance(past, Signal) else None
-        return self._add(Variable(self.owner, 0.0, upper, past, round_up_from, carry))
+        return self._add(Variable(self.owner, 0.0, upper, past, round_up_from, carry, name))
 
     def carry(self, variable: Expression, carry: Carry | None) -> Expression:
         """Say how much of the outlook a state variable needs. One with a measured `past` gets all."""
@@ -96,7 +100,7 @@ class Program:
     def track(self, variable: int) -> None:
         """Give a variable the next of the terminal cost's targets."""
         self.owner, declared = self.variables[variable].owner, self.size
-        holder = self.variable(upper=0.0).variable
+        holder = self.variable("terminal_segment", upper=0.0).variable
         self.tracked.append((holder, len(self.relations)))
         segments = {Term.in_slot(holder, at): 1.0 if at < SEGMENTS else -1.0 for at in range(2 * SEGMENTS)}
         self.require(Expression({Term(variable, 0): 1.0, **segments}).between(-math.inf, math.inf))
@@ -109,7 +113,7 @@ class Program:
 
     def last_resort(self) -> Expression:
         """A slack that stays zero unless the window has no solution without it."""
-        slack = self.variable()
+        slack = self.variable("last_resort")
         self.last_resorts.append(len(self.variables) - 1)
         self.penalise(slack, Penalty.LAST_RESORT)
         return slack

@@ -12,6 +12,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for _command in (
     jobs.run,
     jobs.plan,
+    jobs.program,
     studies.design,
     studies.bills,
     sweep.sweep,

@@ -1,4 +1,4 @@
-"""The commands `run` and `plan`."""
+"""The commands `run`, `plan` and `program`."""
 
 from __future__ import annotations
 
@@ -88,6 +88,25 @@ def plan(
     with exit_on_error(FAILED):
         plan_to_folder(case, folder, overwrite=overwrite, progress=sys.stderr.isatty())
     _finish(case, folder, baseline=baseline, report=not no_report, strict=strict)
+
+
+def program(
+    scenario: ScenarioArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Its name ends in .lp or .mps.")],
+    assignments: Assignments = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="TIME", help="In place of the plan, the window that starts then.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write the program of `plan`, or of one window of `run`, for another solver."""
+    with exit_on_error(BAD_INPUT):
+        case = load(scenario, assignments)
+        from hub_mosaik.program_files import write_program
+
+    with exit_on_error(FAILED):
+        write_program(case, file, window=window, overwrite=overwrite)
+    typer.echo(f"The program is {file}")
 
 
 def _prepare(

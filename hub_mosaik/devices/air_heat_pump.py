@@ -34,7 +34,7 @@ class AirHeatPump(Heater):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         outcome = super().step(now, setpoint_kw)
-        taken_kw = -outcome.flows_kw["electricity"]
+        taken_kw = -now.measured.get("electricity_kw", outcome.flows_kw["electricity"])
         outcome.readings["cop"] = setpoint_kw / taken_kw if taken_kw else self.gain(now)
         return outcome
 

@@ -168,7 +168,7 @@ class CaesComponents(Device, Cycling):
         charge, discharge, owed_kwh = air_store.declare(program, hub)
         drawn = (rates.reheat + rates.exported) / rates.given
         heat = program.variable(
-            lower=self.min_heat_kwh, upper=self.heat_capacity_kwh, past=hub.state("heat_kwh")
+            "heat", lower=self.min_heat_kwh, upper=self.heat_capacity_kwh, past=hub.state("heat_kwh")
         )
         gain = charge * (rates.recovered / rates.taken) - discharge * drawn
         program.require(heat <= heat.earlier() + gain * program.step_h)  # a full store rejects the rest

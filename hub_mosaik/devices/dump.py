@@ -34,7 +34,7 @@ class Dump(Device):
         return Linear({self.carrier: -1.0}, 0.0, math.inf)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        taken = program.variable()
+        taken = program.variable("taken")
         program.penalise(taken, Penalty.TIE_BREAK)
         hub.inject(self.carrier, -taken)
         hub.control(taken)

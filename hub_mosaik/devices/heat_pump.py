@@ -97,8 +97,9 @@ class HeatPump(PartLoadConverter):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         outcome = super().step(now, setpoint_kw)
-        drive_kw = -outcome.flows_kw["electricity"]
-        outcome.readings["cop"] = setpoint_kw / drive_kw if self.part_load and drive_kw else self._cop(now)
+        drive_kw = -now.measured.get("electricity_kw", outcome.flows_kw["electricity"])
+        varies = drive_kw and (self.part_load or now.measured)
+        outcome.readings["cop"] = setpoint_kw / drive_kw if varies else self._cop(now)
         if self.borehole:
             outcome.ground_kw[self.borehole] = setpoint_kw - drive_kw
         return outcome

@@ -37,8 +37,8 @@ class Link(Spec):
         return (-setpoint_kw, received_kw) if setpoint_kw > 0 else (received_kw, setpoint_kw)
 
     def constrain(self, program: Program, start: HubModel, end: HubModel) -> None:
-        forward = program.variable(upper=start.value(self.max_kw))
-        backward = program.variable(upper=start.value(self.max_kw))
+        forward = program.variable("forward", upper=start.value(self.max_kw))
+        backward = program.variable("backward", upper=start.value(self.max_kw))
         program.exclusive(forward, backward)
         program.penalise(forward + backward, Penalty.TIE_BREAK)
         kept = 1 - start.value(self.loss)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
@@ -49,6 +50,13 @@ class ShiftableDemand(Device):
 
     def initial_state(self) -> dict[str, float]:
         return {"backlog_kwh": 0.0}
+
+    def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
+        asked_kwh = [state[f"asked_{age}_kwh"] for age in range(len(state) - 1)]
+        sums_kwh = [sum(asked_kwh[age : age + steps]) for age in range(0, len(asked_kwh), steps)]
+        return {"backlog_kwh": state["backlog_kwh"]} | {
+            f"asked_{age}_kwh": kwh for age, kwh in enumerate(sums_kwh)
+        }
 
     def _keys(self, step_h: float) -> list[str]:
         """Of the steps whose shiftable energy may still wait after this one, latest first."""
@@ -98,17 +106,17 @@ class ShiftableDemand(Device):
         measured = hub.state("backlog_kwh")
         # No step can catch up on more than may ever be owed; meters need such a finite bound.
         owed_kwh = apply(np.max, waiting) + apply(np.maximum, measured, 0.0) + self.max_ahead_kwh
-        put_off = program.variable(upper=power * self.share)
-        caught_up = program.variable(upper=apply(np.minimum, room, owed_kwh / step_h))
+        put_off = program.variable("put_off", upper=power * self.share)
+        caught_up = program.variable("caught_up", upper=apply(np.minimum, room, owed_kwh / step_h))
         program.penalise(put_off + caught_up, Penalty.TIE_BREAK)
         hub.control(put_off - caught_up)
-        backlog = program.variable(lower=-math.inf, past=measured)
+        backlog = program.variable("backlog", lower=-math.inf, past=measured)
         program.require(backlog.equals(backlog.earlier() + (put_off - caught_up) * step_h))
         missed = (program.last_resort() - program.last_resort()) * step_h
         program.require((backlog + missed).between(goes_on * -self.max_ahead_kwh, goes_on * waiting))
 
         # The load is a decision, so the hub's own bound on what may go unserved does not fit it.
-        load, unserved = power - put_off + caught_up, program.variable()
+        load, unserved = power - put_off + caught_up, program.variable("unserved")
         program.require(unserved <= load)
         program.penalise(unserved, Penalty.UNSERVED)
         hub.inject(self.carrier, unserved - load)

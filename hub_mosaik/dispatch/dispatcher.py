@@ -15,6 +15,8 @@ from hub_mosaik.dispatch.engine.ring import ExpressionReader
 from hub_mosaik.dispatch.engine.settings import Progress, no_progress
 from hub_mosaik.dispatch.metaheuristics.driver import search_refiners
 from hub_mosaik.dispatch.model.forecasts import Forecasts
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.dispatch.model.measured_state import StateEstimator
 from hub_mosaik.dispatch.outlook.levels import Outlook
 from hub_mosaik.dispatch.replanning import Departures, quiet_steps
 from hub_mosaik.dispatch.settings import engine_settings
@@ -39,7 +41,8 @@ class Dispatcher:
     """With `whole_run`, there is one window, which covers everything."""
 
     def __init__(self, case: Case, *, whole_run: bool = False, progress: Progress = no_progress) -> None:
-        self._case = case
+        self._estimate = StateEstimator(case)
+        self._case = case = case.on_plan_steps()
         settings, timeline = case.scenario.dispatch, case.timeline
         self._horizon = (
             timeline.steps if whole_run else min(timeline.steps_in(settings.horizon), timeline.steps)
@@ -86,6 +89,16 @@ class Dispatcher:
         )
         self._departures = Departures(self._formulation)
         self._schedule: Schedule | None = None
+        self._orders: tuple[Setpoints, Record] | None = None
+
+    @property
+    def controlled(self) -> list[str]:
+        """The devices and links that it has set-points for."""
+        return list(self._formulation.controls)
+
+    def plan_anew(self, step: int, state: Measurements) -> tuple[Formulation, Solved]:
+        """The window that starts with a step, even where the last plan would still serve."""
+        return self._formulation, self._plan(step // self._estimate.steps, self._estimate(state)).solved
 
     @property
     def state(self) -> Measurements:
@@ -94,8 +107,14 @@ class Dispatcher:
 
     def step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         """The set-points, given the state measured at the step's start."""
-        with one_thread():
-            return self._step(step, state)
+        plan_step, within = divmod(step, self._estimate.steps)
+        if self._orders is None or not within:
+            with one_thread():
+                self._orders = self._step(plan_step, self._estimate(state))
+        setpoints, record = self._orders
+        cost = record.values["dispatch.planned_cost"] / self._estimate.steps
+        events = [event for event in record.events if not within or event.kind != "convergence"]
+        return setpoints, Record(record.values | {"dispatch.planned_cost": cost}, events)
 
     def _step(self, step: int, state: Measurements) -> tuple[Setpoints, Record]:
         schedule = self._schedule

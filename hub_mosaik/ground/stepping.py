@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hub_mosaik.errors import RunError
@@ -42,10 +44,17 @@ class Ground:
     def state(self) -> GroundState:
         return GroundState(self.wall_c, self._lags_kw.tolist(), self._steps)
 
-    def step(self, extraction_kw: float) -> Record:
+    def step(self, extraction_kw: float, measured: Mapping[str, float] | None = None) -> Record:
+        """A `measured` wall_c takes the model's place, and moves its fluid_c unless that is measured too."""
         response, key = self._response, self.key
         self._lags_kw = extraction_kw + self._kept * (self._lags_kw - extraction_kw)
         temperatures_c = (self._initial_c - response.gains_k_per_kw @ self._lags_kw).tolist()
+        if measured:
+            wall_c, fluid_c = temperatures_c
+            temperatures_c = [
+                measured["wall_c"],
+                measured.get("fluid_c", fluid_c - wall_c + measured["wall_c"]),
+            ]
         self.wall_c = temperatures_c[0]
         self._steps += 1
         record = Record({f"{key}.extraction_kw": extraction_kw})

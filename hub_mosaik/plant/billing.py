@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class Billing:
     def step(self, step: int, meters: Sequence[MeterStep], net_kw: Array) -> Record:
         """Given each meter's net purchase. Meters that are not its own are passed over."""
         sums: defaultdict[str, float] = defaultdict(float)
+        self._last = step, meters, net_kw, self.peaks_kw
         self.peaks_kw, events = dict(self.peaks_kw), list[Event]()
         by_carrier: defaultdict[str, list[int]] = defaultdict(list)
         for at, opened in enumerate(meters):
@@ -32,14 +34,42 @@ class Billing:
                 by_carrier[opened.meter.carrier].append(at)
         for positions in by_carrier.values():
             alike = [meters[at] for at in positions]
-            for column, amount in self._bill(step, alike, net_kw[positions]):
+            for column, amount in self._bill(step, alike, net_kw[positions], self.peaks_kw):
                 sums[column] += amount
             if alike[0].meter.with_network:
                 for at in positions:
                     events += _beyond_contract(meters[at], net_kw.item(at))
         return Record(dict(sums), events)
 
-    def _bill(self, step: int, alike: Sequence[MeterStep], net_kw: Array) -> Iterator[tuple[str, float]]:
+    def share_of(self, hub: str, exchange_kw: Callable[[str, str], float]) -> float:
+        """Of the last step's money. Hubs that share a meter pay its price, and equal parts of the rest."""
+        step, meters, net_kw, peaks_kw = self._last
+        money, step_h = 0.0, self._case.timeline.step_h
+        for at in self._meters_of[hub]:
+            meter, offers, kw = meters[at].meter, meters[at].offers, net_kw.item(at)
+            price = (
+                (offers.sales[0].price if offers.sales else 0.0) if kw < 0 else offers.first_purchase.price
+            )
+            money += price * exchange_kw(hub, meter.carrier) * step_h
+            if meter in self._own:
+                before_kw = {meter.key: peaks_kw.get(meter.key, 0.0)}
+                parts = self._bill(step, meters[at : at + 1], net_kw[at : at + 1], before_kw)
+                bill = sum(amount for column, amount in parts if column.startswith("cost."))
+                money += (bill - price * kw * step_h) / len(meter.hubs)
+        return money
+
+    @cached_property
+    def _meters_of(self) -> defaultdict[str, list[int]]:
+        found = defaultdict(list)
+        for at, meter in enumerate(self._case.meters):
+            for hub in meter.hubs:
+                found[hub].append(at)
+        return found
+
+    def _bill(
+        self, step: int, alike: Sequence[MeterStep], net_kw: Array, peaks_kw: dict[str, float]
+    ) -> Iterator[tuple[str, float]]:
+        """It raises `peaks_kw`."""
         timeline, value, meter = self._case.timeline, self._case.inputs.at(step), alike[0].meter
         for (name, selling, _, price, _), each_kw in alike[0].offers.split(net_kw):
             supply, power_kw = meter.supplies[name], float(each_kw.sum())
@@ -58,12 +88,12 @@ class Billing:
                 yield "emissions.cost", emitted_kg * meter.emission_prices_per_kg.get(pollutant, 0)
             if supply.peak_price_per_kw and not selling:
                 keys = [opened.meter.key for opened in alike]
-                before_kw = np.array([self.peaks_kw[key] for key in keys])
+                before_kw = np.array([peaks_kw[key] for key in keys])
                 if timeline.period_starts(supply.peak_period)[step]:
                     before_kw[:] = 0.0
-                peaks_kw = np.maximum(before_kw, each_kw)
-                self.peaks_kw.update(zip(keys, peaks_kw.tolist(), strict=True))
-                yield f"cost.peak_{name}", supply.peak_price_per_kw * float((peaks_kw - before_kw).sum())
+                after_kw = np.maximum(before_kw, each_kw)
+                peaks_kw.update(zip(keys, after_kw.tolist(), strict=True))
+                yield f"cost.peak_{name}", supply.peak_price_per_kw * float((after_kw - before_kw).sum())
 
 
 def _beyond_contract(opened: MeterStep, net_kw: float) -> Iterator[Event]:

@@ -6,15 +6,14 @@ from hub_mosaik.ground.models import response_of
 from hub_mosaik.ground.response import Response
 from hub_mosaik.ground.stepping import Ground
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.model import Scenario
 
 
-def field_response(scenario: Scenario, name: str) -> Response:
+def field_response(case: Case, name: str) -> Response:
     """The model that the plant runs, and whose lags are in its state."""
-    timeline = scenario.time.timeline()
-    return response_of(scenario.boreholes[name], timeline.step_h, timeline.steps * timeline.step_h)
+    timeline = case.plant_timeline
+    return response_of(case.scenario.boreholes[name], timeline.step_h, timeline.steps * timeline.step_h)
 
 
 def open_ground(case: Case, name: str) -> Ground:
     scenario, state = case.scenario, case.initial_state().boreholes[name]
-    return Ground(name, scenario.boreholes[name], field_response(scenario, name), case.timeline.step_h, state)
+    return Ground(name, scenario.boreholes[name], field_response(case, name), case.timeline.step_h, state)

@@ -14,7 +14,7 @@ from hub_mosaik.devices.parts.linear import LinearStore
 from hub_mosaik.messages import DeviceState
 from hub_mosaik.plant.actual_values import Actual, ActualValues
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.scenario.model import built_devices_of
 from hub_mosaik.values import Array
 
 
@@ -38,7 +38,7 @@ class DeviceArrays:
         self._case, actual = case, Actual()
         forms = {
             f"{hub}.{name}": form
-            for hub, name, device in devices_of(case.scenario)
+            for hub, name, device in built_devices_of(case.scenario)
             if (form := linear_form(device, actual)) is not None
         }
         self.keys = list(forms)

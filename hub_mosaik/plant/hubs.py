@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from hub_mosaik.devices.parts.base import TOLERANCE, Outcome, Role
+from hub_mosaik.devices.parts.base import TOLERANCE, Outcome
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.causes import open_balances
 from hub_mosaik.plant.connections import Connections
 from hub_mosaik.plant.participation import absorb
+from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs, Topology, Units
 from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.plant.units import DeviceUnit
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.external_inputs import remember
-from hub_mosaik.scenario.model import devices_of
 
 
 def record_outcome(record: Record, key: str, outcome: Outcome, step_h: float) -> None:
@@ -40,7 +40,7 @@ class Hubs:
     def __init__(self, case: Case) -> None:
         self._case, self._topology = case, Topology(case)
         self._connections = Connections(self._topology)
-        self._billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
+        self.billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
         self._exchange_kw: dict[Node, float] = {}
         self._balance_columns = [
@@ -56,11 +56,11 @@ class Hubs:
     def initial_state(case: Case) -> Measurements:
         """The part of the plant's state that the hubs keep."""
         whole = case.initial_state()
-        own = (f"{hub}.{name}" for hub, name, d in devices_of(case.scenario) if d.role is not Role.EXTERNAL)
+        others = set(standalone_keys(case))
         peaks_kw = {m.key: whole.peaks_kw[m.key] for m in case.meters if m.has_peak and not m.with_network}
         return replace(
             whole,
-            devices={key: whole.devices[key] for key in own},
+            devices={key: state for key, state in whole.devices.items() if key not in others},
             boreholes={},
             peaks_kw=peaks_kw,
             outlook_origins={},
@@ -82,6 +82,13 @@ class Hubs:
         """Of the hubs that have a bus, in the scenario's order."""
         return np.array([self.load_mva(hub) for hub in self._on_grid], dtype=complex)
 
+    def meter_cost(self, hub: str) -> float:
+        """The hub's part of the last step's bills."""
+        return self.billing.share_of(hub, self.exchange_kw)
+
+    def check(self, step: int, given: HubInputs) -> None:
+        self._topology.check(step, self.state.devices, given)
+
     def step(self, step: int, given: HubInputs) -> Record:
         case, setpoints = self._case, given.setpoints
         units = Units(self._topology, step, self.state.devices, given)
@@ -95,8 +102,8 @@ class Hubs:
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
         record.events += settled.events
         self._meet_grid(setpoints.reactive_kvar, record)
-        record.merge(self._billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
-        self.state.peaks_kw = self._billing.peaks_kw
+        record.merge(self.billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
+        self.state.peaks_kw = self.billing.peaks_kw
         if given.replaced:
             self._external_inputs = remember(case, self._external_inputs, given.replaced)
             self.state.external_inputs = self._external_inputs

@@ -2,18 +2,11 @@
 
 from __future__ import annotations
 
-from hub_mosaik.devices.parts.base import Now, Role
+from hub_mosaik.devices.parts.base import Now
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.plant.hubs import record_outcome
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.model import devices_of
-
-
-def standalone_keys(case: Case) -> list[str]:
-    return [
-        f"{hub}.{name}" for hub, name, device in devices_of(case.scenario) if device.role is Role.EXTERNAL
-    ]
 
 
 class Standalone:
@@ -22,7 +15,7 @@ class Standalone:
     def __init__(self, case: Case, key: str) -> None:
         hub, name = key.split(".")
         self._case, self.key = case, key
-        self.device = case.scenario.hubs[hub].devices[name]
+        self.device = case.scenario.hubs[hub].devices[name].as_built()
         self.state = case.initial_state().devices[key]
         self.flows_kw = dict.fromkeys(self.device.carriers, 0.0)
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from enum import Enum, auto
 
-from hub_mosaik.plant.standalone import standalone_keys
+from hub_mosaik.devices.parts.base import Role
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
 
 
 class Subsystem(Enum):
@@ -15,6 +16,14 @@ class Subsystem(Enum):
     GRID = auto()
     GAS = auto()
     METERS = auto()
+
+
+def standalone_keys(case: Case) -> list[str]:
+    """The devices that one of our own simulators steps before their hub."""
+    keys = (
+        f"{hub}.{name}" for hub, name, device in devices_of(case.scenario) if device.role is Role.EXTERNAL
+    )
+    return [key for key in keys if key not in case.external]
 
 
 def stepping_order(case: Case) -> dict[Subsystem, list[Subsystem]]:

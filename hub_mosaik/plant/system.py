@@ -1,16 +1,16 @@
-"""The whole plant without mosaik, for replaying a schedule that is fixed beforehand."""
+"""The whole plant without mosaik, for replaying a schedule and for stepping from Python."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from hub_mosaik.events import Record
-from hub_mosaik.messages import Setpoints
+from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.plant.boreholes import open_ground
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.network_meters import NetworkMeters
-from hub_mosaik.plant.standalone import Standalone, standalone_keys
-from hub_mosaik.plant.subsystems import Subsystem, stepping_order
+from hub_mosaik.plant.standalone import Standalone
+from hub_mosaik.plant.subsystems import Subsystem, standalone_keys, stepping_order
 from hub_mosaik.plant.topology import HubInputs
 from hub_mosaik.scenario.case import Case
 
@@ -35,6 +35,15 @@ class Plant:
         self._meters = NetworkMeters(case)
         if Subsystem.GRID in self._order:
             self._grid.state = case.initial_state().grid_state
+
+    @property
+    def state(self) -> Measurements:
+        return self._hubs.state | Measurements(
+            {device.key: device.state for device in self._standalones},
+            {name: ground.state for name, ground in self._grounds.items()},
+            self._meters.billing.peaks_kw,
+            grid_state=self._grid.state if Subsystem.GRID in self._order else {},
+        )
 
     def step(self, step: int, setpoints: Setpoints) -> Record:
         case, hubs, record = self._case, self._hubs, Record()

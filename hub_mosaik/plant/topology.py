@@ -12,9 +12,10 @@ from hub_mosaik.devices.link import Link
 from hub_mosaik.devices.parts.base import Device, Now, Role
 from hub_mosaik.messages import DeviceState, Node, Setpoints
 from hub_mosaik.plant.device_arrays import DeviceArrays
+from hub_mosaik.plant.measured import MeasuredUnit, check_ranges
 from hub_mosaik.plant.units import DeviceUnit, ExternalUnit, LinkUnit, Unit
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.scenario.model import built_devices_of
 from hub_mosaik.values import Array, Varying
 
 
@@ -29,6 +30,10 @@ class HubInputs:
     """The flows, by carrier, of the devices that have a simulator of their own."""
     replaced: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """Parameter values that stand in for the scenario's."""
+    measured: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Of the devices that other simulators step, by result column."""
+    sources: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Where each of those comes from."""
 
 
 class Topology:
@@ -42,7 +47,7 @@ class Topology:
         self.at_node: defaultdict[Node, list[tuple[str, Role | None]]] = defaultdict(list)
         self.converters: defaultdict[str, list[str]] = defaultdict(list)
         """By hub."""
-        for hub, name, device in devices_of(case.scenario):
+        for hub, name, device in built_devices_of(case.scenario):
             self.parts[key := f"{hub}.{name}"] = device
             for carrier in device.carriers:
                 self.at_node[hub, carrier].append((key, device.role))
@@ -60,6 +65,19 @@ class Topology:
         self.array_nodes = np.array(nodes, dtype=int)
         self.singles = [key for key in self.parts if key not in self.array_flows]
 
+    def meets(self, key: str, step: int, state: DeviceState, given: HubInputs) -> Now:
+        timeline, value = self.case.timeline, self.case.inputs.at(step)
+        clock = step == timeline.steps - 1, timeline.period_starts("day").item(step)
+        return Now(
+            timeline.step_h, value, given.wall_c.__getitem__, state, *clock, given.measured.get(key, {})
+        )
+
+    def check(self, step: int, state: Mapping[str, DeviceState], given: HubInputs) -> None:
+        """Refuse measurements that are out of range."""
+        for key, sources in given.sources.items():
+            if isinstance(device := self.parts[key], Device):
+                check_ranges(key, device, self.meets(key, step, state[key], given), sources)
+
 
 class Units:
     """The devices and links in one step, at their set-points until something moves them."""
@@ -67,19 +85,19 @@ class Units:
     def __init__(
         self, topology: Topology, step: int, state: Mapping[str, DeviceState], given: HubInputs
     ) -> None:
-        self._topology, self._state, self._given = topology, state, given
-        timeline = topology.case.timeline
+        self._topology, self._step, self._state, self._given = topology, step, state, given
         self.value: Callable[[Varying], float] = topology.case.inputs.at(step)
-        self._clock = step == timeline.steps - 1, timeline.period_starts("day").item(step)
         self.followed = topology.arrays.step(step, state, given.setpoints.power_kw)
         self.singled_out: dict[str, Unit] = {}
         """These stand in for what `followed` says of them."""
-        for key in (*topology.singles, *given.replaced, *self.followed.eventful):
+        for key in (*topology.singles, *given.replaced, *given.measured, *self.followed.eventful):
             self._unit(key)
 
     def at(self, node: Node, *roles: Role | None) -> Iterator[Unit]:
         """Those that act on a balance; with `roles`, only those that have one of them."""
         for key, role in self._topology.at_node[node]:
+            if key in self._given.measured:
+                role = self._unit(key).role
             if (not roles or role in roles) and node in (unit := self._unit(key)).flows_kw:
                 yield unit
 
@@ -107,11 +125,12 @@ class Units:
         (hub, name), setpoint_kw = key.split("."), given.setpoints.power_kw.get(key)
         if isinstance(part, Link):
             return LinkUnit(name, part, value(part.max_kw), value(part.loss), setpoint_kw)
-        if part.role is Role.EXTERNAL:
+        if key in given.external_kw:
             return ExternalUnit(
                 name, {(hub, carrier): given.external_kw[key][carrier] for carrier in part.carriers}
             )
-        step_h = self._topology.case.timeline.step_h
-        now = Now(step_h, value, given.wall_c.__getitem__, self._state[key], *self._clock)
+        now = self._topology.meets(key, self._step, self._state[key], given)
         actual = part.model_copy(update=given.replaced[key]) if key in given.replaced else part
+        if key in given.measured:
+            return MeasuredUnit(key, actual, now, setpoint_kw, given.sources[key])
         return DeviceUnit(hub, name, actual, now, setpoint_kw)

@@ -40,7 +40,7 @@ class Recorder:
     def __init__(self, case: Case, folder: Path, mode: str, *, overwrite: bool = False) -> None:
         self._case, self._folder = case, folder
         self._summary, self._prices = Summary(case, mode), price_columns(case)
-        self._interval = case.timeline.steps_in(case.scenario.dispatch.interval or case.timeline.step)
+        self._interval = case.timeline.steps_in(case.scenario.dispatch.interval or case.scenario.plan_step)
         self._columns: list[str] = []
         self._steps = self._stored = case.first_step
         self._closed_parts = self._closed_steps = 0

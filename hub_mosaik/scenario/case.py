@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
-from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.messages import GroundState, Measurements
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
-from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of
+from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
 from hub_mosaik.scenario.networks import CaseNetworks
 from hub_mosaik.spec import Damaged
 
@@ -41,6 +42,10 @@ class Case:
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
+        self.plant_timeline = self.timeline
+        """It stays when a dispatcher's copy has longer steps."""
+        self.external: frozenset[str] = frozenset()
+        """What other simulators stand in for, as `<hub>.<device>` or `borehole.<name>`."""
         self._resumed_state: Measurements | None = None
         self.meters = meters_of(scenario)
 
@@ -72,6 +77,37 @@ class Case:
         case.first_step, case._resumed_state = step, state
         return case
 
+    def with_external(self, names: Iterable[str]) -> Case:
+        """Raises `ScenarioError` for what cannot be another simulator's."""
+        scenario, case = self.scenario, copy.copy(self)
+        case.external = frozenset(names)
+        known = [f"{hub}.{name}" for hub in scenario.hubs for name in scenario.hubs[hub].devices]
+        known += [f"borehole.{name}" for name in scenario.boreholes]
+        problems = [
+            Problem(("external",), f"there is no device or borehole '{name}'{hint(name, known)}")
+            for name in sorted(case.external.difference(known))
+        ]
+        problems += [
+            Problem(("dispatch", "absorb", carrier, name), "is external, so its hub cannot move it")
+            for carrier, shares in scenario.dispatch.absorb.items()
+            for name in case.external.intersection(shares)
+        ]
+        if problems:
+            raise ScenarioError(problems)
+        return case
+
+    def on_plan_steps(self) -> Case:
+        """The dispatcher's copy, whose step is `dispatch.step` and whose values are means over that."""
+        scenario = self.scenario
+        if scenario.plan_step == self.timeline.step:
+            return self
+        case = self.with_sections(time=scenario.time.model_copy(update={"step": scenario.plan_step}))
+        case.timeline = case.scenario.time.timeline()
+        case.inputs = self.inputs.coarsened(case.timeline)
+        case.networks = CaseNetworks(case.scenario, case.timeline)
+        case.first_step //= self.timeline.steps_in(scenario.plan_step)
+        return case
+
     def with_sections(self, **sections: object) -> Case:
         """A copy with these parts of the scenario replaced. Nothing is checked or read anew."""
         case = copy.copy(self)
@@ -81,7 +117,10 @@ class Case:
     def initial_state(self) -> Measurements:
         """The plant's, before `first_step`."""
         return self._resumed_state or Measurements(
-            {f"{hub}.{name}": device.initial_state() for hub, name, device in devices_of(self.scenario)},
+            {
+                f"{hub}.{name}": device.initial_state()
+                for hub, name, device in built_devices_of(self.scenario)
+            },
             {name: GroundState(field.initial_c) for name, field in self.scenario.boreholes.items()},
             {meter.key: 0.0 for meter in self.meters if meter.has_peak},
         )

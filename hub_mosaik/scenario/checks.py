@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from datetime import timedelta
 
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.dispatch_checks import solver_mistakes, uncertainty_mistakes
@@ -95,8 +96,16 @@ def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
 
 
 def _interval_mistakes(scenario: Scenario) -> Mistakes:
-    interval, horizon, step = scenario.dispatch.interval, scenario.dispatch.horizon, scenario.time.step
-    if interval is not None and interval % step:
+    interval, horizon, step = scenario.dispatch.interval, scenario.dispatch.horizon, scenario.plan_step
+    timeline = scenario.time.timeline()
+    if step % timeline.step or step > timedelta(days=1):
+        yield (
+            ("dispatch", "step"),
+            f"must be a whole number of steps ({format_duration(timeline.step)}), up to 24h",
+        )
+    elif (period := timeline.steps * timeline.step) % step:
+        yield ("dispatch", "step"), f"the period ({format_duration(period)}) is no whole number of these"
+    elif interval is not None and interval % step:
         yield ("dispatch", "interval"), f"must be a whole number of steps ({format_duration(step)})"
     elif interval is not None and interval > max(horizon, step):
         yield ("dispatch", "interval"), f"is longer than the horizon ({format_duration(horizon)})"

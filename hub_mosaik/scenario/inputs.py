@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.errors import InputError, KeyPath, Problem, hint
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.series import standard
@@ -16,6 +17,7 @@ from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.history import read_history
 from hub_mosaik.series.resampling import resample, to_seconds
 from hub_mosaik.spec import Damaged, Spec, number_as_text
+from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
     Array,
@@ -120,6 +122,17 @@ class Inputs:
         other.seed = self.seed if seed is None else seed
         for _, profile in derived:
             other._derive(profile)
+        return other
+
+    def coarsened(self, timeline: Timeline) -> Inputs:
+        """A copy with the means over the longer steps of the same period."""
+        other, hours = copy.copy(self), Hours(timeline)
+        means = {
+            id(a): a.reshape(timeline.steps, -1).mean(axis=1) for a in self._arrays.values() if a is not None
+        }
+        other._timeline, other._arrays = timeline, {key: means[id(a)] for key, a in self._arrays.items()}
+        copulas = [copula.on(hours) for copula in dict.fromkeys(copula for _, copula in self.laws.values())]
+        other.laws = {id(law.drawn): (law, copula) for copula in copulas for law in copula.laws}
         return other
 
     def _derive(self, value: Varying) -> Array:
@@ -262,10 +275,15 @@ class Inputs:
 
     def _check_order(self) -> None:
         for hub, name, device in devices_of(self._scenario):
-            for low_key, high_key in device.ordered:
-                low, high = (self.array(getattr(device, key)) for key in (low_key, high_key))
-                if low is not None and high is not None and (bad := np.flatnonzero(low > high)).size:
-                    step = int(bad[0])
-                    when = "" if len(bad) == len(low) else f"at {self._timeline.label(step)}, "
-                    message = f"{when}{low[step]:g} is above {high_key} ({high[step]:g})"
-                    self.problems.append(Problem(("hubs", hub, "devices", name, low_key), message))
+            key = "hubs", hub, "devices", name
+            self.problems += (found := list(self._disorder(key, device)))
+            if device.actual and not found:
+                self.problems += self._disorder((*key, "actual"), device.as_built())
+
+    def _disorder(self, key: KeyPath, device: Device) -> Iterator[Problem]:
+        for low_key, high_key in device.ordered:
+            low, high = (self.array(getattr(device, name)) for name in (low_key, high_key))
+            if low is not None and high is not None and (bad := np.flatnonzero(low > high)).size:
+                step = int(bad[0])
+                when = "" if len(bad) == len(low) else f"at {self._timeline.label(step)}, "
+                yield Problem((*key, low_key), f"{when}{low[step]:g} is above {high_key} ({high[step]:g})")

@@ -101,6 +101,8 @@ class Dispatch(Spec):
 
     horizon: Duration = timedelta(hours=24)
     """Rounded up to whole steps."""
+    step: Duration | None = None
+    """Of the plan, if it is to be longer than the plant's. Set-points are held for that long."""
     interval: Duration | None = None
     """Between plans. By default one step, or longer while there is no news."""
     outlook: Literal["auto", "none"] = "auto"
@@ -130,7 +132,7 @@ class Dispatch(Spec):
     """For the search in each window. Results then depend on the machine."""
 
     def mistakes(self) -> Mistakes:
-        for key in ("horizon", "interval"):
+        for key in ("horizon", "step", "interval"):
             if getattr(self, key) == timedelta(0):
                 yield (key,), "must be longer than zero"
 
@@ -158,12 +160,21 @@ class Scenario(Spec):
     dispatch: Dispatch = Dispatch()
     design: DesignSpace | None = None
 
+    @property
+    def plan_step(self) -> timedelta:
+        return self.dispatch.step or self.time.step
+
 
 def devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:
     """Every device, after its hub's name and its own."""
     for hub_name, hub in scenario.hubs.items():
         for name, device in hub.devices.items():
             yield hub_name, name, device
+
+
+def built_devices_of(scenario: Scenario) -> Iterator[tuple[str, str, Device]]:
+    """The same as the plant has them."""
+    return ((hub, name, device.as_built()) for hub, name, device in devices_of(scenario))
 
 
 def parts_of(scenario: Scenario) -> dict[str, Spec]:

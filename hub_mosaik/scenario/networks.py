@@ -16,7 +16,7 @@ from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
 from hub_mosaik.networks.gas.network import GasNode
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, kg_per_s_per_kw, load_pipe_net
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.networks.power.controllers import check_series, series_reach
+from hub_mosaik.networks.power.controllers import check_series, follows_series, series_reach
 from hub_mosaik.networks.power.coverage import not_covered
 from hub_mosaik.networks.power.grid import dead_buses, find_element, unchecked_places
 from hub_mosaik.networks.power.own_elements import OwnElements
@@ -207,6 +207,10 @@ class CaseNetworks:
         except InputError as error:
             yield Problem(("grid", "profiles") if getattr(grid, "profiles", False) else ("grid",), str(error))
             return
+        if self._scenario.plan_step != self._timeline.step and follows_series(net):
+            yield Problem(
+                ("dispatch", "step"), "must be the plant's, since the grid's controllers follow series"
+            )
         try:
             check_series(net, self._timeline.steps)
             if not_covered(net):  # then pandapower may refuse an element, an option or a controller

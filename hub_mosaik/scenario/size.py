@@ -28,6 +28,7 @@ def size_problems(scenario: Scenario) -> Iterator[Problem]:
         size = f"{timeline.steps:,} steps of {count:,} values that vary"
         yield Problem(("time",), f"{size} are more than the limit of {MAX_SERIES_VALUES:,} numbers")
     steps = min(timeline.steps, timeline.steps_in(scenario.dispatch.horizon))
+    steps //= timeline.steps_in(scenario.plan_step)
     parts = sum(1 for _ in devices_of(scenario)) + len(scenario.links)
     if steps * parts > MAX_WINDOW:
         size = f"{steps:,} steps of {parts:,} devices and links"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -61,6 +62,12 @@ class Law:
             return tables.beta(given(drawn.alpha), given(drawn.beta), given(drawn.peak))
         return tables.weibull(given(drawn.shape), given(drawn.scale_m_per_s))
 
+    def on(self, hours: Hours) -> Law:
+        other = copy.copy(self)
+        other.hours = hours
+        vars(other).pop("by_row", None)
+        return other
+
     @cached_property
     def by_row(self) -> Array:
         """A step of several hours has the mean of their quantiles."""
@@ -90,6 +97,12 @@ class Copula:
         else:
             self._to_leader.append(_score_correlations(leader, law, correlation))
         self.laws.append(law)
+
+    def on(self, hours: Hours) -> Copula:
+        """The same for steps of another length."""
+        other = Copula(self.laws[0])
+        other.laws, other._to_leader = [law.on(hours) for law in self.laws], self._to_leader
+        return other
 
     @cached_property
     def _mixing(self) -> Array:

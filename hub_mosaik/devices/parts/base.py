@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple, Protocol, TypeVar, get_args
+from functools import cache
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar, get_args
+
+from pydantic import Field, ModelWrapValidatorHandler, ValidationError, ValidationInfo, model_validator
 
 from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.parts.ground_port import GroundPort
 from hub_mosaik.devices.parts.linear import Linear
 from hub_mosaik.events import Event
-from hub_mosaik.spec import Spec
+from hub_mosaik.spec import Spec, invalid
 from hub_mosaik.values import Allowed, Array, Profile, Varying
 
 TOLERANCE = 1e-6
 """kW or kWh below which a difference is rounding, not news."""
+_NOTHING: Mapping[str, float] = MappingProxyType({})
 
 
 class Role(Enum):
@@ -47,6 +53,8 @@ class Now:
     last_step: bool = False
     new_day: bool = False
     """Whether this is the first step to start on its date, by the scenario's clock."""
+    measured: Mapping[str, float] = field(default_factory=lambda: _NOTHING)
+    """By result column: what another simulator says that the device did in this step."""
 
 
 class Limits(NamedTuple):
@@ -137,6 +145,33 @@ class Device(Spec):
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Pairs of parameters of which the first must never be above the second."""
 
+    actual: dict[str, Any] = Field(default_factory=dict)
+    """Other values for some of its keys, which the plant has and the dispatcher does not know."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _parse_actual(cls, data: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        device = handler(data)
+        if not isinstance(data, Mapping) or not device.actual:
+            return device
+        given = device.actual
+        if fixed := [key for key in ("type", "actual") if key in given]:
+            raise invalid(cls.__name__, [(("actual", fixed[0]), "cannot differ in the plant")])
+        try:
+            built = cls.model_validate({**data, **given, "actual": {}}, context=info.context)
+        except ValidationError as error:
+            mistakes = [(("actual", *entry["loc"]), entry["msg"]) for entry in error.errors()]
+            raise invalid(cls.__name__, mistakes) from None
+        if (built.carriers, built.boreholes) != (device.carriers, device.boreholes):
+            raise invalid(cls.__name__, [(("actual",), "must not change the device's carriers or borehole")])
+        # A named part-load curve brings further keys with it.
+        plain = [key for key, value in built if isinstance(value, float) and value != getattr(device, key)]
+        return device.model_copy(update={"actual": {key: getattr(built, key) for key in (*given, *plain)}})
+
+    def as_built(self) -> Self:
+        """As the plant has it."""
+        return self.model_copy(update={**self.actual, "actual": {}}) if self.actual else self
+
     @property
     @abstractmethod
     def carriers(self) -> tuple[str, ...]:
@@ -154,16 +189,25 @@ class Device(Spec):
 
     def varying(self) -> dict[str, Allowed]:
         """The parameters that may vary in time, and so may come from another simulator."""
-        found = {}
-        for key, info in type(self).model_fields.items():
-            marks = [*info.metadata, *(mark for part in get_args(info.annotation) for mark in get_args(part))]
-            allowed = next((mark for mark in marks if isinstance(mark, Allowed)), None)
-            if allowed and isinstance(getattr(self, key), float | int | Profile):
-                found[key] = allowed
-        return found
+        ranges = _ranges(type(self)).items()
+        return {
+            key: allowed for key, allowed in ranges if isinstance(getattr(self, key), float | int | Profile)
+        }
 
     def initial_state(self) -> dict[str, float]:
         return {}
+
+    def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
+        """A measured state as this model takes it, in a plan whose step lasts `steps` of the plant's.
+
+        Entries that end in `_steps` are counts. They are rounded so that no least time is cut short.
+        """
+        return {
+            key: math.copysign(max(abs(value) // steps, 1), value)
+            if value and key.endswith("_steps")
+            else value
+            for key, value in state.items()
+        }
 
     @abstractmethod
     def limits(self, now: Now) -> Limits:
@@ -184,6 +228,16 @@ class Device(Spec):
     def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
         """The same physics as coefficients, if it is that plain."""
         return None
+
+
+@cache
+def _ranges(kind: type[Device]) -> dict[str, Allowed]:
+    found = {}
+    for key, info in kind.model_fields.items():
+        marks = [*info.metadata, *(mark for part in get_args(info.annotation) for mark in get_args(part))]
+        if allowed := next((mark for mark in marks if isinstance(mark, Allowed)), None):
+            found[key] = allowed
+    return found
 
 
 _PHYSICS = frozenset(("limits", "limits_between", "step", "advance", "next_state", "outcome"))

@@ -65,11 +65,11 @@ class Machine:
         program.require(power <= running * self.max_kw)
         program.require(power + program.last_resort() >= running * self.min_kw)
         if self.max_starts is not None:
-            today = program.variable(upper=self.max_starts, past=hub.state(self.tally, 0.0))
+            today = program.variable("starts_today", upper=self.max_starts, past=hub.state(self.tally, 0.0))
             program.carry(today, Carry.PRICE)
             program.require(today.equals(today.earlier() * (1.0 - hub.new_day()) + start))
         if wanted is not None:
-            missed = program.variable()
+            missed = program.variable("missed")
             # Only a spell that is owed from before may lie outside the windows.
             program.require((running + missed).equals(apply(np.maximum, wanted, self.must_run(program, hub))))
             program.penalise(missed * self.min_kw, Penalty.STORE_LEVEL)

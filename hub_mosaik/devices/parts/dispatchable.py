@@ -165,7 +165,7 @@ class Dispatchable(Device):
 
     def declare_operation(self, program: Program, hub: HubModel) -> Operation:
         (lower, top), rated = self._available_range_kw(hub), hub.value(self.bounds_kw[1])
-        power = program.variable(lower=lower, upper=top, past=hub.state("last_kw", 0.0))
+        power = program.variable("power", lower=lower, upper=top, past=hub.state("last_kw", 0.0))
         hub.control(program.carry(power, Carry.TARGET))
         if not self.least_load:
             self._declare_ramps(program, hub, power)
@@ -184,7 +184,7 @@ class Dispatchable(Device):
             if self.start_cost is not None:
                 program.pay(switching.start * (hub.value(self.start_cost) / program.step_h))
         else:
-            running = program.binary(upper=can_run, round_up_from=round_up_from)
+            running = program.binary("running", upper=can_run, round_up_from=round_up_from)
         if not self._has_ramps:  # a ramp may force more on the hub than it can use
             top = apply(np.minimum, top, apply(np.maximum, least, self._useful_kw(hub)))
         program.require(power <= running * top)

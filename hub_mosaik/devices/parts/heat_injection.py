@@ -43,7 +43,7 @@ class HeatInjection(Device):
         return Outcome(flows_kw, ground_kw={self.borehole: -into_ground * setpoint_kw})
 
     def constrain(self, program: Program, hub: HubModel) -> None:
-        power = program.variable(upper=hub.value(self.most_kw))
+        power = program.variable("power", upper=hub.value(self.most_kw))
         program.penalise(power, Penalty.TIE_BREAK)
         hub.control(power)
         ratios, into_ground = self.ratios(hub)

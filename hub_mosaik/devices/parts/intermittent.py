@@ -56,7 +56,7 @@ class Intermittent(Device):
         if not self.curtailable:
             hub.inject(self.carrier, available)
             return
-        output = program.variable(upper=available)
+        output = program.variable("output", upper=available)
         if self.curtailment_cost != 0:
             program.pay((available - output) * hub.value(self.curtailment_cost))
         hub.inject(self.carrier, output)

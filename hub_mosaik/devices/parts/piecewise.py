@@ -16,9 +16,9 @@ def declare_segments(
     Relaxed, this is the function's convex hull, and binaries come in only where the order is broken.
     `pasts` has an entry for each layer; all are empty unless `present` is 1.
     """
-    fills = [program.carry(program.variable(upper=1.0, past=past), Carry.PRICE) for past in pasts]
+    fills = [program.carry(program.variable("segment", upper=1.0, past=past), Carry.PRICE) for past in pasts]
     for below, above in pairwise(fills):
-        room = program.variable(upper=1.0)
+        room = program.variable("room", upper=1.0)
         program.require((below + room).equals(present))
         program.require(above <= below)
         program.exclusive(room, above)

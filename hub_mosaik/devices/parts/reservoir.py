@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,6 +65,10 @@ class Reservoir(Device):
     def initial_state(self) -> dict[str, float]:
         return {"energy_kwh": self.start_kwh}
 
+    def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
+        energy_kwh = min(max(state["energy_kwh"], 0.0), self.capacity_kwh)
+        return super().planning_state(state, steps) | {"energy_kwh": energy_kwh}
+
     def _idle_kwh(self, now: Now) -> float:
         kept: float = (1 - now.value(self.loss_per_h)) ** now.step_h
         return kept * now.state["energy_kwh"] - now.step_h * now.value(self.standby_kw)
@@ -87,6 +92,7 @@ class Reservoir(Device):
         else:
             gain_kw = -setpoint_kw * now.value(self.charge_efficiency)
         energy_kwh = min(max(self._idle_kwh(now) + now.step_h * gain_kw, 0.0), self.capacity_kwh)
+        energy_kwh = now.measured.get("energy_kwh", energy_kwh)
         outcome = Outcome(flows_kw, {"energy_kwh": energy_kwh}, {"energy_kwh": energy_kwh})
         if (short_kwh := now.value(self.min_kwh) - energy_kwh) > TOLERANCE:
             outcome.events.append(Event("store_minimum", "", short_kwh, "kWh", "below min_kwh"))
@@ -103,8 +109,10 @@ class Reservoir(Device):
         fill_kw = (self.capacity_kwh / step_h + standby) / charging
         empty_kw = self.capacity_kwh / step_h * discharging
         max_charge = apply(np.minimum, hub.value(self.max_charge_kw), fill_kw)
-        charge = program.variable(upper=max_charge)
-        discharge = program.variable(upper=apply(np.minimum, hub.value(self.max_discharge_kw), empty_kw))
+        charge = program.variable("charge", upper=max_charge)
+        discharge = program.variable(
+            "discharge", upper=apply(np.minimum, hub.value(self.max_discharge_kw), empty_kw)
+        )
         program.penalise(charge + discharge, Penalty.TIE_BREAK)
         hub.control(discharge - charge)
 
@@ -112,10 +120,12 @@ class Reservoir(Device):
         floor: Quantity = 0.0
         if self.min_kwh != 0:
             floor = apply(_lowest_levels_kwh, program.step, measured, minimum, kept, standby * step_h)
-        energy = program.variable(lower=floor, upper=self.capacity_kwh, past=measured)
+        energy = program.variable("energy", lower=floor, upper=self.capacity_kwh, past=measured)
         gain = charge * charging - discharge / discharging - standby
         if self.standby_kw != 0:
-            not_drawn = program.variable(upper=standby)  # an empty store has nothing left to lose
+            not_drawn = program.variable(
+                "not_drawn", upper=standby
+            )  # an empty store has nothing left to lose
             program.exclusive(not_drawn, energy + discharge)
             # Relaxed, that choice would spare a full store too, so there the drain must be fed.
             held = program.relaxed if self.min_kwh == 0 else apply(np.logical_or, program.relaxed, minimum)
@@ -124,12 +134,12 @@ class Reservoir(Device):
         program.require(energy.equals(energy.earlier() * kept + gain * step_h))
 
         if self.min_kwh != 0:
-            below = program.variable(upper=minimum - floor)
+            below = program.variable("below_minimum", upper=minimum - floor)
             program.require(energy + below >= minimum)
             program.exclusive(below, discharge)
             program.penalise(below / step_h, Penalty.STORE_LEVEL)
         if self.target_kwh > 0:
-            short = program.variable()
+            short = program.variable("below_target")
             program.require(energy + short >= self.target_kwh, where=apply(np.equal, program.steps_left, 0))
             program.penalise(short / step_h, Penalty.STORE_LEVEL)
         return StoreVariables(charge, discharge, energy)

@@ -65,8 +65,10 @@ class UnitCommitment:
         spell = hub.state(self.counter, 0.0)
         ages = np.arange(1, max(self.up_steps, self.down_steps) + 1)
         was_running = apply(lambda steps: ages <= steps if steps >= 0 else ages > -steps, spell)
-        running = program.binary(upper=can_run, past=was_running, round_up_from=round_up_from)
-        start = program.variable(upper=can_start, past=apply(lambda steps: ages == round(steps), spell))
+        running = program.binary("running", upper=can_run, past=was_running, round_up_from=round_up_from)
+        start = program.variable(
+            "start", upper=can_start, past=apply(lambda steps: ages == round(steps), spell)
+        )
         program.starts[running.variable] = program.carry(start, Carry.PRICE).variable
         program.require(start >= running - running.earlier())
         owing = [start.earlier(age) for age in range(self.up_steps)]

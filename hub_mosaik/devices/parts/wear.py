@@ -67,7 +67,7 @@ class Wear(Spec):
         per_h = self._per_weighted_kwh / program.step_h
         if self.form == "printed":
             # Convex once the weight is held at that of the measured charge.
-            fall = program.variable(upper=capacity_kwh)
+            fall = program.variable("fall", upper=capacity_kwh)
             program.require(fall >= energy.earlier() - energy)
             program.pay_square(fall, apply(_weight, measured / capacity_kwh) * (per_h / capacity_kwh))
             return
@@ -77,7 +77,7 @@ class Wear(Spec):
         contents = []
         for fill, (bottom, top) in zip(declare_segments(program, pasts), layers, strict=True):
             contents.append(fill * ((top - bottom) * capacity_kwh))
-            fall = program.variable()
+            fall = program.variable("fall")
             program.require(fall >= contents[-1].earlier() - contents[-1])
             program.pay(fall * (per_h * float(_weight((bottom + top) / 2))))
         program.require(energy.equals(total(contents)))

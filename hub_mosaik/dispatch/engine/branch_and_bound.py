@@ -14,12 +14,11 @@ from functools import cached_property
 from itertools import count
 
 import numpy as np
-from scipy import sparse
 
 from hub_mosaik.dispatch.engine.by_parts import ByParts
 from hub_mosaik.dispatch.engine.decomposition import CrossDecomposition
 from hub_mosaik.dispatch.engine.discrete import DiscreteDecisions
-from hub_mosaik.dispatch.engine.milp import Found, Milp, branch, solve_milp
+from hub_mosaik.dispatch.engine.milp import Found, Milp, branch, solve_milp, window_milp
 from hub_mosaik.dispatch.engine.pieces import Pieces, is_long
 from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.engine.ring import Indices
@@ -235,13 +234,7 @@ class BranchAndBound:
         return search.gap * point.money + self._lp.noise(point)
 
     def _milp(self) -> Milp:
-        lp, choices, width = self._lp, self._choices, len(self._lp.lower)
-        pairs, is_integer = choices.pairs(self._slots), np.zeros(width, dtype=bool)
-        is_integer[choices.integers(self._slots)] = True
-        sides = (side[pairs] for side in choices.sides)
-        first, second = (sparse.csr_array((s.data, s.indices, s.indptr), (len(pairs), width)) for s in sides)
-        data = lp.problem(*lp.boxed(lp.lower, lp.upper))
-        return Milp(lp.whole(), data, lp.steps_of_columns(), is_integer, first, second)
+        return window_milp(self._lp, self._choices, self._slots)
 
     def _branch_exactly(self, search: _Search) -> None:
         """Best bound first, on the LP itself: a bound of zero lets nothing through, whatever the big-M."""

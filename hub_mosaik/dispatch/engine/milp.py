@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hub_mosaik.dispatch.engine.discrete import FRACTION, OVERLAP_KW
+from hub_mosaik.dispatch.engine.discrete import FRACTION, OVERLAP_KW, DiscreteDecisions
+from hub_mosaik.dispatch.engine.relaxation import Relaxation
+from hub_mosaik.dispatch.engine.ring import Indices
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.simplex import LpData, Simplex, Status
 from hub_mosaik.values import Array
@@ -63,6 +65,17 @@ class Milp(NamedTuple):
         return np.append(np.flatnonzero(fractional), self.leading_columns[self.overlapping(values)])
 
 
+def window_milp(lp: Relaxation, choices: DiscreteDecisions, slots: Indices) -> Milp:
+    """With the choices in these slots."""
+    pairs, width = choices.pairs(slots), len(lp.lower)
+    is_integer = np.zeros(width, dtype=bool)
+    is_integer[choices.integers(slots)] = True
+    sides = (side[pairs] for side in choices.sides)
+    first, second = (sparse.csr_array((s.data, s.indices, s.indptr), (len(pairs), width)) for s in sides)
+    data = lp.problem(*lp.boxed(lp.lower, lp.upper))
+    return Milp(lp.whole(), data, lp.steps_of_columns(), is_integer, first, second)
+
+
 class Found(NamedTuple):
     values: Array
     bound: float
@@ -86,14 +99,12 @@ def solve_milp(
     return found
 
 
-def branch(
-    milp: Milp, firm: NDArray[np.bool_], start: Array | None, gap: float, settings: Settings, deadline: float
-) -> Found | None:
-    """To within an absolute `gap`. With no `start` to fall back on, it goes on until it has a solution."""
+def as_highs(milp: Milp, firm: NDArray[np.bool_], seed: int) -> tuple[highspy.Highs, np.ndarray]:
+    """And its integer columns. Each `firm` pair gets a binary, which is 1 where its first side may run."""
     first, second, data = milp.first[firm], milp.second[firm], milp.data
     width, added = len(data.cost), first.shape[0]
     integers = np.append(np.flatnonzero(milp.is_integer), np.arange(width, width + added)).astype(np.int32)
-    simplex = Simplex(milp.matrix.tocsc(), settings.seed)
+    simplex = Simplex(milp.matrix.tocsc(), seed)
     simplex.send(data)
     highs = simplex.highs
     if added:
@@ -104,12 +115,22 @@ def branch(
         highs.addRows(2 * added, limits - np.inf, limits, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     kinds = np.full(len(integers), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
     highs.changeColsIntegrality(len(integers), integers, kinds)
+    return highs, integers
+
+
+def branch(
+    milp: Milp, firm: NDArray[np.bool_], start: Array | None, gap: float, settings: Settings, deadline: float
+) -> Found | None:
+    """To within an absolute `gap`. With no `start` to fall back on, it goes on until it has a solution."""
+    (highs, integers), data = as_highs(milp, firm, settings.seed), milp.data
     for option, value in {**_LEAN_SEARCH, "mip_abs_gap": 0.9 * gap}.items():
         highs.setOptionValue(option, value)
     if start is not None and len(integers):
         highs.setOptionValue("mip_max_nodes", settings.max_nodes)
         highs.setOptionValue("time_limit", max(deadline - time.monotonic(), 0.01))
-        values = np.append(start.clip(data.lower, data.upper), first @ start >= second @ start)
+        values = np.append(
+            start.clip(data.lower, data.upper), (milp.first @ start >= milp.second @ start)[firm]
+        )
         highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
     highs.run()
     info = highs.getInfo()
@@ -117,7 +138,7 @@ def branch(
     if failed or (not len(integers) and highs.getModelStatus() != Status.kOptimal):
         return None
     bound = info.mip_dual_bound if len(integers) else info.objective_function_value
-    return Found(np.array(highs.getSolution().col_value)[:width], bound, len(integers), firm)
+    return Found(np.array(highs.getSolution().col_value)[: len(data.cost)], bound, len(integers), firm)
 
 
 def _block(matrix: sparse.csr_array, rows: np.ndarray, columns: np.ndarray) -> sparse.csr_array:

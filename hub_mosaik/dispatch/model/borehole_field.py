@@ -44,7 +44,7 @@ class FieldModel:
         self.name, self.spec = name, case.scenario.boreholes[name]
         self.step_h = program.step_h
         self._program, self._run = program, case.scenario.time.timeline()
-        self.response = field_response(case.scenario, name)
+        self.response = field_response(case, name)
         self.trajectory = Trajectory(name, self.response, program.step_h)
         self.wall_c = (
             self.trajectory.measured_wall_c if self.spec.foresight == "none" else self.trajectory.wall_c
@@ -98,7 +98,7 @@ class FieldModel:
         if not self._draws or not (self.drives or np.isfinite(limits_c).any()):
             return
         program.owner = f"boreholes.{self.name}"
-        self.extraction_kw = program.variable(lower=-math.inf)
+        self.extraction_kw = program.variable("extraction_kw", lower=-math.inf)
         program.require(self.extraction_kw.equals(total(self._draws)))
         more_kw = self.extraction_kw - self.trajectory.extraction_kw
         self._distrust(more_kw)
@@ -108,7 +108,7 @@ class FieldModel:
             self.lag_relations[len(program.relations)] = 1 - kept
             program.require(lag.equals(lag.earlier() * kept + more_kw * (1 - kept)))
         drops_k = [total(map(operator.mul, lags, row)) for row in self.reduced.gains_k_per_kw.tolist()]
-        warmer_k = program.variable(lower=-math.inf)
+        warmer_k = program.variable("warmer_k", lower=-math.inf)
         program.require((warmer_k + drops_k[WALL]).equals(0.0))
         if self.drives:
             program.require(self._felt_k.equals(warmer_k + program.last_resort() - program.last_resort()))

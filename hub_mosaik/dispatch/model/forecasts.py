@@ -162,6 +162,11 @@ class Forecasts:
         actual = self._inputs.array(root)
         if isinstance(method, SeededError):
             return self._erring(root, method, steps.start, steps)[:, 0]
+        if isinstance(root, ExternalInput) and root.parameter in state.forecasts:
+            first, values = state.forecasts[root.parameter]
+            day = min(timeline.steps_in(timedelta(days=1)), len(values))
+            beyond = _repeat(np.array(values), day, max(steps.stop - first - len(values), 0))
+            return np.append(values, beyond)[steps.start - first : steps.stop - first]
         if isinstance(method, Persistence):
             past = (
                 np.array(state.external_inputs[root.parameter])

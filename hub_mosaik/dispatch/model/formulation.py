@@ -88,7 +88,7 @@ class Formulation:
         for name, compressor in case.scenario.gas.compressors.items():
             program.owner = f"gas.compressors.{name}"
             self.squared_ratios[name] = program.variable(
-                lower=compressor.min_ratio**2, upper=compressor.max_ratio**2
+                "squared_ratio", lower=compressor.min_ratio**2, upper=compressor.max_ratio**2
             )
             program.penalise(self.squared_ratios[name], Penalty.TIE_BREAK)
         for name, link in case.scenario.links.items():
@@ -176,8 +176,8 @@ class Formulation:
     def _add_reactive(self, key: str, power: Expression, apparent_kva: float) -> None:
         """P² + Q² ≤ S², as a polygon inside the circle with corners on both axes."""
         program = self.program
-        reactive = self.reactive[key] = program.variable(lower=-apparent_kva, upper=apparent_kva)
-        size = program.variable()
+        reactive = self.reactive[key] = program.variable("reactive", lower=-apparent_kva, upper=apparent_kva)
+        size = program.variable("reactive_size")
         program.require(size >= reactive)
         program.require(size >= -reactive)
         program.penalise(size, Penalty.TIE_BREAK)
@@ -195,7 +195,7 @@ class Formulation:
             hub, node = self.case.scenario.hubs[hub_name], (hub_name, meter.carrier)
             import_kw = self.forecast(hub.max_import_kw.get(meter.carrier, math.inf))
             export_kw = self.forecast(hub.max_export_kw.get(meter.carrier, math.inf))
-            self.exchange[node] = program.variable(lower=-export_kw, upper=import_kw)
+            self.exchange[node] = program.variable(f"{hub_name}.exchange", lower=-export_kw, upper=import_kw)
             surplus = total(self.flows[node])
             most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
             most_out.append(apply(np.minimum, export_kw, program.highest(surplus)))
@@ -204,7 +204,7 @@ class Formulation:
         declared = program.size
         used = total(self.exchange[hub, meter.carrier] for hub in meter.hubs)
         if meter.with_network:
-            self.network_takes[meter.carrier] = taken = program.variable(lower=-math.inf)
+            self.network_takes[meter.carrier] = taken = program.variable("network", lower=-math.inf)
             used += taken
             spare_kw = self.case.own_grid_kw if meter.at_slack else 0.0
             most_kw = 2 * most_kw[0] + spare_kw, most_kw[1] + spare_kw
@@ -220,12 +220,14 @@ class Formulation:
 
     def _add_balance(self, node: Node) -> None:
         program = self.program
-        spilled = self.spilled[node] = program.variable()
+        spilled = self.spilled[node] = program.variable(f"spilled_{node[1]}")
         program.penalise(spilled, Penalty.SPILL)
         parts = [*self.flows[node], self.exchange.get(node, 0.0), -spilled]
         if node in self.sheddable:
             # Bounded by the demand, or a shortage would be a source of energy.
-            unserved = self.unserved[node] = program.variable(upper=add_up(self.sheddable[node]))
+            unserved = self.unserved[node] = program.variable(
+                f"unserved_{node[1]}", upper=add_up(self.sheddable[node])
+            )
             program.penalise(unserved * self._urgency, Penalty.UNSERVED)
             parts.append(unserved)
         self.balances[node] = len(program.relations)

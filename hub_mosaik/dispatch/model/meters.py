@@ -44,7 +44,9 @@ def declare_meter(
             for key, kg in supply.emissions_kg_per_kwh(value).items()
             if key in prices
         )
-        purchase = program.variable(upper=apply(np.minimum, value(supply.max_buy_kw), most_bought))
+        purchase = program.variable(
+            "purchase", upper=apply(np.minimum, value(supply.max_buy_kw), most_bought)
+        )
         bought.append(purchase)
         if meter.with_network:  # a network takes what it takes, whatever the contract says
             beyond = program.last_resort()
@@ -57,7 +59,9 @@ def declare_meter(
         if supply.peak_price_per_kw:
             peaks.append(Peak(program, meter.key, supply, purchase, timeline))
         if supply.sell_price is not None:
-            sold.append(program.variable(upper=apply(np.minimum, value(supply.max_sell_kw), most_sold)))
+            sold.append(
+                program.variable("sale", upper=apply(np.minimum, value(supply.max_sell_kw), most_sold))
+            )
             program.pay(-sold[-1] * value(supply.sell_price))
             if supply.credit_sales:
                 program.weigh(-sold[-1] * burden)
@@ -78,7 +82,7 @@ class Hull:
         self._surplus = surplus
 
     def declare(self, program: Program, sold: Expression, where: Quantity) -> None:
-        self.selling = selling = program.variable(upper=where)
+        self.selling = selling = program.variable("selling", upper=where)
         room_kw = apply(np.where, where, math.inf, 0.0)
         parts = [selling * self._surplus.constant]
         for term, factor in self._surplus.terms.items():
@@ -107,9 +111,9 @@ class Peak:
         self._key, self._price, self._purchase = key, supply.peak_price_per_kw, purchase
         self._same_period = by_step(1.0 - timeline.period_starts(supply.peak_period))
         peak = program.carry(
-            program.variable(past=Signal(lambda window: window.state.peaks_kw[key])), Carry.TARGET
+            program.variable("peak", past=Signal(lambda window: window.state.peaks_kw[key])), Carry.TARGET
         )
-        self._rise = program.variable()
+        self._rise = program.variable("peak_rise")
         program.require(peak.equals(peak.earlier() * self._same_period + self._rise))
         program.require(peak >= purchase)
         program.pay(self._rise * (self._price / program.step_h))

@@ -44,7 +44,7 @@ def value_of_information(scenario: Source, scenarios: int | None = None) -> Info
 
     Its first stage is `dispatch.interval` if that is given, and else the whole period.
     """
-    case = runnable_case(scenario)
+    case = runnable_case(scenario).on_plan_steps()
     settings, timeline = case.scenario.dispatch, case.timeline
     stated = settings.two_stage or TwoStage()
     neutral = TwoStage(
