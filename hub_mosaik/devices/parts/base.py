@@ -9,9 +9,16 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, Self, TypeVar, get_args
 
-from pydantic import Field, ModelWrapValidatorHandler, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.parts.ground_port import GroundPort
@@ -136,6 +143,13 @@ class HubModel(Surroundings[Quantity], Protocol):
         """Name the device's set-point. None is sent in steps where it reaches `release_at_kw`."""
 
 
+class _Overrides(dict[str, Any]):
+    """Hashable, so that a device can still be the key of a cache."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self))
+
+
 class Device(Spec):
     """A part of a hub, steered by one set-point in kW. It keeps no state: the plant hands that in."""
 
@@ -145,7 +159,7 @@ class Device(Spec):
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Pairs of parameters of which the first must never be above the second."""
 
-    actual: dict[str, Any] = Field(default_factory=dict)
+    actual: Annotated[dict[str, Any], AfterValidator(_Overrides)] = Field(default_factory=_Overrides)
     """Other values for some of its keys, which the plant has and the dispatcher does not know."""
 
     @model_validator(mode="wrap")
@@ -166,11 +180,12 @@ class Device(Spec):
             raise invalid(cls.__name__, [(("actual",), "must not change the device's carriers or borehole")])
         # A named part-load curve brings further keys with it.
         plain = [key for key, value in built if isinstance(value, float) and value != getattr(device, key)]
-        return device.model_copy(update={"actual": {key: getattr(built, key) for key in (*given, *plain)}})
+        parsed = _Overrides({key: getattr(built, key) for key in (*given, *plain)})
+        return device.model_copy(update={"actual": parsed})
 
     def as_built(self) -> Self:
         """As the plant has it."""
-        return self.model_copy(update={**self.actual, "actual": {}}) if self.actual else self
+        return self.model_copy(update={**self.actual, "actual": _Overrides()}) if self.actual else self
 
     @property
     @abstractmethod
