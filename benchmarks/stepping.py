@@ -21,6 +21,4 @@ def episode():
 if __name__ == "__main__":
     turns_s = [(timed(episode)[0], timed(lambda: hub_mosaik.run(MONTH, dispatch=False))[0]) for _ in range(5)]
     env_us, run_us = np.median(turns_s, axis=0) * 1e6 / STEPS
-    print(
-        f"a step, with the set-up: {env_us:.0f} µs in Gymnasium, {run_us:.0f} µs in `run`: {env_us / run_us:.2f}"
-    )
+    print(f"with the set-up: {env_us:.0f} µs in Gymnasium, {run_us:.0f} µs in `run`: {env_us / run_us:.2f}")

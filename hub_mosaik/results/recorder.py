@@ -26,6 +26,8 @@ from hub_mosaik.values import Array
 
 _PART_VALUES = 4_000_000
 _PART_STEPS = 1000
+_FEWEST_PART_STEPS = 96
+"""Writing a column costs about the same, however short it is."""
 _FLUSH_EVERY_S = 5.0
 _MOST_TIME_FLUSHING = 0.02
 
@@ -118,7 +120,7 @@ class Recorder:
 
     def _part_ends(self) -> bool:
         steps = len(self._open_part)
-        full = steps >= _PART_STEPS or steps * len(self._columns) >= _PART_VALUES
+        full = steps >= min(_PART_STEPS, max(_PART_VALUES / max(len(self._columns), 1), _FEWEST_PART_STEPS))
         return full or self._steps == self._case.timeline.steps
 
     def _close_part(self) -> None:

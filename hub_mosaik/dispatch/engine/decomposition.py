@@ -136,16 +136,19 @@ class CrossDecomposition:
 
     def _carry_over(self, problem: LpData) -> bool:
         """Keep what still holds of the last problem. True if its costs were the same."""
-        new, old = problem.part(np.arange(self._own_rows), np.arange(self._own)), self._last
+        new, old = problem.part(slice(self._own_rows), slice(self._own)), self._last
         again = old is not None and np.array_equal(new.cost, old.cost)
+        if again and old is not None and all(map(np.array_equal, new[1:], old[1:])):
+            self._proof = self._padded_proof()
+            return True
         tighter = old is not None and all(
-            (sign * now >= sign * before).all()
-            for sign, now, before in zip((1, -1, 1, -1), new[1:], old[1:], strict=True)
+            (now >= before if is_lower else now <= before).all()
+            for is_lower, now, before in zip((True, False) * 2, new[1:], old[1:], strict=True)
         )
-        if not (again and old is not None and all(map(np.array_equal, new, old))):
-            for group in self._groups:
-                group.schedules.clear()
-        self._last, self._proof = new, self._padded_proof() if again and tighter else None
+        for group in self._groups:
+            group.schedules.clear()
+        self._last = LpData._make(map(np.copy, new))
+        self._proof = self._padded_proof() if again and tighter else None
         return again
 
     def _solve_shares(self, problem: LpData, shared: LpData, *, first: bool) -> _Round:

@@ -265,9 +265,9 @@ class Relaxation:
 
     def _stake(self, values: Array, money: float) -> float:
         """Where costs and earnings cancel, a tenth of the turnover stands in for what is left."""
-        own = values[: self.ring.shape[1]]
-        turnover = float(np.abs(self.numbers.money) @ np.abs(own))
-        stake = max(abs(money), abs(money - float(self.numbers.credit @ own)), turnover / 10)
+        numbers, own = self.numbers, values[at := self.numbers.priced]
+        turnover = float(np.abs(numbers.money[at]) @ np.abs(own))
+        stake = max(abs(money), abs(money - float(numbers.credit[at] @ own)), turnover / 10)
         # With nothing bought or sold, 10 W at the usual price stand in, or any residue would be 100 %.
         return stake if stake > 1e-9 * self.money_unit else self.money_unit * len(self.numbers.slots) / 100
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
@@ -49,6 +50,11 @@ class Numbers:
     """Money for each squared unit, by square and step."""
     factors: Array
     """The matrix entries that vary, by term and step."""
+
+    @cached_property
+    def priced(self) -> np.ndarray:
+        """The columns that cost or earn money, or the like. They are few of all."""
+        return np.flatnonzero((self.money != 0) | (self.credit != 0))
 
 
 def _weights(summed: Expression, count: int) -> list[Quantity]:
@@ -230,7 +236,8 @@ class Ring:
 
     def money(self, numbers: Numbers, values: Array) -> Array:
         """The real cost of each step of the window."""
-        by_slot = (numbers.money * values[: self.shape[1]]).reshape(-1, self.size).sum(axis=0)
+        at = numbers.priced
+        by_slot = np.bincount(at % self.size, numbers.money[at] * values[at], self.size)
         money: Array = by_slot[numbers.slots] + numbers.fixed_money
         if self.program.squares:
             powers = values[self.columns([variable for variable, _ in self.program.squares], numbers.slots)]

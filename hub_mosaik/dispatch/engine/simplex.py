@@ -27,7 +27,7 @@ class LpData(NamedTuple):
     row_lower: Array
     row_upper: Array
 
-    def part(self, rows: np.ndarray, columns: np.ndarray) -> LpData:
+    def part(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> LpData:
         by_column = self.cost[columns], self.lower[columns], self.upper[columns]
         return LpData(*by_column, self.row_lower[rows], self.row_upper[rows])
 
