@@ -1,9 +1,10 @@
-"""Connects another simulator's entity as the plant of a device or a borehole field."""
+"""Connects another simulator's entity as the plant of a device, a borehole field or a part of the grid."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -13,20 +14,22 @@ if TYPE_CHECKING:
     from mosaik import World
     from mosaik.async_scenario import Entity
 
-Attribute: TypeAlias = str | tuple[str, Callable[[Any], Any]]
-"""Of the other simulator: its name, alone or with a conversion."""
+Attribute: TypeAlias = str | tuple[str | tuple[str, ...], Callable[..., Any]]
+"""The other simulator's, alone or with a conversion. Several outputs may go into one conversion."""
 
 
 class Port(NamedTuple):
     entity: Entity
     attribute: str
+    factor: float = 1.0
+    """From the attribute's unit to the key's."""
 
 
 @dataclass
 class Socket:
-    """Our side of an external device. Keys are its result columns."""
+    """Our side of what is attached. Keys are its result columns."""
 
-    outputs: dict[str, Port]
+    outputs: dict[str, list[Port]]
     inputs: dict[str, Port]
     required: list[str]
     expect: Callable[[str, str], None]
@@ -37,8 +40,9 @@ class Socket:
 
 
 class Attachments:
-    def __init__(self, world: World) -> None:
-        self._world = world
+    def __init__(self, world: World, in_grid: Callable[[str], Socket]) -> None:
+        """`in_grid` finds the socket of a name that begins with `grid`."""
+        self._world, self._in_grid = world, in_grid
         self.sockets: dict[str, Socket] = {}
 
     def attach(
@@ -48,6 +52,8 @@ class Attachments:
         send: Mapping[str, Attribute],
         receive: Mapping[str, Attribute | None],
     ) -> None:
+        if name.partition(".")[0] == "grid":
+            self.sockets[name] = self._in_grid(name)
         if name not in self.sockets:
             message = f"'{name}' is not in add_system's `external`{hint(name, self.sockets)}"
             raise ScenarioError([Problem((), message)])
@@ -59,14 +65,16 @@ class Attachments:
         ]:
             raise ScenarioError(problems)
         for key, theirs in send.items():
-            attribute, convert = converter(f"{name}.{key} for {entity.full_id}", theirs)
-            ours = socket.outputs[key]
-            self._world.connect(ours.entity, entity, (ours.attribute, attribute), transform=convert)
+            for ours in socket.outputs[key]:
+                ((attribute, convert),) = converters(
+                    f"{name}.{key} for {entity.full_id}", theirs, ours.factor
+                )
+                self._world.connect(ours.entity, entity, (ours.attribute, attribute), transform=convert)
         for key, given in receive.items():
             sources, ours = socket.received.setdefault(key, []), socket.inputs[key]
             if given is not None:
-                attribute, convert = converter(f"{name}.{key} from {entity.full_id}", given)
-                self._world.connect(entity, ours.entity, (attribute, ours.attribute), transform=convert)
+                for attribute, convert in converters(f"{name}.{key} from {entity.full_id}", given):
+                    self._world.connect(entity, ours.entity, (attribute, ours.attribute), transform=convert)
                 socket.expect(key, entity.full_id)
                 sources.append(entity.full_id)
 
@@ -110,6 +118,8 @@ def attribute_mistake(entity: Entity, given: object, direction: str) -> str | No
             pass
         case (str(name), convert) if callable(convert):
             pass
+        case ([*names], convert) if callable(convert) and names and direction == "output":
+            return next(filter(None, (attribute_mistake(entity, name, direction) for name in names)), None)
         case _:
             return f"must be an attribute's name, or a pair of that and a function, but is {given!r:.60}"
     model = entity.model_mock
@@ -122,16 +132,23 @@ def attribute_mistake(entity: Entity, given: object, direction: str) -> str | No
     return f"{entity.full_id} has no {direction} '{name}'{hint(name, known)}"
 
 
-def converter(place: str, given: Attribute) -> tuple[str, Callable[[Any], Any]]:
-    """The attribute's name and its conversion. What is missing passes, for the receiver to report."""
-    name, convert = (given, None) if isinstance(given, str) else given
+def converters(place: str, given: Attribute, factor: float = 1.0) -> list[tuple[str, Callable[[Any], Any]]]:
+    """Each attribute with its transform. What is missing passes, for the receiver to report.
 
-    def converted(value: Any) -> Any:
+    Several attributes all go to one input, so the one that mosaik takes last gives the result of them all.
+    """
+    names, convert = (given, None) if isinstance(given, str) else given
+    values: dict[str, Any] = dict.fromkeys([names] if isinstance(names, str) else names)
+
+    def converted(name: str, value: Any) -> Any:
+        values[name] = value if factor == 1 or value is None else value * factor
+        if any(one is None for one in values.values()):
+            return None
         try:
-            value = value if convert is None or value is None else convert(value)
+            value = values[name] if convert is None else convert(*values.values())
         except Exception as error:
             raise RunError(f"the conversion of {place} failed on {value!r:.60}: {error!r}") from error
         # A NumPy number cannot go to another process.
         return value.item() if isinstance(value, Real) and hasattr(value, "item") else value
 
-    return name, converted
+    return [(name, partial(converted, name)) for name in values]

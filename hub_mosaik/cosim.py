@@ -7,15 +7,14 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from hub_mosaik.attaching import Attachments, Attribute, Port, Socket
-from hub_mosaik.errors import Problem, ScenarioError
+from hub_mosaik.errors import InputError, Problem, ScenarioError
 from hub_mosaik.messages import Measurements
-from hub_mosaik.networks.power.controllers import controllers_of, follows_series
 from hub_mosaik.networks.power.grid import result_columns
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.measured import measurable
@@ -70,6 +69,8 @@ class System:
         receive: Mapping[str, Attribute | None] | None = None,
     ) -> None:
         """Make an entity the plant of one of `add_system`'s `external` devices or borehole fields.
+
+        With `grid=False`, the name may also be a place in the grid, such as `grid.bus.7` or `grid.line.2`.
 
         Keys are ours: the set-point, the flows into the hub and the state. A value is the entity's attribute,
         alone or with a conversion. Call it again for each further entity of the same device.
@@ -131,12 +132,13 @@ class _Wiring:
     def __init__(self, world: World, case: Case) -> None:
         self.world, self.case = world, case
         size = step_size(case.timeline.step_s, world.time_resolution)
-        self.attachments = Attachments(world)
+        self.attachments = Attachments(world, self._grid_socket)
         self.system = System(
             size * (case.timeline.steps - case.first_step), size, _attachments=self.attachments
         )
         self._initial = case.initial_state()
         self._entities: dict[Subsystem, list[Entity]] = {}
+        self._grid_sockets: dict[str, Socket] = {}
 
     def _in_process(self, name: str) -> bool:
         entry = (self.world.sim_config or {}).get(name)
@@ -227,7 +229,7 @@ class _Wiring:
         elif key not in dispatcher.extra_info["controlled"]:
             socket.why_no_output = "the dispatcher has no set-point for this device"
         else:
-            socket.outputs["setpoint_kw"] = Port(dispatcher, f"{key}.setpoint_kw")
+            socket.outputs["setpoint_kw"] = [Port(dispatcher, f"{key}.setpoint_kw")]
         return socket
 
     def _add_boreholes(self, sources: list[Entity]) -> list[Entity]:
@@ -240,7 +242,7 @@ class _Wiring:
             self._close_loop(borehole, Measurements(boreholes={name: state}))
             if (key := f"borehole.{name}") in self.case.external:
                 self.attachments.sockets[key] = Socket(
-                    {"extraction_kw": Port(plant, f"{name}.extraction_kw")},
+                    {"extraction_kw": [Port(plant, f"{name}.extraction_kw")]},
                     {column: Port(borehole, f"measured.{column}") for column in ("wall_c", "fluid_c")},
                     ["wall_c"],
                     partial(simulator.expect_measurement, key),
@@ -259,18 +261,19 @@ class _Wiring:
 
     def _add_grid(self, sources: list[Entity]) -> list[Entity]:
         networks, size = self.case.networks, self.system.step_size
-        if _is_ours((self.world.sim_config or {}).get("GridSim")):
-            grid = self._start("GridSim", step_size=size).Grid()
+        name = "OpenDssSim" if networks.net is None else "GridSim"
+        if name != "GridSim" or _is_ours((self.world.sim_config or {}).get(name)):
+            grid = self._start(name, step_size=size).Grid()
             self.system.grid = {child.eid: child for child in grid.children}
             self.world.connect(sources[0], grid, "loads")
-            if controllers_of(networks.net):
+            if networks.has_controllers:
                 self._close_loop(grid, Measurements(grid_state=self._initial.grid_state))
             return [grid]
-        if networks.own_elements.patterns_mva.shape[1] or follows_series(networks.net):
-            what = "the series of its controllers" if follows_series(networks.net) else "these time series"
+        if networks.own_elements.patterns_mva.shape[1] or networks.follows_series:
+            what = "the series of its controllers" if networks.follows_series else "these time series"
             message = f"another simulator cannot be given {what}; pass grid=False, and wire it yourself"
             raise ScenarioError([Problem(("grid",), message)])
-        if controllers_of(networks.net):
+        if networks.has_controllers:
             doubt = "the dispatcher expects its controllers to act, but another simulator may not run them"
             warnings.warn(f"grid: {doubt}; mosaik-pandapower-2 does not", stacklevel=4)
         grid = self._create_foreign_grid()
@@ -280,6 +283,46 @@ class _Wiring:
         if self.system.recorder is not None:
             self._record_foreign_grid(self.system.recorder.children[0])
         return []  # it has no bundles
+
+    def _grid_socket(self, name: str) -> Socket:
+        networks, (_, table, element) = self.case.networks, [*name.split(".", 2), "", ""][:3]
+        try:
+            if self.case.scenario.grid is None:
+                raise InputError("the scenario has no grid, which the dispatcher needs as its model")
+            if Subsystem.GRID in self._entities:
+                raise InputError("the system has a grid simulator already; pass grid=False to add_system")
+            place = networks.find_place(table, element) if table else "grid"
+        except InputError as error:
+            raise ScenarioError([Problem((name,), str(error))]) from None
+        if place not in self._grid_sockets:
+            (simulator, readings), hubs = self._grid_readings, networks.hubs_at(place)
+            outputs = {
+                key: [Port(self.system.hubs[hub], attribute, 1000 * share) for hub, share in hubs.items()]
+                for key, attribute in (("p_kw", "P_load[MW]"), ("q_kvar", "Q_load[MVar]"))
+                if table == "bus"
+            }
+            inputs = {key: Port(readings, f"{place}.{key}") for key in self._grid_quantities.get(place, ())}
+            self._grid_sockets[place] = Socket(
+                outputs, inputs, [], partial(simulator.expect_measurement, place)
+            )
+        return self._grid_sockets[place]
+
+    @cached_property
+    def _grid_quantities(self) -> dict[str, list[str]]:
+        """By place."""
+        limits = self.case.networks.grid_limits()
+        return {"grid": ["slack_kw"]} | {limit.place: [limit.column.rpartition(".")[2]] for limit in limits}
+
+    @cached_property
+    def _grid_readings(self) -> tuple[Any, Entity]:
+        simulator = self._start("GridReadingSim")
+        readings = simulator.Readings()
+        watch_remote_simulators(self.world)
+        self._record(readings)
+        self._close_loop(readings, Measurements())
+        if self.system.meters is not None:
+            self.world.connect(readings, self.system.meters, "record")
+        return simulator, readings
 
     def _create_foreign_grid(self) -> Any:
         size, config = self.system.step_size, self.world.sim_config or {}

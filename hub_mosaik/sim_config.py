@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-SIMULATORS = ("HubSim", "BoreholeSim", "CaesSim", "GridSim", "GasSim", "DispatchSim", "RecorderSim", "FmuSim")
+SIMULATORS = (
+    "HubSim",
+    "BoreholeSim",
+    "CaesSim",
+    "GridSim",
+    "GasSim",
+    "DispatchSim",
+    "RecorderSim",
+    "FmuSim",
+    "OpenDssSim",
+    "GridReadingSim",
+)
 
 SIM_CONFIG: dict[str, Any] = {name: {"python": f"mosaik_components.hub:{name}"} for name in SIMULATORS}
 """All in the script's own process."""

@@ -61,7 +61,7 @@ class Simulation:
     ) -> None:
         self._case = case = runnable_case(scenario)
         self._out, self._dispatches, self._overwrite = out, dispatch, overwrite
-        self._plant = Plant(case)
+        self._plant = self._open_plant()
         self._start = pd.Timestamp(case.timeline.start).tz_convert(case.timeline.timezone)
         self._unserved = [
             f"{hub}.unserved.{c}_kw" for hub, carriers in case.carriers.items() for c in carriers
@@ -72,6 +72,9 @@ class Simulation:
         self._recorder: Recorder | None = None
         self._dispatcher: Dispatcher | None = None
         self._begin()
+
+    def _open_plant(self) -> Plant:
+        return Plant(self._case)
 
     def _begin(self) -> None:
         self._step, self._measured, self._failed = 0, self._case.initial_state(), False

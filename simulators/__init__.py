@@ -7,6 +7,19 @@ from ._fmu import FmuSim
 from ._gas import GasSim
 from ._grid import GridSim
 from ._hub import HubSim
+from ._opendss import OpenDssSim
+from ._readings import GridReadingSim
 from ._recorder import RecorderSim
 
-__all__ = ["BoreholeSim", "CaesSim", "DispatchSim", "FmuSim", "GasSim", "GridSim", "HubSim", "RecorderSim"]
+__all__ = [
+    "BoreholeSim",
+    "CaesSim",
+    "DispatchSim",
+    "FmuSim",
+    "GasSim",
+    "GridReadingSim",
+    "GridSim",
+    "HubSim",
+    "OpenDssSim",
+    "RecorderSim",
+]

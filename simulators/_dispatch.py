@@ -60,7 +60,7 @@ class DispatchSim(ScenarioSimulator):
         if missing and step > self.case.first_step:
             raise RunError(f"the dispatcher got no measured `state` of {', '.join(missing)}")
         state = self._initial | Measurements.from_json(bundle)
-        state.grid_readings = self._grid_readings(step, given)
+        state.grid_readings = state.grid_readings | self._grid_readings(step, given)
         for attribute in given.keys() - _INPUTS:
             self._take_forecast(step, attribute, given[attribute])
         state.forecasts = dict(self._forecasts)

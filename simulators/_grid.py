@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
@@ -16,7 +16,9 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 from hub_mosaik.errors import RunError
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.power.grid import Grid
+from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net, build_network
+from hub_mosaik.scenario.case import Case
 
 from ._base import clocked, model, open_case, refuse_others, summed
 from ._rates import AveragingSimulator
@@ -50,7 +52,7 @@ _ELEMENTS = {
     "Transformer3w": _Element("trafo3w", ("hv_bus", "mv_bus", "lv_bus"), _LOADING),
 }
 # What one unit of each input adds to the complex power drawn at a bus.
-_BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
+BUS_INPUTS = {"P_load[MW]": 1, "Q_load[MVar]": 1j, "P_gen[MW]": -1, "Q_gen[MVar]": -1j}
 _SOURCES = {
     "json": "file",
     "xlsx": "file",
@@ -68,6 +70,22 @@ def _plain(cell: object) -> object:
     return value if known else None
 
 
+def hub_loads_mva(
+    sid: str, case: Case | None, bundles: Iterable[Mapping[str, list[float]]], places: int
+) -> np.ndarray:
+    """By place in the grid."""
+    if case is None:
+        raise RunError(f"{sid} takes `loads` only for the grid of the `scenario` that it was started with")
+    load_mva = np.zeros(places, dtype=complex)
+    for bundle in bundles:
+        np.add.at(
+            load_mva,
+            case.networks.bus_positions,
+            np.array(bundle["P[MW]"]) + 1j * np.array(bundle["Q[MVar]"]),
+        )
+    return load_mva
+
+
 class GridSim(AveragingSimulator):
     """`Grid(...)` has a child for each element, such as `Bus-7`."""
 
@@ -75,7 +93,7 @@ class GridSim(AveragingSimulator):
 
     def __init__(self) -> None:
         models = {name: model(element.outputs, public=False) for name, element in _ELEMENTS.items()}
-        models["Bus"]["attrs"] += _BUS_INPUTS
+        models["Bus"]["attrs"] += BUS_INPUTS
         models["Grid"] = model(["converged", "loads", "state", "record"], [*_SOURCES, "params"])
         models["ControlledGen"] = model(["P[MW]"], ["bus"])
         methods = ["get_extra_info", "get_net", "disable_elements", "enable_elements"]
@@ -112,7 +130,7 @@ class GridSim(AveragingSimulator):
         if self._case is None:
             net = self._load(params)
         elif (net := self._case.networks.net) is None:
-            raise ValueError("the scenario has no grid")
+            raise ValueError("the scenario has no pandapower grid")
         children = [
             self._describe(name, element, position, row)
             for name, element in _ELEMENTS.items()
@@ -121,7 +139,7 @@ class GridSim(AveragingSimulator):
         if self._case is None:
             self._flow = PowerFlow(net)
         else:
-            self._flow = self._case.networks.open_grid()
+            self._flow = cast(PowerFlow, self._case.networks.open_grid())
             self._flow.state = self._case.initial_state().grid_state
         return {"eid": "Grid", "type": "Grid", "children": children}
 
@@ -186,7 +204,9 @@ class GridSim(AveragingSimulator):
         self._flow.forget()
 
     def _follows_series(self, table: str, index: int) -> bool:
-        return self._case is not None and self._case.networks.own_elements.sets(table, index)
+        return self._case is not None and cast(OwnElements, self._case.networks.own_elements).sets(
+            table, index
+        )
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int | None:
         if self.meta["type"] == "hybrid":
@@ -210,13 +230,13 @@ class GridSim(AveragingSimulator):
         for eid, given in inputs.items():
             if eid == "Grid":
                 refuse_others(eid, given, ["loads"])
-                self._add_hubs(load_mva, given["loads"].values())
+                load_mva += hub_loads_mva(self._sid, self._case, given["loads"].values(), len(load_mva))
             elif eid.startswith("ControlledGen-"):
                 self._set_gen(int(eid.partition("-")[2]), summed(f"{eid}.P[MW]", given["P[MW]"]))
             else:
-                refuse_others(eid, given, _BUS_INPUTS if eid.startswith("Bus-") else ())
+                refuse_others(eid, given, BUS_INPUTS if eid.startswith("Bus-") else ())
                 for key, by_source in given.items():
-                    load_mva[self._elements[eid][1]] += _BUS_INPUTS[key] * summed(f"{eid}.{key}", by_source)
+                    load_mva[self._elements[eid][1]] += BUS_INPUTS[key] * summed(f"{eid}.{key}", by_source)
         try:
             flow.solve(load_mva)
         except RunError as error:
@@ -227,15 +247,6 @@ class GridSim(AveragingSimulator):
         if self._follows_series("gen", index):
             raise RunError(f"ControlledGen-{index} takes no P[MW], since it follows the grid's `profiles`")
         self._flow.net.gen.loc[index, "p_mw"] = power_mw
-
-    def _add_hubs(self, load_mva: np.ndarray, bundles: Iterable[Mapping[str, list[float]]]) -> None:
-        if self._case is None:
-            raise RunError(
-                f"{self._sid} takes `loads` only for the grid of the `scenario` that it was started with"
-            )
-        for bundle in bundles:
-            hubs_mva = np.array(bundle["P[MW]"]) + 1j * np.array(bundle["Q[MVar]"])
-            np.add.at(load_mva, self._case.networks.bus_positions, hubs_mva)
 
     def _apply_profiles(self, row: int) -> None:
         for (table, column), profile in self._profiles.items():

@@ -20,7 +20,7 @@ from hub_mosaik.timeline import local_times
 from hub_mosaik.values import Array
 
 _LIMITS = frozenset((
-    *("voltage", "loading", "pressure", "flow", "diverged", "gas_undelivered"),
+    *("voltage", "unbalance", "loading", "pressure", "flow", "diverged", "gas_undelivered"),
     *("supply_limit", "apparent_power", "wall_temperature", "fluid_temperature"),
 ))  # fmt: skip
 _PENALTY_PRICES = 100.0

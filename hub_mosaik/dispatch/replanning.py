@@ -12,7 +12,6 @@ from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.ground.response import WALL
 from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.messages import Measurements
-from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.scenario.solvers import EXACT
@@ -31,7 +30,7 @@ def quiet_steps(case: Case, forecasts: Forecasts) -> int:
     if (
         settings.interval
         or opaque
-        or (scenario.grid is not None and controllers_of(case.networks.net))
+        or case.networks.has_controllers
         or not forecasts.are_exact
         or (settings.solver, settings.outlook) != (EXACT, "auto")
     ):

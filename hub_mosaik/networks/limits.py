@@ -10,13 +10,19 @@ import numpy as np
 from hub_mosaik.events import Event
 from hub_mosaik.values import Array
 
-TOLERANCES = {"voltage": ("pu", 1e-4), "loading": ("%", 0.1), "pressure": ("bar", 1e-4), "flow": ("kW", 0.01)}
+TOLERANCES = {
+    "voltage": ("pu", 1e-4),
+    "loading": ("%", 0.1),
+    "pressure": ("bar", 1e-4),
+    "flow": ("kW", 0.01),
+    "unbalance": ("%", 0.01),
+}
 """By kind: the unit, and the excess that still counts as keeping the limit."""
 
 
 class ColumnLimit(NamedTuple):
     column: str
-    kind: Literal["voltage", "loading", "pressure", "flow"]
+    kind: Literal["voltage", "loading", "pressure", "flow", "unbalance"]
     low: float
     high: float
 

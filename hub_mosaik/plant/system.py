@@ -7,6 +7,7 @@ import numpy as np
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.plant.boreholes import open_ground
+from hub_mosaik.plant.grids import PlantGrid, SolvedGrid
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.standalone import Standalone
@@ -18,12 +19,13 @@ from hub_mosaik.scenario.case import Case
 class Plant:
     """The same parts that the simulators wrap."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, grid: PlantGrid | None = None) -> None:
+        """`grid` takes the place of our own power flow."""
         self._order = stepping_order(case)
         if Subsystem.GAS in self._order:
             self._gas = case.networks.open_gas()
         if Subsystem.GRID in self._order:
-            self._grid = case.networks.open_grid()
+            self._grid = grid or SolvedGrid(case)
         self.restart(case)
 
     def restart(self, case: Case) -> None:
@@ -34,16 +36,16 @@ class Plant:
         self._grounds = {name: open_ground(case, name) for name in case.scenario.boreholes}
         self._meters = NetworkMeters(case)
         if Subsystem.GRID in self._order:
-            self._grid.state = case.initial_state().grid_state
+            self._grid.restart(case)
 
     @property
     def state(self) -> Measurements:
-        return self._hubs.state | Measurements(
+        state = self._hubs.state | Measurements(
             {device.key: device.state for device in self._standalones},
             {name: ground.state for name, ground in self._grounds.items()},
             self._meters.billing.peaks_kw,
-            grid_state=self._grid.state if Subsystem.GRID in self._order else {},
         )
+        return state | self._grid.state if Subsystem.GRID in self._order else state
 
     def step(self, step: int, setpoints: Setpoints) -> Record:
         case, hubs, record = self._case, self._hubs, Record()
@@ -60,11 +62,7 @@ class Plant:
                     for name, ground in self._grounds.items():
                         record.merge(ground.step(hubs.extraction_kw[name]))
                 case Subsystem.GRID:
-                    load_mva = np.zeros(len(self._grid.position), dtype=complex)
-                    np.add.at(load_mva, case.networks.bus_positions, hubs.loads_mva())
-                    self._grid.set_time(step, case.own_factors(step))
-                    self._grid.solve(load_mva)
-                    record.merge(self._grid.record())
+                    record.merge(self._grid.step(step, hubs.loads_mva()))
                 case Subsystem.GAS:
                     demand_kw = np.zeros(len(self._gas.position))
                     for hub, node in case.networks.gas_nodes.items():

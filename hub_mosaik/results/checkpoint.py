@@ -9,7 +9,6 @@ from typing import Any
 
 from hub_mosaik.errors import RefusedError
 from hub_mosaik.messages import Measurements
-from hub_mosaik.networks.power.controllers import controllers_of
 from hub_mosaik.results import files
 from hub_mosaik.results.fingerprint import GRID_CONTROL, fingerprint
 from hub_mosaik.scenario.case import Case
@@ -62,8 +61,8 @@ def remaining_case(case: Case, folder: Path, *, dispatch: bool) -> Case | None:
         return None
     if not (folder / files.CHECKPOINT).exists():
         return case
-    checkpoint, net = Checkpoint.read(folder), case.networks.net
-    if net is not None and controllers_of(net) and not checkpoint.state.grid_state:
+    checkpoint = Checkpoint.read(folder)
+    if case.networks.has_controllers and not checkpoint.state.grid_state:
         cause = "the release that began it did not store the state of the grid's controllers"
         warnings.warn(f"the run in {folder} starts again from its first step: {cause}", stacklevel=1)
         return case

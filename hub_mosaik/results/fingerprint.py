@@ -12,6 +12,7 @@ import pandas as pd
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.opendss.script import flattened
 from hub_mosaik.networks.power.controllers import settings
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.networks.power.sources import Net
@@ -58,6 +59,9 @@ def _tables(net: Net) -> dict[str, pd.DataFrame]:
 
 def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
     match part:
+        case Grid(opendss=Path() as script):
+            yield flattened(script)
+            yield from _pieces({key: value for key, value in _given(part).items() if key != "opendss"}, case)
         case Grid():
             net, own = case.networks.net, case.networks.own_elements
             yield from _pieces([part.limits, net.f_hz, net.sn_mva, _tables(net)], case)

@@ -11,6 +11,7 @@ from typing import Any
 from hub_mosaik.networks.gas.pandapipes_flow import junction_names
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.unbalanced import UnbalancedNetworks
 from hub_mosaik.values import Array
 
 # By table: the letter that its switches carry, and the pairs of buses that it joins.
@@ -34,7 +35,9 @@ def price_columns(case: Case) -> dict[str, Array]:
 def outline(case: Case) -> dict[str, Any]:
     scenario, networks = case.scenario, {}
     if scenario.grid is not None:
-        networks["grid"] = _grid(case)
+        networks["grid"] = (
+            _circuit(case.networks) if isinstance(case.networks, UnbalancedNetworks) else _grid(case)
+        )
     if scenario.gas.has_network:
         networks["gas"] = _pipe_net(case) if scenario.gas.sources else _gas(case)
     return {
@@ -64,6 +67,28 @@ def _grid(case: Case) -> dict[str, Any]:
         label = name if isinstance(name, str) and name else f"bus {bus}"
         nodes[str(bus)] = _node(label, f"grid.bus.{bus}.vm_pu", bus in slacks, hubs[bus], _coordinates(place))
     return {"nodes": nodes, "edges": list(_branches(net))}
+
+
+def _circuit(networks: UnbalancedNetworks) -> dict[str, Any]:
+    """Each part also has `columns`, one for each phase."""
+    circuit, by_place = networks.circuit, defaultdict(list)
+    for column in circuit.columns[:-1]:
+        if not column.endswith("unbalance_percent"):
+            by_place[column.rsplit(".", 2)[0]].append(column)
+    hubs, places = _hubs_at({hub: bus for hub, (bus, _) in networks.buses.items()}), circuit.coordinates()
+    source = next(iter(circuit.nodes))
+    nodes = {}
+    for bus in circuit.nodes:
+        columns = by_place[f"grid.bus.{bus}"] or [""]
+        nodes[bus] = _node(bus, columns[0], bus == source, hubs[bus], places.get(bus)) | {"columns": columns}
+    edges = [
+        _edge(f"{one.table} {one.name}", (one.buses[0], other), columns[0]) | {"columns": columns}
+        for one in circuit.branches
+        for columns in [by_place[f"grid.{one.table}.{one.name}"] or [""]]
+        for other in dict.fromkeys(one.buses[1:])
+        if one.is_closed
+    ]
+    return {"nodes": nodes, "edges": edges}
 
 
 def _coordinates(geojson: Any) -> list[float] | None:

@@ -130,6 +130,7 @@ class Summary:
         scenario, timeline = self._case.scenario, self._case.timeline
         off_plan = sum(self._cost.values()) - self._dispatch.get("planned_cost", 0.0)
         deviation = {"cost": float(off_plan), "exchange_kwh": self._off_plan_kwh}
+        kinds = [*_VIOLATIONS, *(["unbalance"] if scenario.grid and scenario.grid.opendss else [])]
         unchecked: dict[str, list[str]] = {}
         for place, kind in self._not_checked.items():
             unchecked.setdefault(kind, []).append(place)
@@ -151,7 +152,7 @@ class Summary:
                 "cost": self._emissions.get("cost", 0.0),
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
             },
-            "violations": {f"{kind}_steps": self._steps_with[kind] for kind in _VIOLATIONS},
+            "violations": {f"{kind}_steps": self._steps_with[kind] for kind in kinds},
             "confidence": scenario.dispatch.confidence if self._dispatch else None,
             "limits_held": limits_held(self._warnings.values(), self._exceeded, steps_recorded),
             "not_checked": unchecked,

@@ -15,7 +15,7 @@ from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
-from hub_mosaik.scenario.networks import CaseNetworks
+from hub_mosaik.scenario.unbalanced import networks_of
 from hub_mosaik.spec import Damaged
 
 
@@ -34,7 +34,7 @@ class Case:
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
             problems += self.inputs.problems
-        self.networks = CaseNetworks(scenario, self.timeline)
+        self.networks = networks_of(scenario, self.timeline)
         if check_grid:
             problems += self.networks.problems(with_times=not damaged(("time",)))
         if problems or damaged(()):
@@ -104,7 +104,7 @@ class Case:
         case = self.with_sections(time=scenario.time.model_copy(update={"step": scenario.plan_step}))
         case.timeline = case.scenario.time.timeline()
         case.inputs = self.inputs.coarsened(case.timeline)
-        case.networks = CaseNetworks(case.scenario, case.timeline)
+        case.networks = networks_of(case.scenario, case.timeline)
         case.first_step //= self.timeline.steps_in(scenario.plan_step)
         return case
 

@@ -31,7 +31,12 @@ def _is_changed(spec: Spec, key: str) -> bool:
 
 def _of_hubs(scenario: Scenario) -> Mistakes:
     meters = {(hub, meter.carrier): meter for meter in meters_of(scenario) for hub in meter.hubs}
+    grid = scenario.grid
+    if grid is not None and grid.opendss is None and grid.limits.max_unbalance_percent is not None:
+        yield ("grid", "limits", "max_unbalance_percent"), "in a balanced grid; only `opendss` has phases"
     for name, hub in scenario.hubs.items():
+        if hub.phase is not None and (grid is None or grid.opendss is None):
+            yield ("hubs", name, "phase"), "without an `opendss` grid"
         if scenario.grid is None and hub.bus is not None:
             yield ("hubs", name, "bus"), "without a `grid`"
         if scenario.grid is None and hub.max_apparent_kva:

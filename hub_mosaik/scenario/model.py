@@ -45,6 +45,8 @@ class Hub(Spec):
     devices: dict[Name, AnyDevice] = Field(default_factory=dict)
     bus: Annotated[int | str, PlainValidator(_parse_bus)] | None = None
     """Index or name in the grid."""
+    phase: Annotated[int, Field(strict=True, ge=1, le=3)] | None = None
+    """In an `opendss` grid. By default it draws alike from all the phases of its bus."""
     gas_node: Name | None = None
     """The node of the gas network that it draws from."""
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 1.0

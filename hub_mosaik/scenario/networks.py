@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, RunError, hint
+from hub_mosaik.networks.factors import Factors
 from hub_mosaik.networks.gas.gas_flow import GasFlow, GasPhysics
 from hub_mosaik.networks.gas.network import GasNode
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow, junction_names, kg_per_s_per_kw, load_pipe_net
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.networks.power.controllers import check_series, follows_series, series_reach
+from hub_mosaik.networks.power.controllers import check_series, controllers_of, follows_series, series_reach
 from hub_mosaik.networks.power.coverage import not_covered
-from hub_mosaik.networks.power.grid import dead_buses, find_element, unchecked_places
+from hub_mosaik.networks.power.grid import BRANCH_TABLES, dead_buses, find_element, unchecked_places
 from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.model import Scenario
@@ -27,6 +28,7 @@ from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array
 
 if TYPE_CHECKING:
+    from hub_mosaik.networks.opendss.flow import UnbalancedFlow
     from hub_mosaik.networks.power.power_flow import PowerFlow
 
 _POWER_TABLES = (
@@ -43,8 +45,12 @@ class CaseNetworks:
     def _loaded(self) -> Net:
         return None if self._scenario.grid is None else self._scenario.grid.load()
 
+    @property
+    def own_elements(self) -> Factors:
+        return self._own
+
     @cached_property
-    def own_elements(self) -> OwnElements:
+    def _own(self) -> OwnElements:
         def lay_out(times: pd.DatetimeIndex, values: Array) -> Array:
             try:
                 return resample(to_seconds(times, "UTC"), values, self._timeline)
@@ -57,12 +63,32 @@ class CaseNetworks:
 
     @property
     def net(self) -> Net:
-        """The grid without those of its own elements that vary, or None. Copy it before you change it."""
-        return None if self._scenario.grid is None else self.own_elements.net
+        """The pandapower grid without its elements that vary, or None. Copy it before you change it."""
+        return None if self._scenario.grid is None else self._own.net
 
     @cached_property
-    def buses(self) -> dict[str, int]:
-        """The grid's bus index, by hub."""
+    def has_controllers(self) -> bool:
+        """Whether the grid has a state, such as taps."""
+        return self.net is not None and bool(controllers_of(self.net))
+
+    @cached_property
+    def follows_series(self) -> bool:
+        """Whether its controllers do."""
+        return self.net is not None and follows_series(self.net)
+
+    def find_place(self, table: str, name: str) -> str:
+        """A bus or branch, given by index or name, as its result columns begin."""
+        if table not in (tables := ("bus", *BRANCH_TABLES)):
+            raise InputError(f"the grid has no table '{table}'{hint(table, tables)}")
+        return f"grid.{table}.{find_element(self.net, table, name)}"
+
+    def hubs_at(self, place: str) -> dict[str, float]:
+        """The share of each hub's power that is drawn at a place."""
+        return {hub: 1.0 for hub, bus in self.buses.items() if place == f"grid.bus.{bus}"}
+
+    @cached_property
+    def buses(self) -> dict[str, Any]:
+        """By hub, its key in a power flow's `position`: the bus's index."""
         hubs = {} if self._scenario.grid is None else self._scenario.hubs
         return {
             name: find_element(self.net, "bus", hub.bus) for name, hub in hubs.items() if hub.bus is not None
@@ -106,11 +132,11 @@ class CaseNetworks:
     def _open_pipe_net(self) -> PipeFlow:
         return PipeFlow(self._scenario.gas, self.pipe_net, self.gas_nodes.values())
 
-    def open_grid(self) -> PowerFlow:
+    def open_grid(self) -> PowerFlow | UnbalancedFlow:
         """On a copy of its own."""
         from hub_mosaik.networks.power.power_flow import PowerFlow
 
-        return PowerFlow(copy.deepcopy(self.net), self.own_elements)
+        return PowerFlow(copy.deepcopy(self.net), self._own)
 
     @cached_property
     def unchecked(self) -> dict[str, list[str]]:

@@ -80,7 +80,8 @@ class CuttingPlanes(Refiner):
     def begin(self, window: Window) -> None:
         self._window, self._round = window, 0
         self._broken: dict[int, list[int]] = {}
-        self._given, self._bias = self.network.given(window), self.network.bias(window)
+        self._given = self.network.given(window)
+        self._bias, self._low_bias, self._high_bias = self.network.bias(window)
         self.tangents.forget_before(window.start)
         self._checked = {step: seen for step, seen in self._checked.items() if step >= window.start}
         if len(self._alone) > 4 * window.length:
@@ -209,7 +210,9 @@ class CuttingPlanes(Refiner):
         """For the model's outputs as they are, so with the measured bias taken off."""
         seen = self._checked.get(step) or self._checked.get(step - 1)
         low_margin, high_margin = (seen.low_margin, seen.high_margin) if seen else (0.0, 0.0)
-        return self.network.low + (low_margin - self._bias), self.network.high - (high_margin + self._bias)
+        return self.network.low + (low_margin - self._low_bias), self.network.high - (
+            high_margin + self._high_bias
+        )
 
     def _inputs_alone(self, step: int) -> Array:
         return np.append(self.network.idle, self._given[step - self._window.start])

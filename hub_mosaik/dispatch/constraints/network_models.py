@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from hub_mosaik.algebra import Expression, Window
+from hub_mosaik.dispatch.constraints.model_error import Bias, ModelError
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.messages import GridState
 from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.networks.gas.pandapipes_flow import PipeFlow
 from hub_mosaik.networks.limits import TOLERANCES, ColumnLimit
-from hub_mosaik.networks.power.controllers import controllers_of, follows_series
 from hub_mosaik.networks.power.coverage import has_plain_jacobian
 from hub_mosaik.networks.power.headroom import Headroom
 from hub_mosaik.values import Array, Profile, Varying
@@ -57,9 +57,9 @@ class NetworkModel(ABC):
         """The other inputs, by step and input."""
         return np.zeros((window.length, 0))
 
-    def bias(self, window: Window) -> Array | float:
-        """What measurements say must be added to the outputs."""
-        return 0.0
+    def bias(self, window: Window) -> Bias:
+        """What measurements say must be added to the outputs. Asked once a window."""
+        return Bias()
 
     def in_sequence(self, inputs: Array) -> Array:
         """A window's inputs, by step, once each step starts from the state that the one before leaves."""
@@ -94,8 +94,8 @@ class GridModel(NetworkModel):
     def __init__(self, formulation: Formulation) -> None:
         self._case = case = formulation.case
         self._flow, self._own = case.networks.open_grid(), case.networks.own_elements
-        self._has_controllers = bool(controllers_of(case.networks.net))
-        self._has_jacobian = has_plain_jacobian(case.networks.net)
+        self._has_controllers = case.networks.has_controllers
+        self._has_jacobian = case.networks.net is None or has_plain_jacobian(case.networks.net)
         self._followed_steps = case.timeline.steps_in(case.scenario.dispatch.interval or case.timeline.step)
         self._window_start, self._measured_number = -1, 0
         self._states: dict[int, GridState] = {0: {}}
@@ -114,8 +114,8 @@ class GridModel(NetworkModel):
         values, buses = (
             np.array([entry[at] for entry in entries], dtype) for at, dtype in ((0, complex), (1, int))
         )
-        self.areas = self._flow.areas(feeders=True)
-        areas = self._flow.areas(feeders=False)[buses].tolist()
+        self.areas = self._flow.limit_areas()
+        areas = self._flow.load_areas()[buses].tolist()
         formulation.program.areas |= dict(
             zip((control.variable for control in controls.values()), areas, strict=True)
         )
@@ -127,6 +127,7 @@ class GridModel(NetworkModel):
         self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva, no_load]).tocsr()
         self._exchanged = np.append(1000 * values.real, np.zeros(self._to_load_mva.shape[1] - len(values)))
         self._output = {limit.column: index for index, limit in enumerate(self.limits)}
+        self._error = ModelError(self.low, self.high, self.tolerance)
 
     def _factors(self, window: Window) -> Array:
         def value(part: Varying) -> Any:
@@ -153,24 +154,23 @@ class GridModel(NetworkModel):
                 inputs[step, -1] = self._solve(inputs[step - 1])[1]
         return inputs
 
-    def bias(self, window: Window) -> Array | float:
-        """The last step's measurements, less what the model makes of the hubs' actual power in it."""
-        measured, before = window.state.grid_readings, window.start - 1
-        if not measured or before < 0:
-            return 0.0
+    def bias(self, window: Window) -> Bias:
+        """From the last step's measurements, and what the model makes of the hubs' actual power in it."""
+        readings, before = window.state.grid_readings, window.start - 1
+        if not readings or before < 0:
+            return Bias()
         controls = [window.state.grid_powers[key] for key in self.controls]
         given = [*self._case.own_factors(before), *((before, 0) if self._has_controllers else ())]
-        modelled = self.evaluate(np.append(controls, given)[None])[0]
-        bias = np.zeros(len(modelled))
-        for column, value in measured.items():
-            bias[self._output[column]] = value - modelled[self._output[column]]
-        return np.nan_to_num(bias)
+        modelled, without_hubs = self.evaluate(np.array([[*controls, *given], [*self.idle, *given]]))
+        measured = np.full(len(modelled), np.nan)
+        measured[[self._output[column] for column in readings]] = list(readings.values())
+        return self._error.update(measured, modelled, without_hubs)
 
     def without_hubs_kw(self, window: Window) -> Array:
         """What the grid's own loads and losses take, by step, with the taps as they are stored."""
         given = self._factors(window)
         if self._has_controllers:
-            steps = (window.start + np.arange(window.length)) * follows_series(self._case.networks.net)
+            steps = (window.start + np.arange(window.length)) * self._case.networks.follows_series
             given = np.column_stack([given, steps, 0 * steps])
         given, rows = np.unique(given, axis=0, return_inverse=True)
         inputs = np.hstack([np.zeros((len(given), len(self.idle))), given])
@@ -205,7 +205,7 @@ class GridModel(NetworkModel):
 
     def _differences(self, inputs: Array) -> Array:
         """The slopes of all outputs, from one more power flow for each input that is a power."""
-        sizes_pu = abs(self._to_load_mva).sum(axis=0) / self._flow.net.sn_mva
+        sizes_pu = abs(self._to_load_mva).sum(axis=0) / self._case.networks.net.sn_mva
         moved = np.flatnonzero(sizes_pu)
         steps = _DIFFERENCE_PU / sizes_pu[moved]
         cases = np.tile(inputs, (len(moved) + 1, 1))

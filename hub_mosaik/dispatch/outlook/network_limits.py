@@ -51,7 +51,7 @@ def _has_taps_at_most(net: Net) -> bool:
 def limited_networks(formulation: Formulation) -> Iterator[Limited]:
     scenario, networks = formulation.case.scenario, formulation.case.networks
     if scenario.dispatch.network == "respect" and len(scenario.hubs) <= _MOST_HUBS:
-        if scenario.grid is not None and _has_taps_at_most(networks.net):
+        if scenario.grid is not None and (networks.net is None or _has_taps_at_most(networks.net)):
             yield Limited(GridModel(formulation), _CASES if networks.open_grid().is_fast else _SLOW_CASES)
         if scenario.gas.has_network:
             yield Limited(GasModel(formulation, followed_steps=0), _CASES)

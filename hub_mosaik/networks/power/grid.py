@@ -37,6 +37,8 @@ class GridLimits(Spec):
     min_vm_pu: NonNegative | None = None
     max_vm_pu: Positive | None = None
     max_loading_percent: Positive | None = None
+    max_unbalance_percent: Positive | None = None
+    """For `opendss`: the negative sequence of a bus's voltage against the positive. By default 2."""
 
     def mistakes(self) -> Mistakes:
         if self.max_vm_pu is not None and (self.min_vm_pu or 0) > self.max_vm_pu:
@@ -51,7 +53,7 @@ class ElementSeries(Spec):
 
 
 class Grid(Spec):
-    """A pandapower grid, from exactly one of `file`, `network`, `simbench`, `net` and `buses`."""
+    """From exactly one of `file`, `network`, `simbench`, `net` and `buses` for pandapower, and `opendss`."""
 
     file: FilePath | None = None
     """pandapower JSON or Excel."""
@@ -64,6 +66,8 @@ class Grid(Spec):
     buses: dict[Name, GridBus] | None = None
     """With `lines`, a small grid written out here."""
     lines: dict[Name, GridLine] = Field(default_factory=dict)
+    opendss: FilePath | None = None
+    """The script of an unbalanced circuit."""
     load_scale: Power = 1.0
     """Multiplies the grid's own loads."""
     sgen_scale: Power = 1.0
@@ -73,18 +77,20 @@ class Grid(Spec):
     sgens: dict[_Key, ElementSeries] = Field(default_factory=dict)
     """By index or name."""
     profiles: StrictBool = False
-    """Whether its elements follow the SimBench profiles, for 2016, that the grid holds."""
+    """Whether its elements follow the SimBench profiles (for 2016) or OpenDSS load shapes that it holds."""
     limits: GridLimits = GridLimits()
 
     @property
     def sources(self) -> list[str]:
         return [
-            key for key in ("file", "network", "simbench", "net", "buses") if getattr(self, key) is not None
+            key
+            for key in ("file", "network", "simbench", "net", "buses", "opendss")
+            if getattr(self, key) is not None
         ]
 
     def mistakes(self) -> Mistakes:
         if len(self.sources) != 1:
-            yield (), "give exactly one of `file`, `network`, `simbench` and `buses`"
+            yield (), "give exactly one of `file`, `network`, `simbench`, `buses` and `opendss`"
         buses = self.buses or {}
         for name, line in self.lines.items():
             for key, bus in (("from", line.from_bus), ("to", line.to_bus)):

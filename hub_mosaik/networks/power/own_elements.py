@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from hub_mosaik.errors import InputError, hint
+from hub_mosaik.networks.factors import Factors
 from hub_mosaik.networks.power.controllers import controlled_cells, offer_power
 from hub_mosaik.networks.power.grid import ElementSeries, Grid, find_element
 from hub_mosaik.networks.power.sources import Net
@@ -21,19 +22,18 @@ _UNITS = {"p_mw": 1, "q_mvar": 1j}
 _SIMBENCH_START = "2016-01-01T00:00+01:00"
 
 
-class OwnElements:
-    """Takes them out of the net, and gives them back as loads at their buses: Σ factor(t) · pattern.
+class OwnElements(Factors):
+    """Takes them out of the net, and gives them back as loads at their buses.
 
-    A factor is the product of a few series, and its pattern says what a unit of it draws at each bus.
     For pandapower's own power flow, `write` puts them back into their tables instead.
     """
 
     def __init__(self, grid: Grid, net: Net, lay_out: Callable[[pd.DatetimeIndex, Array], Array]) -> None:
         """Changes `net`. `lay_out` puts values with their times onto the run's steps."""
+        super().__init__()
         self.net, self._lay_out = net, lay_out
         self._follows_profiles, self._controlled = grid.profiles, controlled_cells(net)
         self._profiles: dict[tuple[str, str], Array] = {}
-        self._terms: dict[tuple[int, ...], tuple[int, list[Varying | Array]]] = {}
         self._entries: list[tuple[complex, int, int]] = []
         self._cells: defaultdict[tuple[str, str], dict[int, tuple[float, int]]] = defaultdict(dict)
         """By table and column, then index: the size, and the position of its factor."""
@@ -49,16 +49,7 @@ class OwnElements:
                         self._take_out(table, row, scale, given.get(row.Index, ElementSeries()))
         values, buses, terms = zip(*self._entries, strict=True) if self._entries else ((), (), ())
         shape = len(net.bus), len(self._terms)
-        self.patterns_mva: Any = sparse.csr_array((np.array(values, complex), (buses, terms)), shape=shape)
-        """By bus and factor."""
-
-    def factors(self, value: Callable[[Varying], Any], steps: slice) -> Array:
-        """By step and factor. `value` gives a scenario's value in those steps."""
-        found = np.ones((steps.stop - steps.start, len(self._terms)))
-        for position, series in self._terms.values():
-            for part in series:
-                found[:, position] *= part[steps] if isinstance(part, np.ndarray) else value(part)
-        return found
+        self.patterns_mva = sparse.csr_array((np.array(values, complex), (buses, terms)), shape=shape)
 
     def write(self, net: Net, factors: Array) -> None:
         """Into a copy of `self.net`, for one step."""
@@ -98,7 +89,7 @@ class OwnElements:
 
     def _vary(self, table: str, column: str, index: int, size: float, factors: list[Varying | Array]) -> int:
         self._claim(table, column, index)
-        position, _ = self._terms.setdefault(tuple(map(id, factors)), (len(self._terms), factors))
+        position = self._position_of(factors)
         self._cells[table, column][index] = size, position
         return position
 

@@ -112,10 +112,15 @@ class PowerFlow:
         fast = self._fast_method()
         return fast and Headroom(fast[0], fast[1].voltages_for, patterns_mva, limits)
 
-    def areas(self, *, feeders: bool) -> np.ndarray:
-        """See `Admittance.areas`. One for all if the fast method does not cover the grid."""
+    def limit_areas(self) -> np.ndarray:
+        """By output, its feeder. One for all if the fast method does not cover the grid."""
         fast = self._fast_method()
-        return fast[0].areas(feeders=feeders) if fast else np.zeros(len(self.columns) - 1, dtype=int)
+        return fast[0].areas(feeders=True) if fast else np.zeros(len(self.columns) - 1, dtype=int)
+
+    def load_areas(self) -> np.ndarray:
+        """By bus, a number that it shares with all that it can reach without passing a slack."""
+        fast, count = self._fast_method(), len(self.position)
+        return fast[0].areas(feeders=False)[:count] if fast else np.zeros(count, dtype=int)
 
     def solve(self, load_mva: np.ndarray) -> None:
         """One step, whose results `converged`, `result` and `record` then give."""

@@ -23,13 +23,27 @@ def network_columns(reader: Reader) -> list[str]:
     parts = (
         part for net in reader.system["networks"].values() for part in (*net["nodes"].values(), *net["edges"])
     )
-    return list({part["column"] for part in parts} & set(reader.columns))
+    return list({column for part in parts for column in _columns(part)} & set(reader.columns))
+
+
+def _columns(part: Mapping[str, Any]) -> list[str]:
+    return list(part.get("columns", [part["column"]]))
+
+
+def _ranges(network: Mapping[str, Any], digest: Digest) -> dict[str, tuple[float, float]]:
+    """By each part's first column, over all its phases."""
+    found = {}
+    for part in (*network["nodes"].values(), *network["edges"]):
+        spans = (digest.ranges.get(column, (math.nan,)) for column in _columns(part))
+        if values := [value for span in spans for value in span if math.isfinite(value)]:
+            found[part["column"]] = min(values), max(values)
+    return found
 
 
 def diagram(name: str, reader: Reader, digest: Digest) -> Figure | None:
     """Of `grid` or `gas`; None if the run recorded no such network."""
     network, limits = reader.system["networks"].get(name), reader.system["limits"]
-    ranges = {column: span for column, span in digest.ranges.items() if math.isfinite(span[0])}
+    ranges = {} if network is None else _ranges(network, digest)
     if network is None or not any(node["column"] in ranges for node in network["nodes"].values()):
         return None
     nodes, edges = network["nodes"], network["edges"]

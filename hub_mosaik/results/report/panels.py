@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Series
@@ -15,6 +15,9 @@ _MOST_NAMES = 20
 _MOST_LINES = 10
 _FIXED_COLOURS = {"unserved": ALARM, "spilled": "#c51b8a", "exchange": "#9aa5b1", "links": "#cbb89d"}
 _QUANTITIES = {"°C": "temperature", "kW": "power", "kWh": "energy", "bar": "pressure", "kg": "mass"}
+
+
+_EXTREMES: Any = (("highest", "max", "dashed"), ("lowest", "min", "steps"))
 
 
 @dataclass(frozen=True)
@@ -176,7 +179,17 @@ class PanelCatalogue:
     def _grid(self) -> Iterator[Panel]:
         grid = self._under["grid"]
         if voltages := _like(grid, "", ".vm_pu"):
-            yield Panel("grid", "Voltage", "pu", _range(voltages, " bus"), self._limits(voltages))
+            by_phase = [
+                Trace(f"{word} of phase {phase}", Series(tuple(columns), across), colour, style)
+                for phase, colour in zip("123", PALETTE, strict=False)
+                if (columns := [name for name in voltages if name.split(".")[3] == phase])
+                for word, across, style in _EXTREMES
+            ]
+            yield Panel("grid", "Voltage", "pu", by_phase or _range(voltages, " bus"), self._limits(voltages))
+        if unbalances := _like(grid, "", ".unbalance_percent"):
+            yield Panel(
+                "grid", "Voltage unbalance", "%", _range(unbalances, " bus")[:1], self._limits(unbalances)
+            )
         kinds = {"line": _like(grid, "grid.line."), "transformer": _like(grid, "grid.trafo")}
         traces = [
             Trace(f"most loaded {kind}", Series(tuple(columns), "max"), colour)

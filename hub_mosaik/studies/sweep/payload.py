@@ -16,6 +16,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError
+from hub_mosaik.networks.opendss.script import flattened
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.export import to_data
@@ -104,7 +105,7 @@ class Packer:
     def _pack(self, key: KeyPath, path: Path) -> tuple[str, str]:
         if path not in self._digests:
             try:
-                content = read_bytes(path)
+                content = flattened(path) if key == ("grid", "opendss") else read_bytes(path)
             except InputError as error:
                 raise ScenarioError([Problem(key, str(error))]) from error
             self._digests[path] = digest(content)

@@ -115,9 +115,9 @@ def compare(seed, features):
     case = load_case(scenario)
     plant = Plant(case)
     for step, row in enumerate(expected):
-        if step == 2 and plant._grid.state:  # as after a checkpoint
-            state, plant = json.loads(json.dumps(plant._grid.state, allow_nan=False)), Plant(case)
-            plant._grid.state = state
+        if step == 2 and plant._grid.flow.state:  # as after a checkpoint
+            state, plant = json.loads(json.dumps(plant._grid.flow.state, allow_nan=False)), Plant(case)
+            plant._grid.flow.state = state
         ours = plant.step(step, Setpoints()).values
         if row is None:
             return step
@@ -125,7 +125,7 @@ def compare(seed, features):
             unit = {"pu": 1, "percent": 100, "kw": 1000 * net.sn_mva}[column.rpartition("_")[2]]
             assert ours[column] == pytest.approx(value, abs=1e-6 * unit, nan_ok=True), (step, column)
     assert np.isfinite(
-        plant._grid.sensitivities(np.zeros(len(net.bus), complex), [5, len(net.bus)]).data
+        plant._grid.flow.sensitivities(np.zeros(len(net.bus), complex), [5, len(net.bus)]).data
     ).all()
     return STEPS
 

@@ -1,0 +1,1 @@
+"""Unbalanced grids, solved by OpenDSS."""
