@@ -1,4 +1,5 @@
 from .adapters.gym import make_env as make_env
+from .adapters.helics_federate import run_federate as run_federate
 from .cosim import System as System
 from .cosim import add_system as add_system
 from .devices.link import Link as Link

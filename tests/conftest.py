@@ -24,3 +24,26 @@ def shared():
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+STREET = """
+New Circuit.street basekv=11 pu=1.0
+New Transformer.t buses=[sourcebus low] conns=[delta wye] kvs=[11 0.4] kvas=[250 250] xhl=4
+New Linecode.cable nphases=3 r1=0.6 x1=0.08 r0=2.0 x0=0.3 c1=0 c0=0 units=km normamps=140
+New Line.main bus1=low bus2=end linecode=cable length=0.3 units=km
+New Line.spur phases=1 bus1=end.2 bus2=shed.2 r1=1 x1=0.1 r0=1 x0=0.1 length=0.05 units=km normamps=60
+New Load.old phases=1 bus1=end.3 kv=0.23 kw=4 pf=0.95
+Set VoltageBases=[11 0.4]
+CalcVoltageBases
+"""
+
+
+@pytest.fixture
+def street(tmp_path):
+    """Writes a small circuit with further lines, and returns its path."""
+
+    def write(*lines, name="street.dss"):
+        (tmp_path / name).write_text(STREET + "\n".join([*lines, "CalcVoltageBases"]))
+        return tmp_path / name
+
+    return write

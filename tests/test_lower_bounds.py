@@ -17,4 +17,4 @@ def test_each_dependency_is_at_its_lower_bound():
 
 def test_the_default_install_has_no_adapters_package():
     needed = {one.name.lower() for one in map(Requirement, requires("hub-mosaik")) if one.marker is None}
-    assert not needed & {"gymnasium", "fmpy", "pythonfmu", "mosaik-heatpump"}
+    assert not needed & {"gymnasium", "fmpy", "pythonfmu", "mosaik-heatpump", "helics", "opendssdirect.py"}
