@@ -134,18 +134,21 @@ def equal_houses():
 
 def first_steps(copies, steps=32):
     scenario = households.on_copies(path_of("district"), copies)
-    began_s = perf_counter(), process_time()
+    began_s = perf_counter(), process_time(), os.times().user
     households.run_until(scenario, steps)
-    wall_s, cpu_s = np.subtract((perf_counter(), process_time()), began_s)
-    return {"wall_s": wall_s, "cpu_s": cpu_s, "steps": steps, "memory_mb": peak_memory_mb()}
+    wall_s, cpu_s, user_s = np.subtract((perf_counter(), process_time(), os.times().user), began_s)
+    return {"wall_s": wall_s, "cpu_s": cpu_s, "user_s": user_s, "steps": steps, "memory_mb": peak_memory_mb()}
 
 
 def growth():
-    """The first eight hours, with the set-up."""
-    few, many = (apart(first_steps, copies) for copies in (9, 90))
-    print(f"1,017 households: {step(few)}, {few.memory_mb:.0f} MB")
+    """The first eight hours, with the set-up. Speed drifts, so the small case runs before and after."""
+    first, many, last = (apart(first_steps, copies) for copies in (9, 90, 9))
+    print(f"1,017 households: {step(first)}, then {step(last)}, {first.memory_mb:.0f} MB")
     print(f"10,170 households: {step(many)}, {many.memory_mb:.0f} MB")
-    print(f"  {many.wall_s / few.wall_s:.1f} times as long ({many.cpu_s / few.cpu_s:.1f})")
+    wall, cpu, user = (
+        2 * vars(many)[key] / (vars(first)[key] + vars(last)[key]) for key in ("wall_s", "cpu_s", "user_s")
+    )
+    print(f"  {wall:.1f} times as long; {cpu:.1f} times the CPU time, and {user:.1f} without the kernel's")
 
 
 def long_plans():

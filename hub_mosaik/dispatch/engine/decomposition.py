@@ -17,7 +17,7 @@ from hub_mosaik.dispatch.engine.master import best_mix
 from hub_mosaik.dispatch.engine.settings import Settings
 from hub_mosaik.dispatch.engine.shares import Shares
 from hub_mosaik.dispatch.engine.simplex import Answer, LpData, Status
-from hub_mosaik.dispatch.engine.subproblem import Offer
+from hub_mosaik.dispatch.engine.subproblem import Proposal
 from hub_mosaik.values import Array
 
 _EAGER_ROUNDS, _PATIENCE, _MAX_ROUNDS = 2, 4, 40
@@ -42,7 +42,7 @@ class _Round(NamedTuple):
     """What the groups do within their shares."""
 
     answer: Answer
-    offers: list[Offer]
+    proposals: list[Proposal]
     prices: list[Array]
     """By group."""
     mean_prices: Array
@@ -106,7 +106,7 @@ class CrossDecomposition:
             if gaps[-1] <= wanted or stalls or len(gaps) == _MAX_ROUNDS:
                 break
             moves = [move for group in self._groups for move in group.moves(problem)]
-            if (mix := best_mix(self._shares, shared, best.offers, moves, self._settings.seed)) is None:
+            if (mix := best_mix(self._shares, shared, best.proposals, moves, self._settings.seed)) is None:
                 break
             self._shares.share_out(mix.usage)
             if not (better := self._solve_shares(problem, shared, first=False)).answer.solved:
@@ -167,23 +167,28 @@ class CrossDecomposition:
             answers = solve()
         if failed := [answer for answer in answers if not answer.solved]:
             return _Round(failed[0], [], [], np.zeros(0))
-        values, duals, offers, prices = np.zeros(len(problem.cost)), np.zeros(len(problem.row_lower)), [], []
+        values, duals, proposals, prices = (
+            np.zeros(len(problem.cost)),
+            np.zeros(len(problem.row_lower)),
+            [],
+            [],
+        )
         for group, answer in zip(groups, answers, strict=True):
             values[group.own.columns], duals[group.own.rows] = (
                 group.values,
                 answer.duals[: len(group.own.rows)],
             )
             values[shares.columns[group.columns]] += answer.values[len(group.values) :]
-            offers.append(group.offer(problem, group.values))
+            proposals.append(group.proposal(problem, group.values))
             prices.append(group.prices(answer))
         duals[shares.rows] = shares.sum([g.weights * own for g, own in zip(groups, prices, strict=True)])
         # One group may sell what another buys, or leave the room that another lacks.
         if values[shares.columns].any() and (
-            net := best_mix(shares, shared, offers, (), self._settings.seed)
+            net := best_mix(shares, shared, proposals, (), self._settings.seed)
         ):
             values[shares.columns] = net.shared_values
-        shares.share_out([offer.usage for offer in offers])
-        return _Round(Answer(Status.kOptimal, values, duals), offers, prices, duals[shares.rows])
+        shares.share_out([proposal.usage for proposal in proposals])
+        return _Round(Answer(Status.kOptimal, values, duals), proposals, prices, duals[shares.rows])
 
     def _bound(self, proof: _Proof, shared: LpData) -> float:
         reduced = shared.cost - self._shares.links.T @ proof.prices
@@ -208,12 +213,13 @@ class CrossDecomposition:
         ]
         asked = [group for group in groups if apart[group.index]]
         responses = on_all_cores(lambda group: group.respond(problem, prices, far), asked)
-        answered = [offer for offer in responses if offer is not None]
+        answered = [proposal for proposal in responses if proposal is not None]
         if len(answered) < len(asked):
             return _Proof(-np.inf, prices)
-        answered += [offer for offer in best.offers if not apart[offer.group]]
+        answered += [proposal for proposal in best.proposals if not apart[proposal.group]]
         of_groups = sum(
-            float(offer.costs.sum() - prices[groups[offer.group].held] @ offer.usage) for offer in answered
+            float(proposal.costs.sum() - prices[groups[proposal.group].held] @ proposal.usage)
+            for proposal in answered
         )
         return _Proof(of_groups, prices)
 

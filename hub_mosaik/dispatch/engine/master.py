@@ -13,7 +13,7 @@ from scipy import sparse
 
 from hub_mosaik.dispatch.engine.shares import Shares
 from hub_mosaik.dispatch.engine.simplex import LpData, Simplex
-from hub_mosaik.dispatch.engine.subproblem import Offer
+from hub_mosaik.dispatch.engine.subproblem import Proposal
 from hub_mosaik.values import Array
 
 _NEGLIGIBLE = 1e-9
@@ -28,10 +28,10 @@ class Mix(NamedTuple):
 
 
 def best_mix(
-    shares: Shares, shared: LpData, present: Sequence[Offer], moves: Sequence[Offer], seed: int
+    shares: Shares, shared: LpData, present: Sequence[Proposal], moves: Sequence[Proposal], seed: int
 ) -> Mix | None:
     """With no `moves`, it finds only the shared columns that go with the present schedule."""
-    usage, rows = [offer.usage for offer in present], len(shared.row_lower)
+    usage, rows = [proposal.usage for proposal in present], len(shared.row_lower)
     used = shares.sum(usage)
     firsts = rows + np.cumsum([0, *(group.part_count * bool(moves) for group in shares.groups)])
     links: Any = shares.links.tocsc()

@@ -19,7 +19,7 @@ _TOLERANCE = 1e-7
 _KEPT_SCHEDULES = 12
 
 
-class Offer(NamedTuple):
+class Proposal(NamedTuple):
     """A schedule of one group, or a change of it, as the master sees it."""
 
     group: int
@@ -139,17 +139,19 @@ class Subproblem:
             gain += float(np.abs(prices[priced] * (now[own:][priced] - before[own:][priced])).sum())
         return gain <= negligible
 
-    def moves(self, problem: LpData) -> list[Offer]:
+    def moves(self, problem: LpData) -> list[Proposal]:
         """From its present schedule to each other one that it knows."""
         return [
-            self.offer(problem, other - self.values) for other in self.schedules if other is not self.values
+            self.proposal(problem, other - self.values)
+            for other in self.schedules
+            if other is not self.values
         ]
 
     def prices(self, answer: Answer) -> Array:
         """Of the rows that it holds."""
         return answer.duals[len(self.own.rows) :]
 
-    def respond(self, problem: LpData, prices: Array, far: float) -> Offer | None:
+    def respond(self, problem: LpData, prices: Array, far: float) -> Proposal | None:
         """Its best schedule if the shared rows are only priced. None if that has no bound.
 
         It then proves nothing, but cut off at `far`, it still shows the master the way.
@@ -164,14 +166,14 @@ class Subproblem:
                 answer = self._solver.solve(priced._replace(lower=lower, upper=upper))
         if answer.solved:
             self.schedules.append(answer.values[: len(self.own.columns)])
-        return self.offer(problem, self.schedules[-1]) if bounded else None
+        return self.proposal(problem, self.schedules[-1]) if bounded else None
 
-    def offer(self, problem: LpData, values: Array) -> Offer:
+    def proposal(self, problem: LpData, values: Array) -> Proposal:
         links, count = self.links, self.part_count
         costs = np.bincount(self._parts, problem.cost[self.own.columns] * values, count)
         at = np.repeat(np.arange(len(self.held)) * count, np.diff(links.indptr)) + self._parts[links.indices]
         usages = np.bincount(at, links.data * values[links.indices], len(self.held) * count)
-        return Offer(self.index, costs.astype(float), usages.reshape(-1, count).astype(float))
+        return Proposal(self.index, costs.astype(float), usages.reshape(-1, count).astype(float))
 
     @contextmanager
     def _awake(self) -> Iterator[None]:
