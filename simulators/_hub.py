@@ -13,7 +13,7 @@ from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
 from hub_mosaik.plant.hubs import Hubs
-from hub_mosaik.plant.measured import measurable
+from hub_mosaik.plant.measured import measurable, measured_states
 from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs
@@ -46,6 +46,7 @@ class HubSim(ScenarioSimulator):
         self._inputs: dict[str, dict[str, Allowed | None]] = {hub: {} for hub in scenario.hubs}
         self._measured: defaultdict[str, list[str]] = defaultdict(list)
         """By hub: the attributes that take another simulator's measurements."""
+        self._states: set[str] = set()
         self._expected, self._external = ExpectedMeasurements(), dict.fromkeys(standalone_keys(self.case))
         self.meta["extra_methods"] = ["expect_measurement"]
         outputs = [*_NETWORK_OUTPUTS, "cost"]
@@ -55,6 +56,7 @@ class HubSim(ScenarioSimulator):
                 continue
             if f"{hub}.{name}" in self.case.external:
                 self._measured[hub] += [f"{name}{_MEASURED}{column}" for column in measurable(device)]
+                self._states.update(f"{name}{_MEASURED}{column}" for column in measured_states(device))
             outputs += [f"{name}.{reading}" for reading in device.readings]
             self._inputs[hub] |= {f"{name}.{key}": allowed for key, allowed in device.varying().items()}
             if device.role is not Role.FIXED:
@@ -112,7 +114,7 @@ class HubSim(ScenarioSimulator):
                 self._hubs.check(self.present_step, self._read(inputs))
 
     def is_state(self, attribute: str) -> bool:
-        return super().is_state(attribute) or attribute.endswith(".wall_c")
+        return super().is_state(attribute) or attribute.endswith(".wall_c") or attribute in self._states
 
     def idle(self, eid: str, attribute: str) -> Any:
         """A parameter is the scenario's, and a set-point is left to the hub."""

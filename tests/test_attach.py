@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import hub_mosaik
+from hub_mosaik.devices import Device, Limits, Outcome, Role
 
 import other_simulators
 from support import (
@@ -229,3 +230,140 @@ def test_the_pump_meets_the_wall_of_an_attached_borehole(tmp_path):
     assert [10, 0, -5] == column(results, "borehole.field.wall_c")
     assert [3, 4, 6] == column(results, "dispatch.planned_cost")
     assert sent["extraction_kw"][::2] == pytest.approx([9, 8, 6])
+
+
+def test_an_elastic_demand_pays_the_chosen_price_for_the_measured_load(tmp_path):
+    """Its bill is lowest at the lowest price, 1 below the reference."""
+    load = {"type": "elastic_demand", "power_kw": 2, "reference_price": 2, "elasticity": -0.5}
+    scenario = one_hub({"load": load | {"min_price": 1, "max_price": 3}}, 2, price=0.1)
+    results, _ = probed(tmp_path, scenario, "home.load", {"electricity_kw": [-4, -6, 0, 0]})
+    assert [1, 1] == column(results, "home.load.price")
+    assert total(results) == pytest.approx(5 * (0.1 - 1))
+
+
+def test_an_input_beyond_a_part_load_curve_counts_as_full_load(tmp_path):
+    curve = {"load": [0.5, 1], "relative_efficiency": [0.8, 1]}
+    pump = {"type": "heat_pump", "cop": 4, "max_heat_kw": 8, "part_load": curve}
+    scenario = one_hub({"load": demand(8, "heat"), "pump": pump}, 1, price=1)
+    results, _ = probed(tmp_path, scenario, "home.pump", {"heat_kw": None, "electricity_kw": [-2.5] * 2})
+    assert [8] == column(results, "home.pump.heat_kw")
+    assert total(results) == pytest.approx(2.5)
+
+
+def test_more_sun_than_expected_earns_no_curtailment_cost(tmp_path):
+    roof = {"type": "renewable", "power_kw": 2, "curtailment_cost": 1}
+    scenario = one_hub({"load": demand(5), "roof": roof}, 2, price=0)
+    results, _ = probed(tmp_path, scenario, "home.roof", {"electricity_kw": [4, 4, 0.5, 0.5]})
+    assert [0, 1.5] == column(results, "cost.curtailment")
+
+
+AIR = {
+    "type": "caes_components",
+    "compressor": [{"ratio": 9, "efficiency": 0.85, "inlet_c": 20}] * 2,
+    "turbine": [{"ratio": 7, "efficiency": 0.85, "inlet_c": 250}] * 2,
+    "max_compressor_kg_per_s": 0.25,
+    "max_turbine_kg_per_s": 0.4,
+    "volume_m3": 100,
+    "min_pressure_bar": 50,
+    "max_pressure_bar": 80,
+    "heat_capacity_kwh": 1000,
+}
+IDLE_AIR = {f"{carrier}_kw": 0 for carrier in ("electricity", "heat", "cooling")}
+DUMPS = {carrier: {"type": "dump", "carrier": carrier} for carrier in ("heat", "cooling")}
+
+
+@pytest.mark.parametrize(
+    ("device", "values", "message"),
+    [
+        (demand(0), {"electricity_kw": 3}, "is 3, which is outside -inf to 0"),
+        (
+            {"type": "pv", "peak_kw": 5, "irradiance_w_per_m2": 0},
+            {"electricity_kw": 3000},
+            "outside -10 to 10",
+        ),
+        (AIR, IDLE_AIR | {"energy_kwh": 2e5}, "energy_kwh from Probe-0.Probe is 200000"),
+        (AIR, IDLE_AIR | {"energy_kwh": 0, "stored_heat_kwh": 5e5}, "outside -50 to 1050"),
+    ],
+)
+def test_a_wrong_sign_or_unit_is_found_in_other_devices(tmp_path, device, values, message):
+    send = {key: [value] * 2 for key, value in values.items()}
+    with pytest.raises(hub_mosaik.RunError, match=message):
+        probed(tmp_path, one_hub({"x": device}, 1, price=1), "home.x", send, dispatch=False)
+
+
+@pytest.mark.parametrize(("heat_kwh", "discharges"), [(0, False), (900, True)])
+def test_compressed_air_is_planned_from_its_measured_heat_store(tmp_path, heat_kwh, discharges):
+    """Without heat, the turbine cannot run."""
+    devices = {"load": demand(50), "caes": AIR | {"initial_heat_kwh": 500}, **DUMPS}
+    values = IDLE_AIR | {"energy_kwh": 200, "stored_heat_kwh": heat_kwh}
+    send = {key: [value] * 6 for key, value in values.items()} | {"pressure_bar": [60, 70, 70, 72, 72, 71]}
+    results, sent = probed(tmp_path, one_hub(devices, 3, price=1), "home.caes", send, ["setpoint_kw"])
+    assert sent["setpoint_kw"][2] == pytest.approx(50 * discharges, abs=1e-6)
+    assert [70, 72, 71] == column(results, "home.caes.pressure_bar")
+
+
+def test_compressed_air_with_larger_stores_than_its_model_can_be_planned():
+    actual = {"volume_m3": 1000, "initial_pressure_bar": 80, "heat_capacity_kwh": 9000}
+    scenario = one_hub({"load": demand(50), "caes": AIR | {"actual": actual}, **DUMPS}, 2, price=1)
+    assert [50, 50] == column(hub_mosaik.run(scenario), "home.caes.electricity_kw")
+
+
+class Oven(Device):
+    type = "attached_oven"
+    role = Role.FIXED
+
+    @property
+    def carriers(self):
+        return ("electricity",)
+
+    @property
+    def readings(self):
+        return ("inside_c",)
+
+    def initial_state(self):
+        return {"inside_c": 20.0}
+
+    def limits(self, now):
+        return Limits(0.0, 0.0, 0.0)
+
+    def step(self, now, setpoint_kw):
+        return Outcome({"electricity": -1.0}, dict(now.state), dict(now.state))
+
+    def constrain(self, program, hub):
+        hub.inject("electricity", -1.0)
+
+
+def test_a_state_counts_with_its_last_value_whatever_its_unit(tmp_path):
+    send = {"electricity_kw": [-1, -3], "inside_c": [100, 180]}
+    results, _ = probed(tmp_path, one_hub({"oven": Oven()}, 1, price=1), "home.oven", send)
+    assert [-2] == column(results, "home.oven.electricity_kw")
+    assert [180] == column(results, "home.oven.inside_c")
+
+
+def test_actual_may_list_the_outputs_in_another_order():
+    unit = {"type": "converter", "input": "gas", "outputs": {"heat": 0.5, "electricity": 0.4}}
+    unit["actual"] = {"outputs": {"electricity": 0.1, "heat": 0.25}}
+    scenario = one_hub({"heat": demand(1, "heat"), "load": demand(0.4), "unit": unit}, 1, supplies=gas(1))
+    assert total(hub_mosaik.run(scenario, dispatch=False)) == pytest.approx(4)
+
+
+def test_design_goes_by_the_model_and_sizes_actual_with_it(tmp_path):
+    """The store shifts 1 kWh from each dear hour. It starts half full, and so needs twice that."""
+    actual = {"capacity_kwh": 3, "charge_efficiency": [0.7] * 48}
+    store = battery(5, initial_kwh=2.5, max_charge_kw=5, max_discharge_kw=5, actual=actual)
+    size = {"key": "capacity_kwh", "max": 20, "investment": 9000}
+    option = {"parts": ["home.store"], "lifetime_years": 10, "size": size}
+    design = {"typical_days": 1, "options": {"store": option}}
+    scenario = one_hub({"load": demand(1), "store": store}, 48, price=[1, 9] * 24, design=design)
+    chosen = hub_mosaik.design(scenario)
+    assert chosen.built["store"] == pytest.approx(2)
+    chosen.write(tmp_path / "built.yaml")
+    built = hub_mosaik.load_scenario(tmp_path / "built.yaml").hubs["home"].devices["store"]
+    assert built.actual["capacity_kwh"] == pytest.approx(2 * 3 / 5)
+
+
+def test_the_value_of_information_starts_from_what_the_model_can_hold():
+    store = battery(2, final_kwh=0, max_discharge_kw=1, actual={"capacity_kwh": 9, "initial_kwh": 9})
+    load = {"values": [3] * 4, "forecast": {"error": 0.01}}
+    found = hub_mosaik.value_of_information(one_hub({"load": demand(load), "store": store}, 4, price=1), 4)
+    assert found.wait_and_see.cost == pytest.approx(4 * 3 - 2, abs=0.1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
@@ -135,6 +135,15 @@ class CaesComponents(Device, Cycling):
         if heat_kwh is None:
             heat_kwh = min(self.min_heat_kwh + needed_kwh, self.heat_capacity_kwh)
         return {**air_store.initial_state(), "heat_kwh": heat_kwh}
+
+    @property
+    def air_store(self) -> Caes:
+        """The air tank, in the terms of `energy_kwh`."""
+        return _derive(self)[1]
+
+    def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
+        heat_kwh = min(max(state["heat_kwh"], self.min_heat_kwh), self.heat_capacity_kwh)
+        return self.air_store.planning_state(state, steps) | {"heat_kwh": heat_kwh}
 
     def limits(self, now: Now) -> Limits:
         rates, air_store = _derive(self)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.design import grows_with_size
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub
@@ -57,6 +58,9 @@ def _scaled(value: Any, scale: float) -> Any:
         return value
     if isinstance(value, Profile):
         return changed(value, **{key: _scaled(old, scale) for key, old in value if key in _OF_A_PROFILE})
+    if isinstance(value, Device) and value.actual:
+        actual = {key: _scaled(old, scale) if _grows(key) else old for key, old in value.actual.items()}
+        value = changed(value, actual=type(value.actual)(actual))
     if isinstance(value, Spec):
         return changed(value, **{key: _scaled(old, scale) for key, old in value if _grows(key)})
     if isinstance(value, float) and value and math.isfinite(value):
@@ -69,7 +73,10 @@ def _grows(key: str) -> bool:
 
 
 def excerpt(case: Case, first: int, steps: int) -> Scenario:
-    """Some of the steps as a scenario of their own, with the actual values as exact forecasts."""
+    """Some of the steps as a scenario of their own, with the actual values as exact forecasts.
+
+    Its devices are the dispatcher's models, without their `actual`.
+    """
 
     def cut(part: Any) -> Any:
         if isinstance(part, Profile):
@@ -79,6 +86,8 @@ def excerpt(case: Case, first: int, steps: int) -> Scenario:
             )
             listed._allowed = part.allowed
             return listed
+        if isinstance(part, Device):
+            part = changed(part, actual=type(part.actual)())
         if isinstance(part, Spec):
             return changed(part, **{key: cut(value) for key, value in part})
         return {key: cut(value) for key, value in part.items()} if type(part) is dict else part

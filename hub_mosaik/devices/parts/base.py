@@ -176,7 +176,7 @@ class Device(Spec):
         except ValidationError as error:
             mistakes = [(("actual", *entry["loc"]), entry["msg"]) for entry in error.errors()]
             raise invalid(cls.__name__, mistakes) from None
-        if (built.carriers, built.boreholes) != (device.carriers, device.boreholes):
+        if (set(built.carriers), built.boreholes) != (set(device.carriers), device.boreholes):
             raise invalid(cls.__name__, [(("actual",), "must not change the device's carriers or borehole")])
         # A named part-load curve brings further keys with it.
         plain = [key for key, value in built if isinstance(value, float) and value != getattr(device, key)]

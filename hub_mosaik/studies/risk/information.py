@@ -7,6 +7,7 @@ from typing import NamedTuple
 from hub_mosaik.algebra import Window, total
 from hub_mosaik.dispatch.assembly import build_model
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Solved
+from hub_mosaik.dispatch.model.measured_state import StateEstimator
 from hub_mosaik.dispatch.settings import engine_settings
 from hub_mosaik.dispatch.uncertainty.two_stage import Scenarios
 from hub_mosaik.scenario.loading import Source, runnable_case
@@ -54,7 +55,7 @@ def value_of_information(scenario: Source, scenarios: int | None = None) -> Info
     case = case.with_sections(dispatch=settings.model_copy(update=changes))
     steps = timeline.steps
     first_stage = steps if settings.interval is None else min(timeline.steps_in(settings.interval), steps)
-    forecasts, state = uncertain_forecasts(case), case.initial_state()
+    forecasts, state = uncertain_forecasts(case), StateEstimator(case)(case.initial_state())
 
     def solve(**switches: object) -> tuple[Scenarios, Solved]:
         # A new model each time, since a network's tangents belong to the problem that they were made for.
