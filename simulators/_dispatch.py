@@ -64,7 +64,11 @@ class DispatchSim(ScenarioSimulator):
         for attribute in given.keys() - _INPUTS:
             self._take_forecast(step, attribute, given[attribute])
         state.forecasts = dict(self._forecasts)
-        if (external := (set(state.external_inputs), set(state.forecasts))) != self._external:
+        external = set(state.external_inputs), set(state.forecasts)
+        # A new dispatcher plans at once, which is right only where one of the plan's steps begins.
+        if external != self._external and not step % self.case.timeline.steps_in(
+            self.case.scenario.plan_step
+        ):
             case = with_external_inputs(self.case, *external)
             self._external, self._dispatcher = external, type(self._dispatcher)(case)
         setpoints, record = self._dispatcher.step(step, state)

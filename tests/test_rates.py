@@ -285,3 +285,11 @@ def test_least_times_backlogs_the_ground_and_uncertainty_hold_under_a_coarser_pl
 )
 def test_a_plan_step_that_does_not_fit_is_refused(dispatch, message):
     assert message in problems(one_hub({"load": demand(1)}, 8, step_min=15, price=1, dispatch=dispatch))[0]
+
+
+def test_set_points_are_held_for_the_plans_step_when_a_fed_load_first_shows(tmp_path):
+    """The store fills in the cheap hour, at one power."""
+    devices = {"load": demand(2), "store": battery(2, initial_kwh=0)}
+    scenario = one_hub(devices, 6, step_min=20, price=[1, 1, 1, 3, 3, 3], dispatch={"step": "1h"})
+    results = fed(tmp_path, scenario, [2.0] * 6, step_s=1200)
+    assert [-2, -2, -2, 2, 2, 2] == column(results, "home.store.electricity_kw")
