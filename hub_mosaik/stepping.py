@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from hub_mosaik.dispatch.dispatcher import Dispatcher
 
 _NO_WARNINGS = frozenset(("exceeded", "note", "binding", "convergence"))
+_MOST_KW = 1e9
+"""A device with no maximum would follow any set-point, until its hub's balance is lost in rounding."""
 
 
 @dataclass(frozen=True)
@@ -159,7 +161,7 @@ class Simulation:
                 raise ValueError(
                     f"at {self.time.isoformat()}, the set-point of {key} is {value!r}, not a number"
                 )
-        return {key: float(value) for key, value in setpoints_kw.items()}
+        return {key: min(max(float(value), -_MOST_KW), _MOST_KW) for key, value in setpoints_kw.items()}
 
     def _orders(self, state: Measurements) -> tuple[Setpoints, Record]:
         return (

@@ -55,3 +55,10 @@ def test_a_bad_set_point_costs_no_step_and_stored_results_are_kept(tmp_path):
         simulation.step()
     with pytest.warns(UserWarning, match="only 1 of 3"):
         hub_mosaik.load_results(tmp_path)
+
+
+@pytest.mark.parametrize("setpoint_kw", [1e30, float("inf")])
+def test_a_boundless_set_point_makes_no_free_heat(setpoint_kw):
+    scenario = one_hub({"load": demand(3, "heat"), "heater": {"type": "electric_heater"}}, 1, price=1)
+    step = hub_mosaik.Simulation(scenario, dispatch=False).step({"home.heater": setpoint_kw})
+    assert (step.cost, step.values["home.heater.heat_kw"]) == pytest.approx((3, 3), abs=1e-5)
