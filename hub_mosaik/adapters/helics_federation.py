@@ -12,7 +12,8 @@ import helics
 from hub_mosaik.errors import RunError, hint
 
 _BEFORE_END_S = 1e-3
-_PRESENT = ("created", "initializing", "executing")
+_PRESENT = ("connected", "created", "initializing", "executing")
+"""A broker says the first of a federate that is there, and the federate itself the others."""
 
 
 class Address(NamedTuple):
@@ -37,6 +38,10 @@ def joined_to(
                 own = f"--federates={address.federates} --port={address.port} {options}"
                 broker = helics.helicsCreateBroker(address.core, "", own)
                 stack.callback(helics.helicsBrokerDisconnect, broker)
+                # Or we would join whichever federation has the port.
+                if not helics.helicsBrokerIsConnected(broker):
+                    where = f"{address.interface}, ports {address.port} and {address.port + 1}"
+                    raise RunError(f"HELICS cannot start a broker on {where}; give another `port`")
             info = helics.helicsCreateFederateInfo()
             helics.helicsFederateInfoSetCoreTypeFromString(info, address.core)
             joined = address.broker or f"{address.interface.replace('0.0.0.0', '127.0.0.1')}:{address.port}"
@@ -53,14 +58,22 @@ def joined_to(
         try:
             yield Federation(federate, publications, topics, timeout_s)
         except BaseException as error:
-            with suppress(helics.HelicsException):
-                helics.helicsFederateGlobalError(federate, 1, f"{address.name} stopped: {error}")
+            _give_up(federate, f"{address.name} stopped: {str(error) or type(error).__name__}")
             raise
         finally:
             with suppress(helics.HelicsException):
                 helics.helicsFederateDisconnect(federate)
-        if broker is not None:
-            helics.helicsBrokerWaitForDisconnect(broker, round(1000 * timeout_s))
+        until_s = time.monotonic() + timeout_s
+        while broker is not None and helics.helicsBrokerIsConnected(broker) and time.monotonic() < until_s:
+            time.sleep(0.02)  # HELICS's own wait is deaf to Ctrl-C
+
+
+def _give_up(federate: Any, why: str) -> None:
+    """Through the core, since the federate's own calls first wait for the answer that has not come."""
+    with suppress(helics.HelicsException):
+        core = helics.helicsFederateGetCore(federate)
+        helics.helicsCoreGlobalError(core, 1, why.encode(errors="replace"))  # this one takes no str
+        helics.helicsCoreDisconnect(core)
 
 
 class Federation:

@@ -19,6 +19,7 @@ helics.helicsFederateInfoSetCoreTypeFromString(info, "zmq")
 options = f"--federates=1 --broker_address=127.0.0.1:{port} --local_interface=127.0.0.1 --loglevel=error"
 helics.helicsFederateInfoSetCoreInitString(info, options)
 helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_UNINTERRUPTIBLE, True)
+helics.helicsFederateInfoSetFlagOption(info, helics.HELICS_FLAG_ONLY_TRANSMIT_ON_CHANGE, ending == "quiet")
 federate = helics.helicsCreateValueFederate("grid", info)
 power = helics.helicsFederateRegisterSubscription(federate, "hubs/home/power", "")
 volts = helics.helicsFederateRegisterGlobalTypePublication(federate, "grid/end", "complex", "V")
@@ -31,9 +32,10 @@ for step in range(int(steps)):
         dss.Text.Command(f"Edit Load.hub kw={power_va.real / 1000} kvar={power_va.imag / 1000}")
         dss.Solution.Solve()
         dss.Circuit.SetActiveBus("end")
-        helics.helicsPublicationPublishComplex(volts, complex(*dss.Bus.Voltages()[:2]))
-        helics.helicsPublicationPublishDouble(sent, -dss.Circuit.TotalPower()[0])
-if ending == "dies":
+        helics.helicsPublicationPublishComplex(volts, complex(*(round(v, 5) for v in dss.Bus.Voltages()[:2])))
+        helics.helicsPublicationPublishDouble(sent, round(-dss.Circuit.TotalPower()[0], 7))
+if ending != "leaves":
     helics.helicsFederateRequestTime(federate, 3600 * int(steps))
+if ending == "dies":
     os._exit(1)
 helics.helicsFederateDisconnect(federate)

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,10 +31,14 @@ def house(circuit):
     )
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]
+
+
 @contextmanager
 def grid_federate(circuit, steps, ending="leaves"):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port = free_port()
     command = [
         sys.executable,
         Path(__file__).with_name("grid_federate.py"),
@@ -68,6 +73,28 @@ def test_a_federate_that_is_gone_ends_the_run_as_incomplete(street, tmp_path, en
         )
     with pytest.warns(UserWarning, match="only [12] of 4"):
         assert hub_mosaik.load_results(tmp_path / "out").summary["status"] == "incomplete"
+
+
+def test_a_federate_that_never_joins_is_not_waited_for(street):
+    began_s = time.monotonic()
+    with pytest.raises(hub_mosaik.RunError, match="has not joined"):
+        hub_mosaik.run_federate(house(street()), SUBSCRIBE, port=free_port(), timeout_s=0.5)
+    assert time.monotonic() - began_s < 15
+
+
+def test_a_port_that_is_taken_is_named(street):
+    with (
+        socket.create_server(("127.0.0.1", 0)) as taken,
+        pytest.raises(hub_mosaik.RunError, match="another `port`"),
+    ):
+        hub_mosaik.run_federate(house(street()), SUBSCRIBE, port=taken.getsockname()[1])
+
+
+def test_a_value_that_is_published_only_on_change_stands(street):
+    with grid_federate(street(), 4, "quiet") as port:
+        found = hub_mosaik.run_federate(house(street()), SUBSCRIBE, port=port, timeout_s=60, dispatch=False)
+    expected, name = hub_mosaik.run(house(street()), dispatch=False), "grid.bus.end.1.vm_pu"
+    assert found.series[name].tolist() == pytest.approx(expected.series[name].tolist(), abs=1e-6)
 
 
 def test_wrong_names_are_found_before_the_first_step(street):
