@@ -101,3 +101,17 @@ def test_a_wrong_place_fails_when_connecting(place, grid, message):
         system = hub_mosaik.add_system(stage, scenario(), grid=grid)
         with pytest.raises(hub_mosaik.ScenarioError, match=message):
             system.attach(place, stage.start("Probe", send={"v": []}).Probe(), receive={"vm_pu": "v"})
+
+
+def test_the_values_that_a_slower_grid_holds_are_not_fed_back_again(tmp_path):
+    """The plant is the model, so feedback must change nothing."""
+    devices = {"load": demand([5, 90, 90, 90]), "diesel": {"type": "generator", "cost": 1}}
+    grid = {"net": feeder(), "limits": {"min_vm_pu": 0.95}}
+    data = one_hub(devices, 4, price=0.1, hub={"bus": "end"}, grid=grid, dispatch={"horizon": "1h"})
+    with world({"Grid": THEIRS}) as stage:
+        system = hub_mosaik.add_system(stage, data, tmp_path, grid=False)
+        parts = stage.start("Grid", step_size=7200).Grid(net=feeder()).children_dict
+        system.attach("grid.bus.end", parts["Bus-2"], send=POWERS, receive={"vm_pu": "Vm[pu]"})
+        stage.run(system.until, print_progress=False)
+    found = hub_mosaik.load_results(tmp_path).series["grid.bus.2.vm_pu"]
+    assert found.iloc[2] == pytest.approx(0.95, abs=1e-4)

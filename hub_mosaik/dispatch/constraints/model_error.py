@@ -33,9 +33,16 @@ class ModelError:
         self._limits, self._tolerance = (low, high), tolerance
         self._last = np.full((2, len(low)), np.nan)
         self._products, self._squares = np.zeros((2, len(low)))
+        self._measured, self._bias = np.full(len(low), np.nan), Bias()
 
     def update(self, measured: Array, modelled: Array, without_hubs: Array) -> Bias:
         """For one step. `measured` is NaN where it is not."""
+        # A slower simulator holds its values, and they tell nothing of the powers that came after them.
+        if not np.array_equal(measured, self._measured, equal_nan=True):
+            self._measured, self._bias = measured, self._fit(measured, modelled, without_hubs)
+        return self._bias
+
+    def _fit(self, measured: Array, modelled: Array, without_hubs: Array) -> Bias:
         error = measured - modelled
         move, change = np.nan_to_num(np.array([modelled, error]) - self._last) * np.isfinite(
             error + self._last[1]
