@@ -14,7 +14,8 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 
 from hub_mosaik.errors import InputError, RunError
 from hub_mosaik.messages import Measurements
-from hub_mosaik.networks.opendss.circuit import NEUTRAL, PHASES, Circuit
+from hub_mosaik.networks.opendss.circuit import PHASES, Circuit
+from hub_mosaik.networks.opendss.earthing import NEUTRAL
 from hub_mosaik.networks.opendss.flow import UnbalancedFlow
 from hub_mosaik.scenario.unbalanced import UnbalancedNetworks
 

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from hub_mosaik.errors import InputError, hint
-from hub_mosaik.networks.opendss.engine import engine_error, new_engine
+from hub_mosaik.networks.opendss.earthing import GROUND, NEUTRAL, buses_of, three_wire_buses
+from hub_mosaik.networks.opendss.engine import OwnedEngine, engine_error
 from hub_mosaik.networks.opendss.script import Statement, read_script
 from hub_mosaik.networks.opendss.syntax import words
 from hub_mosaik.values import Array
@@ -19,7 +20,9 @@ from hub_mosaik.values import Array
 Connection: TypeAlias = tuple[str, int | None]
 """A bus and a phase, or None for all of its phases alike."""
 
-PHASES, NEUTRAL = (1, 2, 3), 4
+PHASES = (1, 2, 3)
+_CONTROL_ROUNDS = 100
+"""At least. OpenDSS's own 10 are too few for a regulator that moves by one tap a round."""
 _DEAD_PU = 0.01
 _TURN = np.exp(2j * np.pi / 3)
 
@@ -49,25 +52,44 @@ def phasors(values: Any) -> np.ndarray:
 
 
 def build(statements: Sequence[Statement]) -> Any:
-    """An engine with the circuit, solved once with its controls at rest."""
-    engine = new_engine()
+    """An engine with the circuit, solved, and with its controls where the file leaves them."""
+    engine = OwnedEngine()
     for place, text in statements:
         try:
-            if not text.startswith("setbusxy"):
+            if text == "solve":
+                _settle(engine)
+            elif not text.startswith("setbusxy"):
                 engine.Text.Command(text)
         except engine_error() as error:
             raise InputError(f"{place}: OpenDSS says: {str(error).splitlines()[0]}") from error
     if not engine.Basic.NumCircuits():
         raise InputError("the file defines no circuit; it needs a line `New Circuit.<name>`")
-    engine.Text.Command("set mode=snapshot tolerance=1e-9 maxiterations=200")
+    _prepare(engine)
+    if engine.SwtControls.Count():  # they tell which buses are dead
+        _settle(engine)
     try:
         engine.Solution.SolveNoControl()
     except engine_error() as error:
         raise InputError(f"OpenDSS cannot solve the circuit: {error}") from error
+    return engine
+
+
+def _prepare(engine: Any) -> None:
+    engine.Text.Command("set tolerance=1e-9 maxiterations=200")
+    engine.Solution.MaxControlIterations(max(engine.Solution.MaxControlIterations(), _CONTROL_ROUNDS))
+    engine.YMatrix.SolutionInitialized(False)
     # A trial of the dispatcher's must not blow a fuse. The limits stand for the protection.
     for kind in ("fuse", "relay", "recloser"):
         engine.Text.Command(f"batchedit {kind}..* enabled=no")
-    return engine
+
+
+def _settle(engine: Any) -> None:
+    """Let the controls act. A file may then turn them off, to keep its taps there."""
+    _prepare(engine)
+    with suppress(engine_error()):  # the steps will flag it
+        engine.Solution.Solve()
+    engine.CtrlQueue.ClearQueue()
+    engine.YMatrix.SolutionInitialized(False)
 
 
 class Circuit:
@@ -88,14 +110,18 @@ class Circuit:
         self.terminals = [
             (bus, phase) for bus, nodes in self.nodes.items() for phase in PHASES if phase in nodes
         ]
+        three_wire = three_wire_buses(engine)
+        self.returns = [self._return(bus, phase, bus in three_wire) for bus, phase in self.terminals]
+        """By terminal, the node against which it has its voltage and its load."""
         self.across = self._across()
-        """Times the nodes' voltages: the terminals', to the neutral where the bus has one, in volts."""
-        self._base_v = np.array([1000 * self.base_kv[bus] for bus, _ in self.terminals])
+        """Times the nodes' voltages: the terminals', in volts."""
+        self.base_v = np.array([1000 * self.base_kv[bus] for bus, _ in self.terminals])
+        self.base_v[np.isin(self.returns, PHASES)] *= np.sqrt(3)
         self._position = {terminal: at for at, terminal in enumerate(self.terminals)}
         whole = [bus for bus, nodes in self.nodes.items() if all(phase in nodes for phase in PHASES)]
         self._firsts = np.array([self._position[bus, 1] for bus in whole], dtype=int)
         # Where the circuit's own loads leave it with no solution, nothing can be told to be dead.
-        self.dead = np.abs(self.across @ phasors(engine.Circuit.YNodeVArray())) < _DEAD_PU * self._base_v
+        self.dead = np.abs(self.across @ phasors(engine.Circuit.YNodeVArray())) < _DEAD_PU * self.base_v
         self.dead &= bool(engine.Solution.Converged())
         self.branches = list(self._branches())
         self._ends = [ends for branch in self.branches for ends in branch.ends.values()]
@@ -120,11 +146,17 @@ class Circuit:
             raise InputError(f"bus '{bus}' has no base voltage; {advice}")
         return base_kv
 
+    def _return(self, bus: str, phase: int, is_three_wire: bool) -> int:
+        if NEUTRAL in (nodes := self.nodes[bus]):
+            return NEUTRAL
+        following = (one for one in (*PHASES[phase:], *PHASES[: phase - 1]) if one in nodes)
+        return next(following, GROUND) if is_three_wire else GROUND
+
     def _across(self) -> Any:
         entries = [
             (sign, row, self.nodes[bus][node])
             for row, (bus, phase) in enumerate(self.terminals)
-            for sign, node in ((1.0, phase), (-1.0, NEUTRAL))
+            for sign, node in ((1.0, phase), (-1.0, self.returns[row]))
             if node in self.nodes[bus]
         ]
         signs, rows, columns = zip(*entries, strict=True)
@@ -138,7 +170,7 @@ class Circuit:
         ):
             kind, _, own = name.lower().partition(".")
             engine.Circuit.SetActiveElement(name)
-            buses = [bus.partition(".")[0].lower() for bus in element.BusNames()]
+            buses = buses_of(engine)
             if element.Enabled() and len(set(buses)) > 1:
                 numbers, ends = list(element.NodeOrder()), dict[int, list[End]]()
                 is_closed = not any(element.IsOpen(terminal + 1, 0) for terminal in range(count))
@@ -216,7 +248,7 @@ class Circuit:
 
     def outputs(self, voltages_v: np.ndarray, currents_a: np.ndarray, slack_kw: float) -> Array:
         """From the voltages by node, and the currents of all branches."""
-        voltages_pu = np.where(self.dead, np.nan, self.across @ voltages_v / self._base_v)
+        voltages_pu = np.where(self.dead, np.nan, self.across @ voltages_v / self.base_v)
         sequences = np.abs(self._sequences_pu(voltages_pu))
         # The smaller over the larger, so that a source that turns the other way is no unbalance.
         unbalance = 100 * sequences.min(axis=0) / sequences.max(axis=0)
@@ -226,7 +258,7 @@ class Circuit:
 
     def gradient(self, output: int, voltages_v: np.ndarray, engine: Any) -> np.ndarray:
         """By node: an output moves by Re(gradient · ΔV). `engine` has the present taps."""
-        voltages_pu = self.across @ voltages_v / self._base_v
+        voltages_pu = self.across @ voltages_v / self.base_v
         weights = np.zeros(len(self.terminals), dtype=complex)
         if (bus := output - len(self.terminals)) < 0:
             weights[output] = _back(voltages_pu[output])
@@ -247,7 +279,7 @@ class Circuit:
             return np.asarray(100 * worst * _back(worst @ voltages_v))
         else:
             return _sent_gradient(engine, voltages_v)
-        return np.asarray(self.across.T @ (weights / self._base_v))
+        return np.asarray(self.across.T @ (weights / self.base_v))
 
 
 def _back(phasor: complex) -> complex:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import weakref
 from contextlib import chdir, suppress
 from functools import cache
 from typing import Any
@@ -20,6 +21,18 @@ def new_engine() -> Any:
                 "OpenDSS files need OpenDSSDirect.py: install hub-mosaik's `opendss` extra"
             ) from error
         return opendssdirect.NewContext()
+
+
+class OwnedEngine:
+    """OpenDSSDirect.py never frees an engine, so this one's circuit is cleared once it is let go."""
+
+    def __init__(self) -> None:
+        self._engine = new_engine()
+        weakref.finalize(self, self._engine.Basic.ClearAll).atexit = False
+
+    def __getattr__(self, name: str) -> Any:
+        setattr(self, name, part := getattr(self._engine, name))
+        return part
 
 
 def engine_error() -> type[Exception]:

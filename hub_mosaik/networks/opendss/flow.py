@@ -12,12 +12,12 @@ from scipy.sparse.linalg import splu
 
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import GridState
-from hub_mosaik.networks.opendss.circuit import NEUTRAL, Circuit, build, phasors
+from hub_mosaik.networks.opendss.circuit import Circuit, build, phasors
 from hub_mosaik.networks.opendss.elements import CircuitElements, positions
 from hub_mosaik.networks.opendss.engine import engine_error
 from hub_mosaik.values import Array
 
-_CONSTANT_POWER = "phases=1 model=1 kw=0 kvar=0 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed"
+_CONSTANT_POWER = "phases=1 model=1 kw=0 kvar=0 vminpu=0 vlowpu=0 vmaxpu=100 status=fixed growth=hub@"
 _ADJOINT_ROUNDS, _ADJOINT_ERROR = 50, 1e-6
 
 
@@ -34,6 +34,8 @@ class UnbalancedFlow:
     def __init__(self, circuit: Circuit, own: CircuitElements | None = None) -> None:
         self.circuit, self._own, self.columns = circuit, own, circuit.columns
         self._engine = engine = build(circuit.statements)
+        # Even a fixed load grows with the file's `Set Year`.
+        engine.Text.Command("new growthshape.hub@ npts=1 year=[0] mult=[1]")
         self.position = positions(circuit)
         entries = [
             (1 / len(terminals), terminal, at)
@@ -131,10 +133,8 @@ class UnbalancedFlow:
         engine, circuit = self._engine, self.circuit
         for terminal in terminals:
             bus, phase = circuit.terminals[terminal]
-            nodes = f"{bus}.{phase}.{NEUTRAL if NEUTRAL in circuit.nodes[bus] else 0}"
-            engine.Text.Command(
-                f'new load.hub@{terminal} bus1="{nodes}" kv={circuit.base_kv[bus]} {_CONSTANT_POWER}'
-            )
+            nodes, base_kv = f"{bus}.{phase}.{circuit.returns[terminal]}", circuit.base_v[terminal] / 1000
+            engine.Text.Command(f'new load.hub@{terminal} bus1="{nodes}" kv={base_kv} {_CONSTANT_POWER}')
             self._loads[terminal] = engine.Loads.Count()
         # While they draw nothing, so that they stay out of the admittance matrix.
         with suppress(engine_error()):

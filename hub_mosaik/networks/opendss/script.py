@@ -26,37 +26,15 @@ _CLASSES = (
     *_METERS,
 )
 _PLAIN_COMMANDS = (
-    *(
-        "enable",
-        "disable",
-        "open",
-        "close",
-        "calcvoltagebases",
-        "setkvbase",
-        "makebuslist",
-        "setloadandgenkv",
-    ),
-    *("setbusxy", "clear"),
+    *("enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "setloadandgenkv"),
+    *("makebuslist", "reprocessbuses", "setbusxy", "clear"),
 )
+_NAMING_COMMANDS = ("new", "edit", "select", "batchedit", "redirect", "compile", "buscoords", "latlongcoords")
+_IDLE_COMMANDS = ("interpolate", "buildy", "summary", "totals")
 _OPTIONS = (
-    *(
-        "voltagebases",
-        "defaultbasefrequency",
-        "basefrequency",
-        "frequency",
-        "earthmodel",
-        "longlinecorrection",
-    ),
-    *(
-        "loadmult",
-        "genmult",
-        "year",
-        "%growth",
-        "allocationfactors",
-        "cfactors",
-        "controlmode",
-        "maxcontroliter",
-    ),
+    *("voltagebases", "defaultbasefrequency", "basefrequency", "frequency", "earthmodel"),
+    *("longlinecorrection", "loadmult", "genmult", "year", "%growth", "allocationfactors", "cfactors"),
+    "maxcontroliter",
 )
 _IDLE_OPTIONS = re.compile(
     r"mode|number|stepsize|hour|sec|time|h|tolerance|(max|min)iterations|algorithm|(norm|emerg)v(min|max)pu"
@@ -121,11 +99,16 @@ class _Reader:
         self._kind = self._object = ""
         """Of the object that a continued line edits."""
         self._includes = self._size = 0
+        self._folder = root
+        """From which files are named."""
+        self._points: dict[str, int] = {}
+        """By object, the `npts` that it was given."""
 
     def file(self, path: Path) -> Iterator[Statement]:
         if path in self._open or len(self._open) >= _MAX_DEPTH:
             raise InputError(f"{path.name} includes itself, or is included over {_MAX_DEPTH} levels deep")
         self._open.append(path)
+        self._folder = path.parent
         for number, line in lines_of(path):
             place = f"{path.relative_to(self._root)}:{number}"
             try:
@@ -138,7 +121,7 @@ class _Reader:
         self._open.pop()
 
     def _path(self, name: str) -> Path:
-        path = beside(self._root, self._open[-1].parent, name)
+        path = beside(self._root, self._folder, name)
         self._includes, self._size = (
             self._includes + 1,
             self._size + (path.stat().st_size if path.exists() else 0),
@@ -161,13 +144,17 @@ class _Reader:
             yield from self._define("edit", self._object, rest)
         elif command in ("set", "solve"):
             yield from self._options(rest)
+            if command == "solve":
+                yield command
+        elif command == "clearall":
+            yield "clear"
         elif command in _PLAIN_COMMANDS:
             yield " ".join([command, *map(str, map(_plain, rest))])
-        elif command in ("new", "edit", "batchedit", "redirect", "compile", "buscoords", "latlongcoords"):
+        elif command in _NAMING_COMMANDS:
             if not rest:
                 raise InputError(f"{command} needs a name after it")
             yield from self._with_name(command, rest[0].value, rest[1:])
-        elif command != "clearall":
+        elif command not in _IDLE_COMMANDS:
             does = "writes a file" if command in _WRITING else "runs a program" if command in _RUNNING else ""
             raise InputError(
                 f"`{command}` {does or 'does not define a circuit'}, so it is refused; remove this line"
@@ -175,7 +162,11 @@ class _Reader:
 
     def _with_name(self, command: str, name: str, rest: list[Word]) -> Iterator[str | Statement]:
         if command in ("redirect", "compile"):
-            yield from self.file(self._path(name))
+            before, path = self._folder, self._path(name)
+            yield from self.file(path)
+            self._folder = path.parent if command == "compile" else before
+        elif command == "select":
+            yield from self._define("edit", name, [])
         elif command in ("buscoords", "latlongcoords"):
             for bus, *place in table(self._path(name)):
                 x, y = [*place, "", ""][:2][:: 1 if command == "buscoords" else -1]
@@ -207,7 +198,11 @@ class _Reader:
             raise InputError(f"`{name}={word.value}` may write a file, so it is refused")
         if name in _MOST and not (value.isdecimal() and len(value) < 10 and int(value) <= _MOST[name]):
             raise InputError(f"{name} must be a whole number up to {_MOST[name]:,}, but is {word.value}")
-        if name == "csvfile" and self._kind == "loadshape":
+        if name == "npts":
+            self._points[self._object] = int(value)
+        if (self._kind, name) == ("fuse", "action"):  # with it, OpenDSS writes past the end of its memory
+            yield Word("state", " ".join(["closed" if value[:1] == "c" else "open"] * 3), "[")
+        elif name == "csvfile" and self._kind == "loadshape":
             rows = table(path := self._path(word.value))
             if any(len(row) != 1 for row in rows):
                 raise InputError(
@@ -229,6 +224,7 @@ class _Reader:
             yield _plain(word)
 
     def _array(self, name: str, path: Path, rows: list[list[str]], column: int) -> Iterator[Word]:
+        rows = rows[: self._points.get(self._object) or None]
         if self._kind == "loadshape" and name in ("mult", "pmult"):
             yield Word("npts", str(len(rows)))  # or OpenDSS would fill a short file up with zeros
         yield Word(name, numbers(path, rows, column), "[")
@@ -237,6 +233,8 @@ class _Reader:
         for word in _named(given, vocabulary()[1], "option"):
             if word.name in _OPTIONS:
                 yield f"set {_plain(word)}"
+            elif word.name == "controlmode":  # a delay would never run out, as OpenDSS's clock stands still
+                yield f"set controlmode={'off' if word.value.lower().startswith('o') else 'static'}"
             elif not _IDLE_OPTIONS.fullmatch(word.name):
                 raise InputError(f"the option `{word.name}` does not define a circuit, so it is refused")
 

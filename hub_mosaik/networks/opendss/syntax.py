@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -94,6 +95,9 @@ def table(path: Path) -> list[list[str]]:
 def numbers(path: Path, rows: list[list[str]], column: int) -> str:
     """A column, as the inside of an array."""
     try:
-        return " ".join(repr(float(row[column])) for row in rows)
+        values = [float(row[column]) for row in rows]
     except (IndexError, ValueError):
-        raise InputError(f"column {column + 1} of {path.name} is not a number in every line") from None
+        values = []
+    if not values or not all(map(math.isfinite, values)):
+        raise InputError(f"column {column + 1} of {path.name} is not a number in every line")
+    return " ".join(map(repr, values))

@@ -1,5 +1,6 @@
 """An OpenDSS script is read as data."""
 
+import gc
 import re
 
 import pytest
@@ -119,3 +120,39 @@ def test_a_circuit_needs_its_base_voltages(tmp_path):
     (tmp_path / "a.dss").write_text("! nothing")
     with pytest.raises(InputError, match="defines no circuit"):
         Circuit(tmp_path / "a.dss")
+
+
+def test_npts_takes_the_start_of_a_longer_file(street, tmp_path):
+    (tmp_path / "year.csv").write_text("1\n2\n3\n4\n")
+    engine = Circuit(street("New Loadshape.s npts=2 interval=12", "~ mult=(file=year.csv)")).engine
+    engine.LoadShape.Name("s")
+    assert engine.LoadShape.PMult() == [1, 2]
+
+
+def test_after_compile_files_are_named_from_its_folder(street, tmp_path):
+    (tmp_path / "model").mkdir()
+    street(name="model/street.dss")
+    (tmp_path / "model/more.dss").write_text("Edit Load.old kw=7")
+    (tmp_path / "more.dss").write_text("Edit Load.old kw=9")
+    for command, kw in (("Compile", 7), ("Redirect", 9)):
+        (tmp_path / "run.dss").write_text(
+            f"New Circuit.first\nClearAll\n{command} model/street.dss\nRedirect more.dss"
+        )
+        engine = Circuit(tmp_path / "run.dss").engine
+        assert [load.kW() for load in engine.Loads] == [kw]
+
+
+@pytest.mark.parametrize("text", ["", "1\nNaN\n"])
+def test_a_shape_needs_numbers(street, tmp_path, text):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(InputError, match="not a number in every line"):
+        read_script(street("New Loadshape.s npts=2 mult=(file=s.csv)"))
+
+
+def test_a_circuit_that_is_let_go_is_freed(street):
+    circuit = Circuit(street())
+    basic = circuit.engine.Basic
+    assert basic.NumCircuits() == 1
+    del circuit
+    gc.collect()
+    assert basic.NumCircuits() == 0

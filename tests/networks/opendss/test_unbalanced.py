@@ -243,3 +243,58 @@ def test_batteries_on_the_european_feeder_keep_each_phases_limits(shared, tmp_pa
     )
     assert ignored[0] < 0.96 or ignored[1] > 1.11
     assert np.less(np.subtract(kept, (0.97, 1.1, 2, 100)) * (-1, 1, 1, 1), (1e-4, 1e-4, 0.01, 0.1)).all()
+
+
+DELTA = (
+    "New Transformer.d buses=[sourcebus d] conns=[delta delta] kvs=[11 0.4] kvas=[250 250] xhl=4",
+    "New Line.d bus1=d bus2=works linecode=cable length=0.3 units=km",
+)
+
+
+@pytest.mark.parametrize(
+    ("phase", "load"), [(None, "phases=3 bus1=works"), (3, "phases=1 bus1=works.3.1")], ids=["all", "one"]
+)
+def test_with_no_star_point_hubs_and_voltages_lie_between_phases(street, phase, load):
+    path, hub = street(*DELTA), {"bus": "works", "phase": phase}
+    scenario = on_street(path, {"load": demand(60), "diesel": DIESEL}, 1, {"min_vm_pu": 0.97}, hub)
+    row = hub_mosaik.run(scenario).series.iloc[0]
+    kw = row["home.exchange.electricity_kw"]
+    engine = theirs(path, f"New Load.hub {load} conn=delta kv=0.4 kw={kw} kvar=0 vminpu=0.5")
+    engine.Circuit.SetActiveBus("works")
+    expected = np.abs(np.array(engine.Bus.VLL()).view(complex)) / 400
+    assert [row[f"grid.bus.works.{one}.vm_pu"] for one in (1, 2, 3)] == pytest.approx(expected, abs=1e-6)
+    assert expected.min() == pytest.approx(0.97, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "same"),
+    [
+        (["Set Year=10"], None),
+        ([f"{REGULATOR} vreg=124", "Solve", "Set ControlMode=OFF"], None),
+        ([f"{REGULATOR} vreg=124", "Set ControlMode=time"], [f"{REGULATOR} vreg=124"]),
+        (
+            [f"{REGULATOR} vreg=128 maxtapchange=1", "Set maxcontroliter=3"],
+            [f"{REGULATOR} vreg=128 maxtapchange=1", "Set maxcontroliter=50"],
+        ),
+        (["Select Load.old", "~ kw=9", "Interpolate"], ["Edit Load.old kw=9"]),
+        (["New Fuse.f monitoredobj=line.spur ratedcurrent=60 action=close"], []),
+    ],
+    ids=["growth", "frozen taps", "delays", "slow regulator", "select", "fuse"],
+)
+def test_a_files_settings_act_on_the_circuit_and_not_on_the_hubs(street, lines, same):
+    row = hub_mosaik.run(on_street(street(*lines), {"load": demand(12)}, 1), dispatch=False).series.iloc[0]
+    flat = "New Growthshape.flat npts=1 year=[0] mult=[1]"
+    path = street(*(lines if same is None else same), name="same.dss")
+    assert_voltages(row, theirs(path, flat, hub_load("end", 12) + " growth=flat"))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "New Fuse.f monitoredobj=line.spur ratedcurrent=60 action=open",
+        "New SwtControl.s switchedobj=line.spur switchedterm=1 normal=closed action=open",
+    ],
+)
+def test_what_a_control_has_opened_is_dead(street, line):
+    scenario = on_street(street(line), {"load": demand(1)}, 1, hub={"bus": "shed"})
+    assert "no source reaches" in problems(scenario)[0]
