@@ -349,8 +349,8 @@ class _Wiring:
             for element in self.system.grid.values():
                 if element.type == "ExternalGrid":
                     self.world.connect(element, meters, "P[MW]")
-        keys = [meter.key for meter in self.case.meters if meter.with_network and meter.has_peak]
-        self._close_loop(meters, Measurements(peaks_kw={key: self._initial.peaks_kw[key] for key in keys}))
+        own = [meter for meter in self.case.meters if meter.with_network]
+        self._close_loop(meters, Measurements(registers=self.case.registers_of(own, self._initial)))
         return [meters]
 
     def _record_foreign_grid(self, columns: Entity) -> None:

@@ -27,8 +27,8 @@ class Measurements:
     devices: dict[str, DeviceState] = field(default_factory=dict)
     """By `<hub>.<device>`."""
     boreholes: dict[str, GroundState] = field(default_factory=dict)
-    peaks_kw: dict[str, float] = field(default_factory=dict)
-    """The highest purchase so far in the billing period, by the meter's key."""
+    registers: dict[str, float] = field(default_factory=dict)
+    """What the meters have counted so far in their billing periods, as `<meter's key>.<register>`."""
     grid_powers: dict[str, float] = field(default_factory=dict)
     """What the grid saw in the last step: kW by `<hub>`, and kvar by `<hub>.<device>`."""
     grid_readings: dict[str, float] = field(default_factory=dict)
@@ -47,7 +47,9 @@ class Measurements:
     def to_json(self) -> dict[str, Any]:
         data: dict[str, Any] = dict(self.devices)
         data |= {f"borehole.{name}": ground._asdict() for name, ground in self.boreholes.items()}
-        data |= {key: {"peak_kw": peak_kw} for key, peak_kw in self.peaks_kw.items()}
+        for key, counted in self.registers.items():
+            meter, _, register = key.rpartition(".")
+            data.setdefault(meter, {})[register] = counted
         for key, power in self.grid_powers.items():
             data.setdefault(f"{key.partition('.')[0]}.exchange", {})[key] = power
         origins = {level: (step, state.to_json()) for level, (step, state) in self.outlook_origins.items()}
@@ -75,7 +77,7 @@ class Measurements:
             elif key == "grid.state":
                 found.grid_state = part
             elif first == "supply":
-                found.peaks_kw[key] = part["peak_kw"]
+                found.registers |= {f"{key}.{register}": counted for register, counted in part.items()}
             elif rest == "exchange":
                 found.grid_powers |= part
             elif rest:

@@ -108,7 +108,7 @@ class Simulation:
         return (
             {f"{key}.{name}": measured.devices[key][name] for key, name in self._states}
             | {f"borehole.{name}.wall_c": ground.wall_c for name, ground in measured.boreholes.items()}
-            | {f"{key}.peak_kw": peak_kw for key, peak_kw in measured.peaks_kw.items()}
+            | measured.registers
         )
 
     @cached_property

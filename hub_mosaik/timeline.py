@@ -112,6 +112,10 @@ class Timeline:
             self._period_starts[period] = np.diff(ordinals, prepend=ordinals[0] - 1) != 0
         return self._period_starts[period]
 
+    def borders_in(self, fine: Timeline) -> NDArray[np.int64]:
+        """The steps' starts and their end, counted in the steps of the run's own timeline."""
+        return np.arange(self.steps + 1) * (self.step // fine.step)
+
     def steps_in(self, duration: timedelta) -> int:
         """The fewest steps that cover a duration."""
         return -(-duration // self.step)

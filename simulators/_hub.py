@@ -192,7 +192,7 @@ class HubSim(ScenarioSimulator):
 
     def output(self, eid: str, attribute: str) -> Any:
         if eid == _METERS:
-            state = Measurements(peaks_kw=self._meters.billing.peaks_kw)
+            state = Measurements(registers=self._meters.billing.registers)
             return {"state": state.to_json(), "record": self._record.to_json()}[attribute]
         hubs = self._hubs
         if eid == _PLANT:

@@ -59,7 +59,7 @@ class HubEnvironment(gymnasium.Env[Array, Array]):
         self._forecasts = Forecasts(case)
         self._profiles = {
             ".".join(map(str, key)): profile
-            for key, profile in profiles_in(scenario)
+            for key, profile in profiles_in(scenario, terms=False)
             if key[0] != "series" and not {"forecast", "actual"}.intersection(key[2:])
         }
         clock = local_times(timeline.edges_s, timeline.timezone)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -157,6 +158,8 @@ class Dispatcher:
         steps = min(self._interval - start % self._quiet_steps, end - start)
         if self._quiet_steps > 1 and self._firm_steps is None:
             steps = end - start  # it has made every choice up to the run's end
+        if self._quiet_steps > 1:
+            steps = min(steps, self._forecasts.next_publication(start) - start)
         controls = self._formulation.controls
         planned_kw = solved.read_with(self._setpoints, steps)
         sent = planned_kw < self._releases_kw(solved.window)[:, :steps] - 1e-9
@@ -172,7 +175,8 @@ class Dispatcher:
                 orders.compressor_ratios[name] = ratio
         for refiner in self._optimiser.refiners:
             refiner.steer(solved, setpoints)
-        money = solved.money + sum(
-            peak.misbooked(solved.read, window) for c in self._copies for peak in c.peaks
+        read = partial(solved.read, steps=steps)
+        money = solved.money[:steps] + sum(
+            one.misbooked(read, window) for c in self._copies for one in c.charges
         )
-        return Schedule(start, setpoints, (money[:steps] / len(self._copies)).tolist(), solved)
+        return Schedule(start, setpoints, (money / len(self._copies)).tolist(), solved)

@@ -22,7 +22,10 @@ _DRIFT = 0.005
 
 
 def quiet_steps(case: Case, forecasts: Forecasts) -> int:
-    """For how many steps a plan may serve while the plant follows it. An `interval` is always kept."""
+    """For how many steps a plan may serve while the plant follows it and nothing is published.
+
+    An `interval` is always kept.
+    """
     scenario, timeline = case.scenario, case.timeline
     settings = scenario.dispatch
     # What these do is not all in the program's states, so a departure could go unseen.
@@ -31,7 +34,7 @@ def quiet_steps(case: Case, forecasts: Forecasts) -> int:
         settings.interval
         or opaque
         or case.networks.has_controllers
-        or not forecasts.are_exact
+        or not forecasts.are_exact_today
         or (settings.solver, settings.outlook) != (EXACT, "auto")
     ):
         return 1

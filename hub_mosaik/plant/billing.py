@@ -3,38 +3,36 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-
-import numpy as np
 
 from hub_mosaik.events import Event, Record
 from hub_mosaik.plant.trading import MeterStep
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.charges import Counting
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.values import Array
 
 
 class Billing:
-    """A peak is billed as it rises, so that the steps' costs sum to the charge for each period."""
+    """Each step pays what it adds to its period's bill, so that the steps' costs sum to that."""
 
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
         self._case, self.meters, self._own = case, meters, set(meters)
-        initial = case.initial_state().peaks_kw
-        self.peaks_kw = {meter.key: initial[meter.key] for meter in meters if meter.has_peak}
+        self.registers = case.registers_of(meters, case.initial_state())
 
     def step(self, step: int, meters: Sequence[MeterStep], net_kw: Array) -> Record:
         """Given each meter's net purchase. Meters that are not its own are passed over."""
         sums: defaultdict[str, float] = defaultdict(float)
-        self._last = step, meters, net_kw, self.peaks_kw
-        self.peaks_kw, events = dict(self.peaks_kw), list[Event]()
+        self._last = step, meters, net_kw, (before := self.registers)
+        self.registers, events = dict(before), list[Event]()
         by_carrier: defaultdict[str, list[int]] = defaultdict(list)
         for at, opened in enumerate(meters):
             if opened.meter in self._own:
                 by_carrier[opened.meter.carrier].append(at)
         for positions in by_carrier.values():
             alike = [meters[at] for at in positions]
-            for column, amount in self._bill(step, alike, net_kw[positions], self.peaks_kw):
+            for column, amount in self._bill(step, alike, net_kw[positions], before, self.registers):
                 sums[column] += amount
             if alike[0].meter.with_network:
                 for at in positions:
@@ -43,7 +41,7 @@ class Billing:
 
     def share_of(self, hub: str, exchange_kw: Callable[[str, str], float]) -> float:
         """Of the last step's money. Hubs that share a meter pay its price, and equal parts of the rest."""
-        step, meters, net_kw, peaks_kw = self._last
+        step, meters, net_kw, registers = self._last
         money, step_h = 0.0, self._case.timeline.step_h
         for at in self._meters_of[hub]:
             meter, offers, kw = meters[at].meter, meters[at].offers, net_kw.item(at)
@@ -52,8 +50,7 @@ class Billing:
             )
             money += price * exchange_kw(hub, meter.carrier) * step_h
             if meter in self._own:
-                before_kw = {meter.key: peaks_kw.get(meter.key, 0.0)}
-                parts = self._bill(step, meters[at : at + 1], net_kw[at : at + 1], before_kw)
+                parts = self._bill(step, meters[at : at + 1], net_kw[at : at + 1], registers, {})
                 bill = sum(amount for column, amount in parts if column.startswith("cost."))
                 money += (bill - price * kw * step_h) / len(meter.hubs)
         return money
@@ -67,9 +64,14 @@ class Billing:
         return found
 
     def _bill(
-        self, step: int, alike: Sequence[MeterStep], net_kw: Array, peaks_kw: dict[str, float]
+        self,
+        step: int,
+        alike: Sequence[MeterStep],
+        net_kw: Array,
+        before: Mapping[str, float],
+        after: dict[str, float],
     ) -> Iterator[tuple[str, float]]:
-        """It raises `peaks_kw`."""
+        """From the registers `before`. It writes them to `after`."""
         timeline, value, meter = self._case.timeline, self._case.inputs.at(step), alike[0].meter
         for (name, selling, _, price, _), each_kw in alike[0].offers.split(net_kw):
             supply, power_kw = meter.supplies[name], float(each_kw.sum())
@@ -86,14 +88,17 @@ class Billing:
                 emitted_kg = kg_per_kwh * energy_kwh
                 yield f"emissions.{pollutant}_kg", emitted_kg
                 yield "emissions.cost", emitted_kg * meter.emission_prices_per_kg.get(pollutant, 0)
-            if supply.peak_price_per_kw and not selling:
-                keys = [opened.meter.key for opened in alike]
-                before_kw = np.array([peaks_kw[key] for key in keys])
-                if timeline.period_starts(supply.peak_period)[step]:
-                    before_kw[:] = 0.0
-                after_kw = np.maximum(before_kw, each_kw)
-                peaks_kw.update(zip(keys, after_kw.tolist(), strict=True))
-                yield f"cost.peak_{name}", supply.peak_price_per_kw * float((after_kw - before_kw).sum())
+            if selling:
+                continue
+            tariff = self._case.tariffs[name]
+            if tariff.fixed is not None:
+                yield f"cost.fixed_{name}", tariff.fixed.item(step) * len(alike)
+            for charge in tariff.charges:
+                counting = Counting(*charge.counting[step].tolist())
+                for opened, bought_kw in zip(alike, each_kw.tolist(), strict=True):
+                    reading, money = charge.step(counting, charge.read(opened.meter.key, before), bought_kw)
+                    after |= charge.written(opened.meter.key, reading)
+                    yield charge.column, money
 
 
 def _beyond_contract(opened: MeterStep, net_kw: float) -> Iterator[Event]:

@@ -57,12 +57,12 @@ class Hubs:
         """The part of the plant's state that the hubs keep."""
         whole = case.initial_state()
         others = set(standalone_keys(case))
-        peaks_kw = {m.key: whole.peaks_kw[m.key] for m in case.meters if m.has_peak and not m.with_network}
+        registers = case.registers_of([meter for meter in case.meters if not meter.with_network], whole)
         return replace(
             whole,
             devices={key: state for key, state in whole.devices.items() if key not in others},
             boreholes={},
-            peaks_kw=peaks_kw,
+            registers=registers,
             outlook_origins={},
         )
 
@@ -103,7 +103,7 @@ class Hubs:
         record.events += settled.events
         self._meet_grid(setpoints.reactive_kvar, record)
         record.merge(self.billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
-        self.state.peaks_kw = self.billing.peaks_kw
+        self.state.registers = self.billing.registers
         if given.replaced:
             self._external_inputs = remember(case, self._external_inputs, given.replaced)
             self.state.external_inputs = self._external_inputs

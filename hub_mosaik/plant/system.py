@@ -43,7 +43,7 @@ class Plant:
         state = self._hubs.state | Measurements(
             {device.key: device.state for device in self._standalones},
             {name: ground.state for name, ground in self._grounds.items()},
-            self._meters.billing.peaks_kw,
+            self._meters.billing.registers,
         )
         return state | self._grid.state if Subsystem.GRID in self._order else state
 

@@ -11,12 +11,17 @@ import numpy as np
 from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.messages import GroundState, Measurements
 from hub_mosaik.networks.limits import ColumnLimit
+from hub_mosaik.scenario.charges import Tariff
 from hub_mosaik.scenario.checks import doubts, reference_mistakes
-from hub_mosaik.scenario.inputs import Inputs
-from hub_mosaik.scenario.meters import meters_of
+from hub_mosaik.scenario.inputs import Inputs, sources_of
+from hub_mosaik.scenario.meters import Meter, meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
 from hub_mosaik.scenario.unbalanced import networks_of
 from hub_mosaik.spec import Damaged
+from hub_mosaik.values import Published
+
+_PRICES = "buy_price", "buy_price_per_m3", "sell_price"
+_FAR = 1e6
 
 
 class Case:
@@ -34,6 +39,8 @@ class Case:
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
             problems += self.inputs.problems
+            self.tariffs = {name: Tariff(name, one, self.timeline) for name, one in scenario.supplies.items()}
+            problems += [Problem(*found) for tariff in self.tariffs.values() for found in tariff.mistakes()]
         self.networks = networks_of(scenario, self.timeline)
         if check_grid:
             problems += self.networks.problems(with_times=not damaged(("time",)))
@@ -57,9 +64,28 @@ class Case:
 
     @cached_property
     def sold_dearer(self) -> set[str]:
-        """The carriers for which selling ever earns more than buying costs."""
+        """The carriers for which selling may earn more than buying costs."""
         meters = {meter.carrier: meter for meter in self.meters}
-        return {carrier for carrier, meter in meters.items() if np.any(meter.sells_dearer(self.inputs.array))}
+        return {carrier for carrier, meter in meters.items() if self._may_sell_dearer(meter)}
+
+    def _may_sell_dearer(self, meter: Meter) -> bool:
+        """Values that are published count at their extremes, or the program's form would betray them."""
+        inputs = self.inputs
+        prices = (getattr(supply, key) for supply in meter.supplies.values() for key in _PRICES)
+        published = {
+            id(source): source.allowed
+            for price in prices
+            for source in sources_of(price, self.scenario)
+            if isinstance(source.forecast, Published)
+        }
+
+        def sells_dearer(extremes: dict[int, float]) -> bool:
+            arrays = {key: one.clip(inputs.array(extremes.get(key, 0.0))) for key, one in published.items()}
+            return bool(np.any(meter.sells_dearer(inputs.replaced(arrays).array)))
+
+        if not published:
+            return bool(np.any(meter.sells_dearer(inputs.array)))
+        return any(sells_dearer({key: extreme}) for key in published for extreme in (-_FAR, _FAR))
 
     def own_factors(self, step: int) -> np.ndarray:
         """Of those of the grid's own elements that vary."""
@@ -122,5 +148,14 @@ class Case:
                 for hub, name, device in built_devices_of(self.scenario)
             },
             {name: GroundState(field.initial_c) for name, field in self.scenario.boreholes.items()},
-            {meter.key: 0.0 for meter in self.meters if meter.has_peak},
+            self.registers_of(self.meters),
         )
+
+    def registers_of(self, meters: Iterable[Meter], state: Measurements | None = None) -> dict[str, float]:
+        """Those of some meters: in a state, or else at the run's start."""
+        found: dict[str, float] = {}
+        for meter in meters:
+            for charge in (charge for name in meter.supplies for charge in self.tariffs[name].charges):
+                reading = charge.initial if state is None else charge.read(meter.key, state.registers)
+                found |= charge.written(meter.key, reading)
+        return found

@@ -73,9 +73,10 @@ def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         sharing = [other for other in scenario.supplies.values() if other.carrier == supply.carrier]
         if sharing[0].meter != supply.meter:
             yield (*key, "meter"), f"all supplies of {supply.carrier} must have the same meter"
-        for extra in ("quadratic_cost", "peak_price_per_kw"):
-            if len(sharing) > 1 and getattr(supply, extra) != 0:
-                yield (*key, extra), f"works only for the sole supply of {supply.carrier}"
+        extras = [("quadratic_cost",)] if supply.quadratic_cost != 0 else []
+        for extra in dict.fromkeys([*extras, *map(supply.key_of, supply.period_charges())]):
+            if len(sharing) > 1:
+                yield (*key, *extra), f"works only for the sole supply of {supply.carrier}"
         if supply.meter == "hub" and supply.carrier == "gas" and scenario.gas.compressors:
             yield (*key, "meter"), "must be community, so that the compressors' fuel has a bill to go on"
         if supply.meter == "slack" and scenario.grid is None and not damaged(("grid",)):

@@ -88,11 +88,14 @@ class Document:
     def set(self, key: tuple[str, ...], value: object) -> None:
         parent = self.data
         for depth, part in enumerate(key[:-1], start=1):
-            parent = parent.setdefault(part, {})
-            if not isinstance(parent, dict):
+            parent = parent[int(part)] if isinstance(parent, list) else parent.setdefault(part, {})
+            indexed = isinstance(parent, list) and key[depth] in map(str, range(len(parent)))
+            if not isinstance(parent, dict) and not indexed:
                 message = f"{'.'.join(key[:depth])} is {parent!r:.40}, which has no keys"
                 raise ScenarioError([Problem(key, message, "--set")])
-        if value is not None:
+        if isinstance(parent, list):
+            parent[int(key[-1]) : int(key[-1]) + 1] = [] if value is None else [value]
+        elif value is not None:
             parent[key[-1]] = value
         elif parent.pop(key[-1], None) is None:
             raise ScenarioError([Problem(key, "there is no such key to remove", "--set")])

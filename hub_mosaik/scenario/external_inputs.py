@@ -9,7 +9,7 @@ from typing import Any
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, devices_of
-from hub_mosaik.values import Allowed, Named, Persistence, Profile, Varying
+from hub_mosaik.values import Allowed, Composed, Named, Persistence, Profile, Varying
 
 _YESTERDAY = Persistence(persistence=timedelta(hours=24))
 
@@ -21,9 +21,12 @@ class ExternalInput(Profile):
 
 
 def forecast_of(value: Varying, scenario: Scenario) -> object:
-    """The `forecast` that a value states or inherits, or None."""
+    """The `forecast` that a value states or inherits, or None. Of several terms, persistence counts last."""
     while isinstance(value, Named) and value.forecast is None:
         value = scenario.series[value.series]
+    if isinstance(value, Composed) and value.forecast is None:
+        stated = filter(None, (forecast_of(term, scenario) for term in value.terms.values()))
+        return min(stated, key=lambda forecast: isinstance(forecast, Persistence), default=None)
     return getattr(value, "forecast", None)
 
 

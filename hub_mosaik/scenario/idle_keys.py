@@ -58,6 +58,14 @@ def _of_supplies(scenario: Scenario) -> Mistakes:
     for name, supply in scenario.supplies.items():
         if "peak_period" in supply.model_fields_set and not supply.peak_price_per_kw:
             yield ("supplies", name, "peak_period"), "without a `peak_price_per_kw`"
+        if "fixed_period" in supply.model_fields_set and not supply.fixed_charge:
+            yield ("supplies", name, "fixed_period"), "without a `fixed_charge`"
+        charges = supply.period_charges()
+        if supply.initial_peak_kw and not any(charge.counts_peak for charge in charges.values()):
+            yield ("supplies", name, "initial_peak_kw"), "without a demand charge"
+        for key, charge in charges.items():
+            if charge.interval and charge.interval < scenario.time.step and not supply.urdb:
+                yield ("supplies", name, *supply.key_of(key), "interval"), "below `time.step`"
         emits = supply.emissions_g_per_kwh or supply.emissions_g_per_m3
         if supply.credit_sales and (supply.sell_price is None or not emits):
             yield ("supplies", name, "credit_sales"), "without both a `sell_price` and emissions"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.errors import InputError, KeyPath, Problem, hint
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.series import standard
+from hub_mosaik.series.calendar import first_fits
 from hub_mosaik.series.distributions import Copula, Hours, Law
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.history import read_history
@@ -21,12 +23,15 @@ from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import (
     Array,
+    Calendar,
+    Composed,
     Daily,
     Drawn,
     FileColumn,
     Household,
     Listed,
     Named,
+    Product,
     Profile,
     SeededError,
     Timed,
@@ -35,34 +40,65 @@ from hub_mosaik.values import (
 )
 
 _NUMBERS = (float, int)
+_NO_SHARES = np.zeros((0, 0))
 
 
 class _AlreadyReportedError(Exception):
     """A value depends on one whose problem is listed already."""
 
 
-def profiles_in(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Profile]]:
+def profiles_in(part: object, key: KeyPath = (), *, terms: bool = True) -> Iterator[tuple[KeyPath, Profile]]:
+    """With `terms`, also those that a sum, a product or a calendar is made of."""
     if isinstance(part, Profile):
         yield key, part
-        yield from profiles_in(part.forecast, (*key, "forecast"))
+        yield from profiles_in(part.forecast, (*key, "forecast"), terms=terms)
+        if terms and isinstance(part, Composed):
+            for place, term in part.terms.items():
+                yield from profiles_in(term, (*key, *place))
     elif isinstance(part, Spec):
         for name, value in part:
-            yield from profiles_in(value, (*key, name))
+            yield from profiles_in(value, (*key, name), terms=terms)
     elif isinstance(part, Mapping):
         for name, value in part.items():
-            yield from profiles_in(value, (*key, name))
+            yield from profiles_in(value, (*key, name), terms=terms)
+
+
+def parts_of_value(value: object, scenario: Scenario) -> list[Profile]:
+    """The series that it names, or its terms, as far as they vary."""
+    parts: list[object] = list(value.terms.values()) if isinstance(value, Composed) else []
+    if isinstance(value, Named):
+        parts.append(scenario.series.get(value.series))
+    return [part for part in parts if isinstance(part, Profile)]
+
+
+def sources_of(value: object, scenario: Scenario) -> Iterator[Profile]:
+    """A value and all that it is made of, at any depth, with their second series."""
+    seen, waiting = set(), [value]
+    while waiting:
+        if isinstance(part := waiting.pop(), Profile) and id(part) not in seen:
+            seen.add(id(part))
+            yield part
+            waiting += [*parts_of_value(part, scenario), part.forecast]
 
 
 def _power_scales(scenario: Scenario, profiles: list[tuple[KeyPath, Profile]]) -> dict[int, float]:
     """The profiles that end up as a power, by identity, and what they are multiplied by on the way."""
     scales: dict[int, float] = {}
+
+    def follow(value: Profile, scale: float) -> None:
+        if id(value) in scales:
+            return
+        scales[id(value)] = scale = scale * value.scale
+        parts = parts_of_value(value, scenario)
+        if isinstance(value, Product):
+            scale *= math.prod(term for term in value.product if isinstance(term, float))
+            parts = parts if len(parts) == 1 else []  # of several, any may be the power
+        for part in parts:
+            follow(part, scale)
+
     for key, profile in profiles:
         if key[0] != "series" and any(str(part).endswith("_kw") for part in key[-2:]):
-            value: object = profile
-            scale = 1.0
-            while isinstance(value, Profile) and id(value) not in scales:
-                scales[id(value)] = scale = scale * value.scale
-                value = scenario.series.get(value.series) if isinstance(value, Named) else None
+            follow(profile, 1.0)
     return scales
 
 
@@ -76,6 +112,7 @@ class Inputs:
         self._timeline = scenario.time.timeline()
         # By identity: hashing a profile would mean hashing its whole list in every step.
         self._arrays: dict[int, Array | None] = {}
+        self._shares: dict[int, Array] = {}
         self._files = SeriesFiles()
         self._following: list[str] = []
         self.seed = scenario.seed
@@ -113,10 +150,15 @@ class Inputs:
 
         return value_at
 
+    def combined(self, value: Composed, terms: Sequence[Array], steps: slice = slice(None)) -> Array:
+        """What it would be in some steps, if its terms had these values."""
+        shares = self._shares.get(id(value), _NO_SHARES)[:, steps]
+        return value.allowed.clip(value.finish(value.combine(terms, shares)))
+
     def replaced(self, arrays: Mapping[int, Array], seed: int | None = None) -> Inputs:
         """A copy with other actual values for some profiles, by identity, and for what derives from them."""
         other = copy.copy(self)
-        derived = [entry for entry in profiles_in(self._scenario) if isinstance(entry[1], Named)]
+        derived = [entry for entry in profiles_in(self._scenario) if isinstance(entry[1], Named | Composed)]
         stale = {id(profile) for _, profile in derived}
         other._arrays = {key: array for key, array in self._arrays.items() if key not in stale} | dict(arrays)
         other.seed = self.seed if seed is None else seed
@@ -131,6 +173,10 @@ class Inputs:
             id(a): a.reshape(timeline.steps, -1).mean(axis=1) for a in self._arrays.values() if a is not None
         }
         other._timeline, other._arrays = timeline, {key: means[id(a)] for key, a in self._arrays.items()}
+        other._shares = {
+            key: shares.reshape(len(shares), timeline.steps, -1).mean(axis=2)
+            for key, shares in self._shares.items()
+        }
         copulas = [copula.on(hours) for copula in dict.fromkeys(copula for _, copula in self.laws.values())]
         other.laws = {id(law.drawn): (law, copula) for copula in copulas for law in copula.laws}
         return other
@@ -139,6 +185,8 @@ class Inputs:
         if isinstance(value, Named) and id(value) not in self._arrays:
             source = self._derive(self._scenario.series[value.series])
             self._arrays[id(value)] = value.allowed.clip(value.finish(source))
+        elif isinstance(value, Composed) and id(value) not in self._arrays:
+            self._arrays[id(value)] = self.combined(value, [*map(self._derive, value.terms.values())])
         return self.array(value)
 
     def _fit(self, found: list[tuple[KeyPath, Drawn]]) -> None:
@@ -227,6 +275,8 @@ class Inputs:
         match profile:
             case Named():
                 return self._follow(profile.series)
+            case Composed():
+                return self._compose(key, profile)
             case Listed():
                 if len(profile.values) != timeline.steps:
                     counts = f"{len(profile.values)} entries, but the run has {timeline.steps} steps"
@@ -251,6 +301,23 @@ class Inputs:
             case Household():
                 return standard.household(profile, timeline)
         raise InputError(f"a {type(profile).__name__} names no source")
+
+    def _compose(self, key: KeyPath, profile: Composed) -> Array:
+        terms = [
+            self._resolve((*key, *place), term) if isinstance(term, Profile) else self.array(term)
+            for place, term in profile.terms.items()
+        ]
+        shares = _NO_SHARES
+        if isinstance(profile, Calendar):
+            shares = self._shares[id(profile)] = first_fits(profile.calendar, self._timeline)
+            if (gaps := np.flatnonzero(shares.sum(axis=0) < 1 - 1e-9)).size:
+                step = self._timeline.label(int(gaps[0]))
+                raise InputError(
+                    f"no entry fits all of the step from {step}; end with one that has only a `value`"
+                )
+        if any(term is None for term in terms):
+            raise _AlreadyReportedError
+        return profile.combine(cast(list[Array], terms), shares)
 
     def _named(self, name: str) -> Varying:
         series = self._scenario.series

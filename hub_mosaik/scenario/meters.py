@@ -34,10 +34,6 @@ class Meter:
     def at_slack(self) -> bool:
         return next(iter(self.supplies.values())).meter == "slack"
 
-    @property
-    def has_peak(self) -> bool:
-        return any(supply.peak_price_per_kw for supply in self.supplies.values())
-
     def sells_dearer(self, value: Callable[[Varying], Any]) -> Any:
         """Whether some sale earns more than some purchase costs. `value` may give signals or arrays."""
         supplies = self.supplies.values()

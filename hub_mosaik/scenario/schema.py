@@ -22,7 +22,7 @@ from hub_mosaik.devices.parts.part_load import PartLoad, PartLoadConverter
 from hub_mosaik.devices.parts.registry import DEVICE_TYPES, register_device
 from hub_mosaik.scenario.model import VERSION, Scenario
 from hub_mosaik.spec import DURATION_PATTERN, Spec, format_duration
-from hub_mosaik.values import Persistence, Readings, SeededError
+from hub_mosaik.values import Persistence, Published, Readings, SeededError
 from hub_mosaik.values.parsing import SOURCES
 from hub_mosaik.values.profile import Profile, Range
 
@@ -84,7 +84,7 @@ class _Builder:
             schema["title"] = kind.type
         if issubclass(kind, Profile):
             words = {"enum": ["exact", "persistence"]}
-            models = [self._defined(Persistence), self._defined(SeededError)]
+            models = [self._defined(model) for model in (Persistence, Published, SeededError)]
             schema["properties"]["forecast"]["anyOf"] = [words, *models, self._varying(Range())]
         if issubclass(kind, PartLoadConverter):
             self._add_curves(kind, schema)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from hub_mosaik.errors import Problem
-from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.scenario.inputs import parts_of_value, profiles_in
 from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.values import Named
 
@@ -14,7 +14,7 @@ MAX_SERIES_VALUES = 1_000_000_000
 MAX_WINDOW = 20_000_000
 """Steps of the horizon × devices and links."""
 MAX_CHAIN = 100
-"""Series that each refer to the next."""
+"""Series or terms that each refer to the next."""
 
 
 def size_problems(scenario: Scenario) -> Iterator[Problem]:
@@ -35,11 +35,18 @@ def size_problems(scenario: Scenario) -> Iterator[Problem]:
         yield Problem(
             ("dispatch", "horizon"), f"{size} are more than the limit of {MAX_WINDOW:,} for a window"
         )
+    depths: dict[int, int] = {}
+
+    def depth(value: object, room: int) -> int:
+        if room < 0:
+            return 1
+        if id(value) not in depths:
+            depths[id(value)] = 0  # a circle is reported when it is read
+            parts = parts_of_value(value, scenario)
+            depths[id(value)] = 1 + max((depth(part, room - 1) for part in parts), default=0)
+        return depths[id(value)]
+
     for name, value in scenario.series.items():
-        chain = {name}
-        while isinstance(value, Named) and value.series not in chain and len(chain) <= MAX_CHAIN:
-            chain.add(value.series)
-            value = scenario.series.get(value.series, 0.0)
-        if len(chain) > MAX_CHAIN:
+        if depth(value, MAX_CHAIN) > MAX_CHAIN:
             yield Problem(("series", name), f"more than {MAX_CHAIN} series refer each to the next")
             return

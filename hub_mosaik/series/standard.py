@@ -33,7 +33,7 @@ _DAY_TYPES = ("WWH", "WWB", "WSH", "WSB", "UWH", "UWB", "USH", "USB", "SWX", "SS
 def daily(profile: Daily, timeline: Timeline) -> Array:
     values = np.array(profile.daily)
     part_min = _MINUTES_A_DAY // len(values)
-    return _mean_on_clock(lambda minutes: values[minutes % _MINUTES_A_DAY // part_min], part_min, timeline)
+    return mean_on_clock(lambda minutes: values[minutes % _MINUTES_A_DAY // part_min], part_min, timeline)
 
 
 def weather(profile: Weather, timeline: Timeline) -> Array:
@@ -49,7 +49,7 @@ def weather(profile: Weather, timeline: Timeline) -> Array:
         day, minute = np.divmod(minutes, _MINUTES_A_DAY)
         return np.asarray(hourly[_day_of_year(day) * 24 + minute // 60])
 
-    return _mean_on_clock(look_up, 60, timeline, summer_time=False)
+    return mean_on_clock(look_up, 60, timeline, summer_time=False)
 
 
 def household(profile: Household, timeline: Timeline) -> Array:
@@ -74,10 +74,10 @@ def household(profile: Household, timeline: Timeline) -> Array:
         row = day - days[0]
         return np.asarray(shares[_day_types(days, profile.region)[row], minute] * to_kw[row])
 
-    return _mean_on_clock(look_up, 1, timeline)
+    return mean_on_clock(look_up, 1, timeline)
 
 
-def _mean_on_clock(
+def mean_on_clock(
     look_up: Callable[[_Indices], Array], grain_min: int, timeline: Timeline, *, summer_time: bool = True
 ) -> Array:
     """The mean over each step of a function of the wall clock's minutes since 1970."""
@@ -92,8 +92,9 @@ def _mean_on_clock(
             minutes = np.asarray(local_times(times_s, timeline.timezone), "datetime64[m]").astype(np.int64)
         else:
             minutes = (times_s + standard_s) // 60
-        means.append(look_up(minutes).reshape(len(chunk_s), -1).mean(axis=1))
-    return np.concatenate(means)
+        found = look_up(minutes)
+        means.append(found.reshape(*found.shape[:-1], len(chunk_s), -1).mean(axis=-1))
+    return np.concatenate(means, axis=-1)
 
 
 def _day_of_year(days: _Indices) -> _Indices:

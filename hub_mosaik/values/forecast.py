@@ -5,6 +5,7 @@ from __future__ import annotations
 from datetime import timedelta
 
 from hub_mosaik.spec import Duration, Mistakes, NonNegative, Number, Spec
+from hub_mosaik.values.when import minute_of_day
 
 CORRELATION_TIME = timedelta(hours=6)
 
@@ -16,6 +17,23 @@ class Persistence(Spec):
     """The period that repeats, rounded up to whole steps. Up to one step, the last value is held."""
     initial: Number | None = None
     """Expected while nothing has been measured; by default the value of the run's first step."""
+
+
+class Published(Spec):
+    """Known a day at a time, as day-ahead prices are. Beyond that, the last known 24 hours repeat."""
+
+    published: str
+    """The time of day, such as "13:00", from which tomorrow's values are known."""
+
+    @property
+    def minute(self) -> int:
+        return minute_of_day(self.published)
+
+    def mistakes(self) -> Mistakes:
+        try:
+            minute_of_day(self.published)
+        except ValueError as error:
+            yield ("published",), str(error)
 
 
 class SeededError(Spec):

@@ -16,7 +16,7 @@ from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.spec import invalid, number_as_text
 from hub_mosaik.values.drawn import Drawn
 from hub_mosaik.values.file import FileColumn
-from hub_mosaik.values.forecast import Persistence, SeededError
+from hub_mosaik.values.forecast import Persistence, Published, SeededError
 from hub_mosaik.values.profile import Profile, Range
 from hub_mosaik.values.sources import Daily, Household, Listed, Named, Timed, Weather
 
@@ -102,17 +102,17 @@ def _parse_with_forecast(value: object, info: ValidationInfo) -> Profile:
 
 
 def _parse_forecast(value: object, info: ValidationInfo) -> object:
-    if isinstance(value, Persistence | SeededError):
+    if isinstance(value, Persistence | Published | SeededError):
         return value
     if isinstance(value, str) and value in ("exact", "persistence"):
         return value if value == "exact" else Persistence(persistence=timedelta(0))
     if isinstance(value, Real) and not isinstance(value, bool):
         return Daily(daily=(float(value),))
     if isinstance(value, Mapping) and not value.keys() & SOURCES.keys():
-        for kind in (Persistence, SeededError):
+        for kind in (Published, Persistence, SeededError):
             if value.keys() & kind.model_fields.keys():
                 return kind.model_validate(value)
-    second = _parse_profile(value, info, ["persistence", "error", "absolute_error"])
+    second = _parse_profile(value, info, ["persistence", "published", "error", "absolute_error"])
     if second.forecast is not None:
         raise ValueError("a forecast has no forecast of its own")
     return second

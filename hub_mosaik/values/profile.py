@@ -53,7 +53,7 @@ class Profile(Spec):
     turbine: Turbine | None = None
     """Turns a wind speed into a share of the rated power, before scale and offset."""
     forecast: Any = None
-    """What the dispatcher expects: "exact", `Persistence`, `SeededError` or a second `Profile`."""
+    """What the dispatcher expects: "exact", `Persistence`, `Published`, `SeededError` or a second value."""
     _allowed: Range = PrivateAttr(default=Range())
 
     @property

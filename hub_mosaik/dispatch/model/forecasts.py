@@ -4,35 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cache
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 
 from hub_mosaik.errors import KeyPath
 from hub_mosaik.messages import Measurements
 from hub_mosaik.scenario.case import Case
-from hub_mosaik.scenario.external_inputs import ExternalInput, forecast_of
+from hub_mosaik.scenario.external_inputs import ExternalInput
 from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.series.calendar import known_steps
 from hub_mosaik.uncertainty import noise, tables
-from hub_mosaik.values import Array, Drawn, Named, Persistence, Profile, SeededError
+from hub_mosaik.values import Array, Composed, Drawn, Named, Persistence, Profile, Published, SeededError
 
 Forecast: TypeAlias = Callable[[Profile], Array]
 Scores: TypeAlias = Callable[[KeyPath, timedelta], Array]
 """Standard normal scores by step and draw for one source of uncertainty, given its key and memory."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Origin:
     """Where a value's forecast comes from."""
 
     root: Profile
-    method: Persistence | SeededError | Drawn | None
+    method: Persistence | Published | SeededError | Drawn | Composed | None
     """None if the root's own values are the forecast."""
     derived: tuple[Profile, ...] = ()
     """The values that lead from the root to the one asked for."""
+    terms: tuple[_Origin | float, ...] = ()
+    """Where the root is foreseen from these."""
+    is_exact: bool = False
+    is_uncertain: bool = False
+
+    @property
+    def source(self) -> tuple[int, int]:
+        """The same for all that differ only in what is `derived`."""
+        return id(self.root), id(self.terms)
 
     def carry(self, values: Array) -> Array:
         for profile in self.derived:
@@ -46,41 +56,67 @@ class Forecasts:
         profiles = [] if case.inputs.foreseen else list(profiles_in(case.scenario))
         self._profiles = [profile for _, profile in profiles]
         self._keys = {id(profile): key for key, profile in reversed(profiles)}
-        origins = {id(profile): (profile, self._origin(profile)) for _, profile in profiles}
-        self._origins = {
-            key: origin
-            for key, (profile, origin) in origins.items()
-            if origin.method is not None or isinstance(forecast_of(profile, case.scenario), Profile)
-        }
+        self._traced: dict[tuple[int, bool], _Origin] = {}
+        origins = {id(profile): self._origin(profile) for _, profile in profiles}
+        self._origins = {key: origin for key, origin in origins.items() if not origin.is_exact}
         """Of the values whose forecast is not exact."""
+        methods = [origin.method for origin in self._origins.values()]
         self.depend_on_lead = any(
-            isinstance(o.method, SeededError) and o.method.lead > case.timeline.step
-            for o in self._origins.values()
+            isinstance(method, SeededError) and method.lead > case.timeline.step for method in methods
         )
-        self.are_exact = not self._origins
-        self.are_revised = any(
-            isinstance(o.method, SeededError | Persistence) for o in self._origins.values()
-        )
-        """Whether the forecast of a step changes as that step comes nearer."""
+        self.are_exact_today = not any(
+            isinstance(profile.forecast, Profile) for _, profile in profiles
+        ) and all(isinstance(method, Published | Composed) for method in methods)
+        """Whether publications are the only news."""
+        self._are_revised = any(isinstance(method, SeededError | Persistence) for method in methods)
+        times = {method.minute: method for method in methods if isinstance(method, Published)}
+        self._known_steps = {minute: known_steps(method, case.timeline) for minute, method in times.items()}
+        self.publications = np.flatnonzero(sum(map(np.diff, self._known_steps.values()))) + 1
+        """The steps at whose start more is known than a step before."""
         self._kept: dict[tuple[str, int], Array] = {}
 
+    def next_publication(self, step: int) -> int:
+        """The first one after a step, or else the run's end."""
+        later = self.publications[self.publications.searchsorted(step, "right") :]
+        return int(later[0]) if len(later) else self._case.timeline.steps
+
+    def are_revised(self, since: int, step: int) -> bool:
+        """Whether what is foreseen in a step differs from what was in an earlier one."""
+        return self._are_revised or self.next_publication(since) <= step
+
     def _origin(self, profile: Profile, *, second: bool = False) -> _Origin:
-        """A second series is taken as it is, whatever the forecasts of the series that it is made of."""
-        stated = None if second else profile.forecast
+        if (id(profile), second) not in self._traced:
+            self._traced[id(profile), second] = self._trace(profile, second)
+        return self._traced[id(profile), second]
+
+    def _trace(self, profile: Profile, second: bool) -> _Origin:
+        """A second series is taken as it is, once it is published, whatever else its parts' forecasts say."""
+        stated = profile.forecast if not second or isinstance(profile.forecast, Published) else None
         if isinstance(stated, Profile):
-            return self._origin(stated, second=True)
+            return replace(self._origin(stated, second=True), is_exact=False)
+        if stated == "exact":
+            return _Origin(profile, None, is_exact=True)
         if stated is not None:
-            return _Origin(profile, None if isinstance(stated, str) else stated)
+            return _Origin(profile, stated, is_uncertain=isinstance(stated, SeededError))
+        if isinstance(profile, Drawn):
+            return _Origin(profile, profile, is_uncertain=True)
         if isinstance(profile, Named) and isinstance(
             base := self._case.scenario.series[profile.series], Profile
         ):
             origin = self._origin(base, second=second)
-            return _Origin(origin.root, origin.method, (*origin.derived, profile))
-        return _Origin(profile, profile if isinstance(profile, Drawn) else None)
+            return replace(origin, derived=(*origin.derived, profile))
+        if isinstance(profile, Composed):
+            terms = tuple(
+                self._origin(term, second=second) if isinstance(term, Profile) else cast(float, term)
+                for term in profile.terms.values()
+            )
+            if inexact := [term for term in terms if isinstance(term, _Origin) and not term.is_exact]:
+                return _Origin(profile, profile, (), terms, False, any(term.is_uncertain for term in inexact))
+        return _Origin(profile, None, is_exact=True)
 
     def is_uncertain(self, value: object) -> bool:
         """Whether the forecast says how far it may be off."""
-        return isinstance(getattr(self._origins.get(id(value)), "method", None), SeededError | Drawn)
+        return id(value) in self._origins and self._origins[id(value)].is_uncertain
 
     @property
     def sources(self) -> list[KeyPath]:
@@ -89,39 +125,67 @@ class Forecasts:
         laws = [self._keys[key] for key in self._inputs.laws if key in self._keys]
         return list(dict.fromkeys([*(self._keys[id(root)] for root in erring), *laws]))
 
-    def made_at(self, start: int, end: int, state: Measurements) -> Forecast:
-        """For the steps from `start` up to `end`, given the state measured before `start`."""
+    def made_at(self, start: int, end: int, state: Measurements, known_at: int | None = None) -> Forecast:
+        """For the steps from `start` up to `end`, given the state measured before `start`.
+
+        With `known_at`, only what is published by that earlier step is known.
+        """
         inputs, origins, steps = self._inputs, self._origins, slice(start, end)
         if not origins:
             return lambda value: inputs.array(value)[steps]
+        expect = self._expectations(steps, state, start if known_at is None else known_at)
+        return lambda value: (
+            expect(origins[id(value)]) if id(value) in origins else inputs.array(value)[steps]
+        )
 
-        def forecast(value: Profile) -> Array:
-            if (origin := origins.get(id(value))) is None:
-                return inputs.array(value)[steps]
-            if isinstance(origin.method, Drawn):
-                return self._mean(value, origin)[inputs.laws[id(origin.root)][0].hours.row_of_step[steps]]
-            return origin.carry(self._expect(origin, steps, state))
+    def _expectations(
+        self, steps: slice, state: Measurements, known_at: int
+    ) -> Callable[[_Origin | float], Array]:
+        inputs = self._inputs
+        found: dict[tuple[int, int], Array] = {}
 
-        return forecast
+        def expect(origin: _Origin | float) -> Array:
+            if not isinstance(origin, _Origin):
+                return np.full(steps.stop - steps.start, origin)
+            method = origin.method
+            if isinstance(method, Drawn):
+                return self._mean(origin)[inputs.laws[id(method)][0].hours.row_of_step[steps]]
+            if isinstance(method, Published):
+                return origin.carry(self._published(origin.root, method, steps, known_at))
+            if not isinstance(method, Composed):
+                return origin.carry(self._expect(origin, steps, state))
+            if origin.source not in found:
+                found[origin.source] = inputs.combined(method, [*map(expect, origin.terms)], steps)
+            return origin.carry(found[origin.source])
 
-    def draws(self, made_at: int, steps: slice, scores: Scores) -> Forecast:
+        return expect
+
+    def draws(
+        self, made_at: int, steps: slice, scores: Scores, state: Measurements | None = None
+    ) -> Forecast:
         """What an uncertain value may turn out to be, by draw and step, given the forecast of `made_at`."""
         scores = cache(scores)
-        drawn: dict[int, Array] = {}
+        drawn: dict[tuple[int, int], Array] = {}
+        expect = self._expectations(slice(made_at, steps.stop), state or Measurements(), made_at)
 
-        def draw(value: Profile) -> Array:
-            origin = self._origins[id(value)]
-            if id(origin.root) not in drawn:
-                drawn[id(origin.root)] = self._draw_root(origin, made_at, steps, scores).T
-            return origin.carry(drawn[id(origin.root)])
+        def draw(origin: _Origin | float) -> Array:
+            if not isinstance(origin, _Origin) or not origin.is_uncertain:
+                return expect(origin)[steps.start - made_at :]
+            if (key := origin.source) not in drawn:
+                drawn[key] = (
+                    self._inputs.combined(origin.method, [*map(draw, origin.terms)], steps)
+                    if isinstance(origin.method, Composed)
+                    else self._draw_root(origin, made_at, steps, scores).T
+                )
+            return origin.carry(drawn[key])
 
-        return draw
+        return lambda value: draw(self._origins[id(value)])
 
     def outcomes(self, scores: Scores) -> dict[int, Array]:
         """Other actual values for the whole run, by draw and step. All else derives from these."""
         steps, scores = slice(0, self._case.timeline.steps), cache(scores)
         draw, found = self.draws(0, steps, scores), {}
-        seconds = {id(profile.forecast) for profile in self._profiles}
+        seconds = {id(part) for profile in self._profiles for _, part in profiles_in(profile.forecast)}
         for profile in self._profiles:
             if id(profile) in seconds:  # the plant never meets these
                 continue
@@ -150,12 +214,18 @@ class Forecasts:
         law, group = self._inputs.laws[id(root)]
         return group.draw(law, steps, lambda other: scores(other.key, other.drawn.correlation_time))
 
-    def _mean(self, value: Profile, origin: _Origin) -> Array:
+    def _mean(self, origin: _Origin) -> Array:
         """By row of hours. A turbine's mean output is not its output at the mean speed."""
-        if ("mean", id(value)) not in self._kept:
+        if ("mean", id(origin)) not in self._kept:
             by_row = origin.carry(self._inputs.laws[id(origin.root)][0].by_row)
-            self._kept["mean", id(value)] = np.clip(by_row @ tables.WEIGHTS, by_row.min(1), by_row.max(1))
-        return self._kept["mean", id(value)]
+            self._kept["mean", id(origin)] = np.clip(by_row @ tables.WEIGHTS, by_row.min(1), by_row.max(1))
+        return self._kept["mean", id(origin)]
+
+    def _published(self, root: Profile, method: Published, steps: slice, known_at: int) -> Array:
+        known = self._inputs.array(root)[: self._known_steps[method.minute][known_at]]
+        day = self._case.timeline.steps_in(timedelta(days=1))
+        beyond = _repeat(known, day, max(steps.stop - len(known), 0))
+        return np.append(known[steps], beyond[max(steps.start - len(known), 0) :])
 
     def _expect(self, origin: _Origin, steps: slice, state: Measurements) -> Array:
         root, method, timeline = origin.root, origin.method, self._case.timeline

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -15,10 +15,10 @@ import numpy as np
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
-from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
-from hub_mosaik.dispatch.model.forecasts import Forecasts
-from hub_mosaik.dispatch.model.meters import Hull, Peak, declare_meter
-from hub_mosaik.messages import Measurements, Node
+from hub_mosaik.dispatch.model.charges import PlannedCharge
+from hub_mosaik.dispatch.model.day_ahead import by_step, decide_as_published
+from hub_mosaik.dispatch.model.meters import Hull, declare_meter
+from hub_mosaik.messages import Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
@@ -64,7 +64,7 @@ class Formulation:
         self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
         self.sheddable: defaultdict[Node, list[Quantity]] = defaultdict(list)
         self.exchange: dict[Node, Expression] = {}
-        self.peaks: list[Peak] = []
+        self.charges: list[PlannedCharge] = []
         self.hulls: dict[Node, Hull] = {}
         self.prices_asked: list[Node] = []
         """The balances whose price after the window some device wants to know."""
@@ -137,8 +137,7 @@ class Formulation:
         return [np.array(list(self.balances.values()), int), *np.array(hulled, int).reshape(-1, 3).T]
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
-        forecasts = Forecasts(self.case)
-        return by_step(decide_each_day(self.case, partial(forecasts.made_at, state=Measurements()), decide))
+        return decide_as_published(self.case, decide)
 
     def most_taken_kw(self, node: Node) -> Quantity:
         """It can be asked for while devices are still to come."""
@@ -212,7 +211,7 @@ class Formulation:
         if len(meter.hubs) == 1 and not meter.with_network and meter.carrier in self.case.sold_dearer:
             hull = self.hulls[node] = Hull(surplus)
         self.metered[meter] = declare_meter(
-            program, meter, self.forecast, self.case.timeline, most_kw, self.peaks, hull
+            program, meter, self.forecast, self.case, most_kw, self.charges, hull
         )
         program.require(used.equals(self.metered[meter]))
         if len(meter.hubs) > 1:

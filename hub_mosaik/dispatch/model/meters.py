@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hub_mosaik.algebra import Carry, Expression, Program, Quantity, Signal, Window, apply, evaluate, total
+from hub_mosaik.algebra import Expression, Program, Quantity, apply, total
 from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.dispatch.model.charges import PlannedCharge
 from hub_mosaik.dispatch.model.day_ahead import by_step
+from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
-from hub_mosaik.scenario.supply import Supply
-from hub_mosaik.timeline import Timeline
-from hub_mosaik.values import Array, Varying
+from hub_mosaik.values import Varying
 
 _NO_REAL_LIMIT_KW = 1e7
 
@@ -23,14 +23,14 @@ def declare_meter(
     program: Program,
     meter: Meter,
     value: Callable[[Varying], Quantity],
-    timeline: Timeline,
+    case: Case,
     most_kw: tuple[Quantity, Quantity],
-    peaks: list[Peak],
+    charges: list[PlannedCharge],
     hull: Hull | None = None,
 ) -> Expression:
     """Return the net purchase. `most_kw` is the most that its users could take, and could give.
 
-    A charge on its peak joins `peaks`. A `hull` is given where selling may pay more than buying costs.
+    Its demand charges and tiers join `charges`. A `hull` is given where selling may pay more than buying.
     """
     sells = any(supply.sell_price is not None for supply in meter.supplies.values())
     # Where selling pays more than buying costs, only these bounds keep the relaxation finite and tight.
@@ -56,8 +56,10 @@ def declare_meter(
         program.weigh(purchase * burden)
         if supply.quadratic_cost != 0:
             program.pay_square(purchase, value(supply.quadratic_cost))
-        if supply.peak_price_per_kw:
-            peaks.append(Peak(program, meter.key, supply, purchase, timeline))
+        tariff = case.tariffs[name]
+        if (fixed_per_h := tariff.fixed_per_h(case.timeline)) is not None:
+            program.pay(by_step(fixed_per_h))
+        charges += [PlannedCharge(program, meter.key, one, purchase, case.timeline) for one in tariff.charges]
         if supply.sell_price is not None:
             sold.append(
                 program.variable("sale", upper=apply(np.minimum, value(supply.max_sell_kw), most_sold))
@@ -100,33 +102,6 @@ class Hull:
         self.relation = len(program.relations)
         """It holds the hub's demand once more, times the share `selling`."""
         program.require(sold <= total(parts), where=where)
-
-
-class Peak:
-    """A demand charge, which is paid as the peak rises."""
-
-    def __init__(
-        self, program: Program, key: str, supply: Supply, purchase: Expression, timeline: Timeline
-    ) -> None:
-        self._key, self._price, self._purchase = key, supply.peak_price_per_kw, purchase
-        self._same_period = by_step(1.0 - timeline.period_starts(supply.peak_period))
-        peak = program.carry(
-            program.variable("peak", past=Signal(lambda window: window.state.peaks_kw[key])), Carry.TARGET
-        )
-        self._rise = program.variable("peak_rise")
-        program.require(peak.equals(peak.earlier() * self._same_period + self._rise))
-        program.require(peak >= purchase)
-        program.pay(self._rise * (self._price / program.step_h))
-
-    def misbooked(self, read: Callable[[Expression], Array], window: Window) -> Array:
-        """By step: the bill, less what the plan books. That may put a rise into any earlier step."""
-        rises_kw, peak_kw = [], window.state.peaks_kw[self._key]
-        for same, bought_kw in zip(
-            evaluate(self._same_period, window).tolist(), read(self._purchase).tolist(), strict=True
-        ):
-            rises_kw.append(max(bought_kw - same * peak_kw, 0.0))
-            peak_kw = same * peak_kw + rises_kw[-1]
-        return np.asarray(self._price * (rises_kw - read(self._rise)))
 
 
 def _just_above(power_kw: Any) -> Any:

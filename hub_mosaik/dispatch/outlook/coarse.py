@@ -37,6 +37,9 @@ class Blocks(Timeline):
             np.add.reduceat(values, self.borders[:-1] - self.borders[0]) / np.diff(self.borders)
         )
 
+    def borders_in(self, fine: Timeline) -> NDArray[np.int64]:
+        return np.asarray(self.fine.borders_in(fine)[self.borders])
+
     def period_starts(self, period: str) -> NDArray[np.bool_]:
         starts = self.fine.period_starts(period)[self.borders[0] : self.borders[-1]]
         return self.means(starts.astype(float)) > 0

@@ -84,7 +84,7 @@ class Outlook(Refiner):
             return True
         if waited < level.resolution.pause:
             return False
-        return self._forecasts.are_revised or self._has_departed(plan, window)
+        return self._forecasts.are_revised(level.origin[0], window.start) or self._has_departed(plan, window)
 
     def _has_departed(self, plan: LongPlan, window: Window) -> bool:
         """By more than a window could make up for: a store that cycles daily is never far off."""

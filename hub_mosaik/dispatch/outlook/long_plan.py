@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hub_mosaik.algebra import Carry
+from hub_mosaik.algebra import Carry, evaluate
 from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.model.formulation import Formulation, StateKey
 from hub_mosaik.dispatch.outlook.coarse import Blocks
@@ -42,6 +42,8 @@ class LongPlan:
     """Whether some machines were fixed. The prices then hold only for as long as those do as planned."""
     carrier_prices: dict[Node, Array]
     """By block."""
+    tiers: dict[tuple[str, str], np.ndarray]
+    """By meter and charge that is not convex, and block: the tier that its period ends in."""
 
     def at(self, step: int) -> Array:
         """The `table` at a step's start."""
@@ -125,6 +127,11 @@ def read_plan(
         np.maximum(np.ptp(targets, axis=1), 0.2 * np.abs(targets).max(axis=1)),
         committed is not None,
         {node: hub_prices[node] for node in formulation.prices_asked},
+        {
+            one.key: evaluate(one.tiers, solved.window)
+            for one in formulation.charges
+            if not one.charge.is_convex
+        },
     )
 
 

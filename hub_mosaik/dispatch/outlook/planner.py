@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.constraints.ground_linearisation import Linearisation
 from hub_mosaik.dispatch.constraints.network_models import GridModel
+from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
@@ -41,7 +42,8 @@ class Planner:
         pose = partial(self._pose, fine, own_load_kw, limits, beyond)
         for rounds_left in reversed(range(_NETWORK_ROUNDS)):
             blocks, coarse, window = posed = pose(block)
-            refiners = [
+            refiners = tier_refiners(coarse)
+            refiners += [
                 Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in coarse.fields.values()
             ]
             solved = Optimiser(coarse.program, window.length, self._settings, refiners).solve(window)

@@ -8,6 +8,7 @@ reason to prefer the target to doing nothing.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -65,6 +66,14 @@ class TerminalValue:
         program.terminal = Signal(self._cost)
         for copy in copies:
             copy.price_after = self._price_after
+            for charge in copy.charges:
+                charge.tier_after = partial(self._tier_after, charge.key)
+
+    def _tier_after(self, key: tuple[str, str], window: Window) -> int | None:
+        if (found := self._source(window)) is None:
+            return None
+        plan, end = found
+        return int(plan.tiers[key][min(int(plan.borders.searchsorted(end)), len(plan.borders) - 1) - 1])
 
     def _cost(self, window: Window) -> TerminalCost | None:
         if (found := self._source(window)) is None:

@@ -119,7 +119,9 @@ class Deviations:
             if len(self._drawn) * self.count > _MOST_KEPT:
                 self._drawn.clear()
             start, scores = self._window.start, partial(self._scores, step)
-            draw = self._forecasts.draws(start, slice(start + step, start + step + 1), scores)
+            draw = self._forecasts.draws(
+                start, slice(start + step, start + step + 1), scores, self._window.state
+            )
             self._drawn[id(value), step] = draw(cast(Profile, value))[:, 0]
         return self._drawn[id(value), step]
 

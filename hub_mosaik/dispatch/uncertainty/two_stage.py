@@ -137,7 +137,8 @@ class Scenarios(Refiner):
 
     def _draw(self, window: Window) -> Forecast:
         scores = self._forecasts.paths(window.length, self.count, "scenarios", window.start)
-        return self._forecasts.draws(window.start, slice(window.start, window.start + window.length), scores)
+        steps = slice(window.start, window.start + window.length)
+        return self._forecasts.draws(window.start, steps, scores, window.state)
 
     def _value(self, value: Profile, number: int) -> Quantity:
         if not self._forecasts.is_uncertain(value):

@@ -12,6 +12,7 @@ import numpy as np
 from hub_mosaik.algebra import Expression, Program, Quantity, Window, evaluate, total
 from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
+from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.dispatch.settings import engine_settings
@@ -154,7 +155,11 @@ class Investment:
         window = Window(0, steps, 0, lambda value: arrays[id(value)], self._case.initial_state())
         refiners: list[Refiner] = []
         for day in self._formulations:
-            refiners += [*ground_refiners(day, whole_run=True), *network_refiners(day, steps)]
+            refiners += [
+                *ground_refiners(day, whole_run=True),
+                *network_refiners(day, steps),
+                *tier_refiners(day),
+            ]
         self._refuse_unlimited(window)
         solved = Optimiser(self._program, steps, engine_settings(self._case.scenario), refiners).solve(window)
 
@@ -167,9 +172,14 @@ class Investment:
             weight * float(solved.read(total(day.unserved.values())).sum())
             for day, (_, weight) in zip(self._formulations, self._days, strict=True)
         )
+        misbooked = sum(
+            weight * float(charge.misbooked(solved.read, window).sum())
+            for day, (_, weight) in zip(self._formulations, self._days, strict=True)
+            for charge in day.charges
+        )
         return Evaluation(
             self._chosen(solved),
-            money - float(solved.read(total(self._payments)).sum()) * step_h,
+            money + misbooked - float(solved.read(total(self._payments)).sum()) * step_h,
             emissions + 0.0,
             round(unserved_kwh, 6) + 0.0,
             point.objective - money - emissions - tie_breaks <= unit + 1e-6 * abs(money),

@@ -33,7 +33,7 @@ def stretches(case: Case, space: DesignSpace) -> list[Stretch]:
     starts = np.flatnonzero(timeline.period_starts("day")).tolist()
     starts = starts if "T00:00" in timeline.label(0) else starts[1:]
     firsts = {timeline.label(first)[:10]: first for first in starts if first + steps <= timeline.steps}
-    if problems := [Problem(*mistake) for mistake in _mistakes(case, space, list(firsts))]:
+    if problems := [Problem(*mistake) for mistake in dict.fromkeys(_mistakes(case, space, list(firsts)))]:
         raise ScenarioError(problems)
     weights = {firsts[day]: weight for day, weight in space.days.items()}
     if space.typical_days:
@@ -52,9 +52,15 @@ def _mistakes(case: Case, space: DesignSpace, days: list[str]) -> Mistakes:
     if (space.typical_days or 0) > (left := len(set(days) - set(space.days))):
         yield ("design", "typical_days"), f"is more than the {left} whole days that there are to pick from"
     for name, supply in case.scenario.supplies.items():
-        if supply.peak_price_per_kw and supply.peak_period != "day":
-            cause = f"single days do not tell a {supply.peak_period}'s peak; design over the whole period"
-            yield ("supplies", name, "peak_price_per_kw"), cause
+        for key, charge in supply.period_charges().items():
+            place, what = ("supplies", name, *supply.key_of(key)), "peak" if charge.counts_peak else "energy"
+            if charge.period != "day":
+                yield (
+                    place,
+                    f"single days do not tell a {charge.period}'s {what}; design over the whole period",
+                )
+            elif charge.initial_kw or getattr(charge, "initial_kwh", 0):
+                yield place, f"single days have no {what} from before the run; design over the whole period"
     for hub, name, device in devices_of(case.scenario):
         if isinstance(device, Reservoir) and device.target_kwh != device.start_kwh:
             yield (
@@ -69,7 +75,7 @@ def _cluster(case: Case, firsts: list[int], steps: int, count: int) -> dict[int,
 
     rows = np.add.outer(firsts, np.arange(steps))
     shapes = {b"": np.zeros((len(firsts), 1))}
-    for _, profile in profiles_in(case.scenario):
+    for _, profile in profiles_in(case.scenario, terms=False):
         values = case.inputs.array(profile)[rows]
         values = np.minimum(values, 2 * np.abs(values[np.isfinite(values)]).max(initial=1.0))
         if spread := np.ptp(values):

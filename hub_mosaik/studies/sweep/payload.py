@@ -123,6 +123,9 @@ def _paths(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Path]]:
     elif type(part) is dict:
         for name, value in part.items():
             yield from _paths(value, (*key, name))
+    elif type(part) is tuple:
+        for at, value in enumerate(part):
+            yield from _paths(value, (*key, at))
 
 
 def unpack(payload: Payload, job: Job, folder: Path) -> dict[str, Any]:
