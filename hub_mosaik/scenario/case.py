@@ -80,7 +80,7 @@ class Case:
         }
 
         def sells_dearer(extremes: dict[int, float]) -> bool:
-            arrays = {key: one.clip(inputs.array(extremes.get(key, 0.0))) for key, one in published.items()}
+            arrays = {key: one.clip(inputs.array(extremes.get(key, 1.0))) for key, one in published.items()}
             return bool(np.any(meter.sells_dearer(inputs.replaced(arrays).array)))
 
         if not published:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from datetime import timedelta
 
+from hub_mosaik.devices.parts.base import Role
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.dispatch_checks import solver_mistakes, uncertainty_mistakes
 from hub_mosaik.scenario.idle_keys import idle_keys
@@ -120,6 +121,14 @@ def doubts(scenario: Scenario) -> Mistakes:
     for name, supply in scenario.supplies.items():
         if supply.carrier not in used:
             yield ("supplies", name, "carrier"), f"no hub uses '{supply.carrier}'{hint(supply.carrier, used)}"
+        if (rule := supply.unmet_export_rule) and any(
+            device.role is Role.FREE and supply.carrier in device.carriers
+            for *_, device in devices_of(scenario)
+        ):
+            yield (
+                ("supplies", name, "urdb"),
+                f"its `{rule}` is not taken over; nothing is sold without a `sell_price`",
+            )
     for name, hub in scenario.hubs.items():
         exchanged = supplied.intersection(carriers[name])
         if scenario.grid is not None and hub.bus is None and "electricity" in exchanged:

@@ -92,6 +92,8 @@ class Document:
             indexed = isinstance(parent, list) and key[depth] in map(str, range(len(parent)))
             if not isinstance(parent, dict) and not indexed:
                 message = f"{'.'.join(key[:depth])} is {parent!r:.40}, which has no keys"
+                if isinstance(parent, list) and parent:
+                    message += f" but the positions 0 to {len(parent) - 1}"
                 raise ScenarioError([Problem(key, message, "--set")])
         if isinstance(parent, list):
             parent[int(key[-1]) : int(key[-1]) + 1] = [] if value is None else [value]

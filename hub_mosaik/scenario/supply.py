@@ -10,6 +10,7 @@ from typing import Any, Literal, Self, TypeVar
 from pydantic import (
     Field,
     ModelWrapValidatorHandler,
+    PrivateAttr,
     StrictBool,
     TypeAdapter,
     ValidationInfo,
@@ -64,6 +65,7 @@ class Supply(Spec):
     """By pollutant, for what is bought."""
     credit_sales: StrictBool = False
     """Whether what is sold counts against the emissions."""
+    _export_rule: str | None = PrivateAttr(default=None)
 
     @model_validator(mode="wrap")
     @classmethod
@@ -71,7 +73,9 @@ class Supply(Spec):
         if not isinstance(data, Mapping) or not isinstance(data.get("urdb"), str | os.PathLike):
             return handler(data)
         try:
-            read = read_urdb(TypeAdapter(FilePath).validate_python(data["urdb"], context=info.context))
+            read, export_rule = read_urdb(
+                TypeAdapter(FilePath).validate_python(data["urdb"], context=info.context)
+            )
         except InputError as error:
             raise invalid(cls.__name__, [(("urdb",), str(error))]) from error
         if twice := [key for key in (*read, "buy_price_per_m3") if key in data]:
@@ -81,7 +85,13 @@ class Supply(Spec):
         supply = handler({**data, **read})
         # They were not given, so that a scenario which is written out names just the file again.
         supply.model_fields_set.difference_update(read)
+        supply._export_rule = export_rule
         return supply
+
+    @property
+    def unmet_export_rule(self) -> str | None:
+        """The key by which its `urdb` file credits exports, if nothing gives them a price."""
+        return self._export_rule if self.sell_price is None else None
 
     def period_charges(self) -> dict[str, DemandCharge | EnergyCharge]:
         """By name, which is empty for that of `peak_price_per_kw`."""

@@ -64,14 +64,22 @@ class _Tier(NamedTuple):
     sell_price: float
 
 
-def read_urdb(path: Path) -> dict[str, Any]:
+class Rate(NamedTuple):
+    keys: dict[str, Any]
+    """Of a supply."""
+    export_rule: str | None
+    """The key by which the file says how exports are credited. That is not taken over."""
+
+
+def read_urdb(path: Path) -> Rate:
     """Raises `InputError` for what is malformed or cannot be represented, by its key in the file."""
     text = read_text(path, _LIMIT_MB)
     try:
         rate = _only_rate(json.loads(text, object_pairs_hook=_without_repeats))
         if causes := list(_refusals(rate)):
             raise InputError(f"{'; '.join(causes)}. Remove from the file what the bill may leave out")
-        return _energy(rate) | _demand(rate) | _fixed(rate)
+        export_rule = next((key for key in ("dgrules", "usenetmetering") if rate.get(key)), None)
+        return Rate(_energy(rate) | _demand(rate) | _fixed(rate), export_rule)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path.name} is not valid JSON: {error}") from error
     except InputError as error:
@@ -81,7 +89,7 @@ def read_urdb(path: Path) -> dict[str, Any]:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for key, value in pairs:
-        if found.setdefault(key.strip().lower(), value) != value:
+        if found.setdefault(key.strip().lower(), value) not in [value]:  # `in` takes NaN for itself
             raise InputError(f"`{key}` is given twice")
     return {key: value for key, value in found.items() if value is not None}
 

@@ -1,5 +1,6 @@
 """Fixed charges, demand charges and tiers: as they are billed, and as they are planned."""
 
+import jsonschema
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.results import recorder
+from hub_mosaik.scenario.schema import json_schema
 
 from support import battery, column, demand, feeder, one_hub, period, problems, total, world
 
@@ -245,3 +247,11 @@ def test_a_charge_needs_its_meter_to_itself_and_steps_on_the_clock():
     assert "do not fit" in problems(scenario | {"time": period(2, 30, "2024-01-01 00:10")})[0]
     scenario["supplies"]["other"] = {"carrier": "electricity", "buy_price": 1}
     assert "works only for the sole supply" in problems(scenario)[0]
+
+
+def test_the_schema_takes_these_keys():
+    scenario = site(
+        1.0, 2, buy_price={"sum": [1, "spot", {"calendar": [{"days": "sun", "value": 1}]}]}, **EVERYTHING
+    )
+    scenario["series"] = {"spot": {"daily": [1], "forecast": {"published": "13:00"}}}
+    jsonschema.validate(scenario, json_schema(), jsonschema.Draft7Validator)

@@ -107,6 +107,7 @@ def test_it_is_written_out_and_packed_as_its_file(tmp_path):
             "counts in kWh/hp",
         ),
         ({"energyratestructure": [RATE["energyratestructure"][0], [{"rate": 1}]]}, "differ in their tiers"),
+        ({"demandwindow": float("nan")}, "`demandwindow` must be a number, but is nan"),
         ({"items": [RATE, RATE]}, "there are 2 tariffs"),
     ],
 )
@@ -114,6 +115,13 @@ def test_what_cannot_be_represented_is_refused_by_name(tmp_path, change, message
     (line,) = problems(scenario(tmp_path, RATE | change))
     assert line.startswith("supplies.power.urdb: in rate.json, ")
     assert message in line
+
+
+def test_net_metering_gets_a_warning_where_there_is_something_to_sell(tmp_path):
+    source = scenario(tmp_path, RATE | {"energyratestructure": [[{"rate": 1}]] * 2, "usenetmetering": True})
+    assert not load_case(source).doubts
+    source["hubs"]["home"]["devices"]["pv"] = {"type": "renewable", "power_kw": 5}
+    assert "`usenetmetering` is not taken over" in str(load_case(source).doubts[0])
 
 
 def test_other_mistakes(tmp_path):
