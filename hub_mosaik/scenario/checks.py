@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from datetime import timedelta
 
+from hub_mosaik.devices.parts.base import Role
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.scenario.dispatch_checks import solver_mistakes, uncertainty_mistakes
 from hub_mosaik.scenario.idle_keys import idle_keys
@@ -73,9 +74,10 @@ def _supply_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
         sharing = [other for other in scenario.supplies.values() if other.carrier == supply.carrier]
         if sharing[0].meter != supply.meter:
             yield (*key, "meter"), f"all supplies of {supply.carrier} must have the same meter"
-        for extra in ("quadratic_cost", "peak_price_per_kw"):
-            if len(sharing) > 1 and getattr(supply, extra) != 0:
-                yield (*key, extra), f"works only for the sole supply of {supply.carrier}"
+        extras = [("quadratic_cost",)] if supply.quadratic_cost != 0 else []
+        for extra in dict.fromkeys([*extras, *map(supply.key_of, supply.period_charges())]):
+            if len(sharing) > 1:
+                yield (*key, *extra), f"works only for the sole supply of {supply.carrier}"
         if supply.meter == "hub" and supply.carrier == "gas" and scenario.gas.compressors:
             yield (*key, "meter"), "must be community, so that the compressors' fuel has a bill to go on"
         if supply.meter == "slack" and scenario.grid is None and not damaged(("grid",)):
@@ -119,6 +121,14 @@ def doubts(scenario: Scenario) -> Mistakes:
     for name, supply in scenario.supplies.items():
         if supply.carrier not in used:
             yield ("supplies", name, "carrier"), f"no hub uses '{supply.carrier}'{hint(supply.carrier, used)}"
+        if (rule := supply.unmet_export_rule) and any(
+            device.role is Role.FREE and supply.carrier in device.carriers
+            for *_, device in devices_of(scenario)
+        ):
+            yield (
+                ("supplies", name, "urdb"),
+                f"its `{rule}` is not taken over; nothing is sold without a `sell_price`",
+            )
     for name, hub in scenario.hubs.items():
         exchanged = supplied.intersection(carriers[name])
         if scenario.grid is not None and hub.bus is None and "electricity" in exchanged:
