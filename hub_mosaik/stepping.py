@@ -26,7 +26,7 @@ from hub_mosaik.scenario.loading import Source, runnable_case
 if TYPE_CHECKING:
     from hub_mosaik.dispatch.dispatcher import Dispatcher
 
-_NO_WARNINGS = frozenset(("exceeded", "note", "binding", "convergence"))
+_NO_WARNINGS = frozenset(("exceeded", "note", "binding", "convergence", "end_state"))
 
 
 @dataclass(frozen=True)
@@ -172,4 +172,5 @@ class Simulation:
             events += self._limit_check.violations(np.array([values.get(c, math.nan) for c in self._limited]))
         cost = sum(amount for column, amount in values.items() if column.startswith("cost."))
         unserved_kwh = sum(map(values.__getitem__, self._unserved)) * self._case.timeline.step_h
+        unserved_kwh += sum(values.get(f"{key}.unserved_kwh", 0.0) for key in self._case.timetables.actual)
         return Step(self.time, setpoints.power_kw, values, cost, unserved_kwh, events)

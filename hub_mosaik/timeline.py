@@ -45,7 +45,7 @@ class Time(Spec):
 
     def mistakes(self) -> Mistakes:
         found = [
-            ((key,), text) for key in ("start", "end") if (text := self._clock_change(getattr(self, key)))
+            ((key,), text) for key in ("start", "end") if (text := self.clock_change(getattr(self, key)))
         ]
         if not timedelta(minutes=1) <= self.step <= timedelta(days=1):
             found.append((("step",), f"{format_duration(self.step)} is not between 1min and 24h"))
@@ -61,7 +61,7 @@ class Time(Spec):
         elif span // self.step > MAX_STEPS:
             yield ("end",), f"the period has {span // self.step:,} steps; the limit is {MAX_STEPS:,}"
 
-    def _clock_change(self, moment: datetime) -> str | None:
+    def clock_change(self, moment: datetime) -> str | None:
         zone = ZoneInfo(self.timezone)
         if moment.tzinfo or zone.utcoffset(moment.replace(fold=0)) == zone.utcoffset(moment.replace(fold=1)):
             return None

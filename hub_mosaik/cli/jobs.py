@@ -29,9 +29,7 @@ from hub_mosaik.errors import ResultsError
 if TYPE_CHECKING:
     from hub_mosaik.scenario.case import Case
 
-Baseline = Annotated[
-    bool, typer.Option("--baseline", help="Also run by merit order, with no optimiser, and compare.")
-]
+Baseline = Annotated[bool, typer.Option("--baseline", help="Also run with no optimiser, and compare.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
 
 
@@ -131,7 +129,7 @@ def _can_resume(folder: Path) -> bool:
 
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
     from hub_mosaik.results.files import BASELINE, REPORT, read_summary
-    from hub_mosaik.results.text import against, headline_rows, not_checked, warning_lines
+    from hub_mosaik.results.text import against, baseline_name, headline_rows, not_checked, warning_lines
 
     with exit_on_error(FAILED):
         summary = read_summary(folder)
@@ -146,7 +144,8 @@ def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: b
             run_to_folder(
                 case, folder / BASELINE, overwrite=False, resume=True, dispatch=False, progress=shown
             )
-            typer.echo(f"The cost is {against(summary, read_summary(folder / BASELINE), 'merit order')}")
+            base = read_summary(folder / BASELINE)
+            typer.echo(f"The cost is {against(summary, base, baseline_name(base))}")
         if report:
             from hub_mosaik.results.report.page import write_report
 

@@ -3,6 +3,7 @@
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, apply
 from hub_mosaik.devices.absorption_chiller import AbsorptionChiller
 from hub_mosaik.devices.air_heat_pump import AirHeatPump
+from hub_mosaik.devices.appliance_cycle import ApplianceCycle
 from hub_mosaik.devices.boiler import Boiler
 from hub_mosaik.devices.caes import Caes
 from hub_mosaik.devices.caes_components import CaesComponents
@@ -13,6 +14,7 @@ from hub_mosaik.devices.dump import Dump
 from hub_mosaik.devices.elastic_demand import ElasticDemand
 from hub_mosaik.devices.electric_chiller import ElectricChiller
 from hub_mosaik.devices.electric_heater import ElectricHeater
+from hub_mosaik.devices.ev import Ev
 from hub_mosaik.devices.generator import Generator
 from hub_mosaik.devices.ground_cooling import GroundCooling
 from hub_mosaik.devices.heat_pump import HeatPump
@@ -36,6 +38,7 @@ from hub_mosaik.values import Efficiency, Limit, Power, Price, Ratio
 __all__ = [
     "AbsorptionChiller",
     "AirHeatPump",
+    "ApplianceCycle",
     "Boiler",
     "Caes",
     "CaesComponents",
@@ -48,6 +51,7 @@ __all__ = [
     "ElasticDemand",
     "ElectricChiller",
     "ElectricHeater",
+    "Ev",
     "Expression",
     "Generator",
     "GroundCooling",

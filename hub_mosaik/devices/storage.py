@@ -29,6 +29,15 @@ class Storage(Reservoir):
     def limits(self, now: Now) -> Limits:
         return self.limits_between(now, now.value(self.min_kwh), self.capacity_kwh)
 
+    def thermostat_kw(self, now: Now) -> float:
+        """The set-point that comes nearest to ending the step at `final_kwh`, or at a higher `min_kwh`."""
+        level_kwh = max(self.target_kwh, now.value(self.min_kwh))
+        limits = self.limits_between(now, level_kwh, self.capacity_kwh)
+        return limits.default_kw or limits.high_kw
+
+    def stored_kwh(self, now: Now) -> dict[str, float]:
+        return {self.carrier: now.state["energy_kwh"] * now.value(self.discharge_efficiency)}
+
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         outcome = self.advance(now, setpoint_kw, {self.carrier: setpoint_kw})
         if self.wear is not None:

@@ -46,13 +46,16 @@ class Departures:
 
     def __init__(self, formulation: Formulation) -> None:
         variables = formulation.program.variables
-        self._variables = [at for at in formulation.states.values() if isinstance(variables[at].past, Signal)]
+        self._variables = [at for at in formulation.watched if isinstance(variables[at].past, Signal)]
         self._pasts = [variables[at].past for at in self._variables]
+        self._hears_of_arrival = formulation.hears_of_arrival
         self._fields = list(formulation.fields.values())
 
     def any(self, solved: Solved, step: int, end: int, state: Measurements) -> bool:
         """At the start of a later step of a plan that is to serve until `end`."""
         if state.grid_readings:  # another simulator's grid may have news of its own
+            return True
+        if self._hears_of_arrival(solved.window.start, step):
             return True
         window = Window(step, 1, 0, solved.window.forecast, state)
         if any(_ground_departs(field, solved, window) for field in self._fields):

@@ -60,8 +60,11 @@ class Balancing:
         self.relief_kw = dict.fromkeys(meters, 0.0)
         """As a `Balance`'s, because a meter could not pass the exchange."""
 
-    def settle(self) -> None:
-        """Close the balances, and fill in their exchange, unserved and spilled power."""
+    def settle(self, batteries: Sequence[DeviceUnit] = ()) -> None:
+        """Close the balances, and fill in their exchange, unserved and spilled power.
+
+        The `batteries` also take up what their hubs would exchange.
+        """
         # A store below its minimum gets only what is left once the demand is served.
         stores = [
             (unit, unit.setpoint_kw)
@@ -76,6 +79,13 @@ class Balancing:
             for unit, setpoint_kw in stores:
                 self._set(unit, min(setpoint_kw, unit.setpoint_kw))
             self._serve()
+        for unit in batteries:
+            (node,), (low_kw, high_kw, default_kw, *_) = unit.flows_kw, unit.limits
+            if default_kw < 0:  # it is below its minimum
+                high_kw = unit.setpoint_kw
+            self._move(unit, node, -self._balances[node].surplus_kw, low_kw, high_kw, metered=False)
+        if batteries:
+            self._serve()  # a common meter may have relied on that exchange
         self._close()
 
     def _serve(self) -> None:

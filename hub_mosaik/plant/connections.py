@@ -15,6 +15,7 @@ from hub_mosaik.plant.actual_values import Actual, ActualValues
 from hub_mosaik.plant.balancing import ROUNDING_KW, Balance, Balancing
 from hub_mosaik.plant.topology import Topology, Units
 from hub_mosaik.plant.trading import MeterStep
+from hub_mosaik.plant.units import DeviceUnit
 from hub_mosaik.values import Array
 
 
@@ -56,8 +57,14 @@ class Connections:
         return np.bincount(self._meter_of, exchange_kw, self._meter_count)[: self._meter_count].astype(float)
 
     def settle(
-        self, step: int, units: Units, meters: Sequence[MeterStep], caps_kw: Mapping[Node, float]
+        self,
+        step: int,
+        units: Units,
+        meters: Sequence[MeterStep],
+        caps_kw: Mapping[Node, float],
+        batteries: Sequence[DeviceUnit] = (),
     ) -> Settled:
+        """The `batteries` come before the exchange."""
         import_kw, export_kw = self._limits_kw.at(step).reshape(-1, 2).T
         for node, cap_kw in caps_kw.items():
             at = self._position[node]
@@ -65,16 +72,20 @@ class Connections:
             export_kw[at] = min(export_kw[at], max(-cap_kw, 0.0))
         surplus_kw = units.surplus_kw()
         wanted_kw = np.minimum(np.maximum(-surplus_kw, -export_kw), import_kw)
-        if np.abs(surplus_kw + wanted_kw).max(initial=0.0) <= ROUNDING_KW and all(
-            abs(meter.lack_kw(net_kw)) <= ROUNDING_KW
-            for meter, net_kw in zip(meters, self.net_kw(wanted_kw).tolist(), strict=True)
+        if (
+            not batteries
+            and np.abs(surplus_kw + wanted_kw).max(initial=0.0) <= ROUNDING_KW
+            and all(
+                abs(meter.lack_kw(net_kw)) <= ROUNDING_KW
+                for meter, net_kw in zip(meters, self.net_kw(wanted_kw).tolist(), strict=True)
+            )
         ):
             nothing_kw = np.zeros(len(wanted_kw))
             return Settled(wanted_kw, nothing_kw, nothing_kw, {})
         opened = map(Balance, import_kw.tolist(), export_kw.tolist(), surplus_kw.tolist())
         balances = dict(zip(self._nodes, opened, strict=True))
         balancing = Balancing(units, balances, meters)
-        balancing.settle()
+        balancing.settle(batteries)
         closed = [(one.exchange_kw, one.unserved_kw, one.spilled_kw) for one in balances.values()]
         exchange_kw, unserved_kw, spilled_kw = np.array(closed).reshape(-1, 3).T
         events = list(self._exceeded(step, balances, balancing.relief_kw))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +15,14 @@ from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.causes import open_balances
 from hub_mosaik.plant.connections import Connections
 from hub_mosaik.plant.participation import absorb
+from hub_mosaik.plant.rules import StoreRules
 from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs, Topology, Units
 from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.plant.units import DeviceUnit
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.external_inputs import remember
+from hub_mosaik.scenario.model import built_devices_of
 
 
 def record_outcome(record: Record, key: str, outcome: Outcome, step_h: float) -> None:
@@ -40,6 +42,7 @@ class Hubs:
     def __init__(self, case: Case) -> None:
         self._case, self._topology = case, Topology(case)
         self._connections = Connections(self._topology)
+        self._rules = StoreRules(self._topology)
         self.billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
         self._exchange_kw: dict[Node, float] = {}
@@ -94,13 +97,16 @@ class Hubs:
         units = Units(self._topology, step, self.state.devices, given)
         absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
         meters = open_meters(case.meters, units.value)
-        settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw)
+        batteries = self._rules.apply(units, setpoints.power_kw)
+        settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw, batteries)
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         record = self._commit(units)
         rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
         record.events += settled.events
+        if step == case.timeline.steps - 1:
+            record.events += self._end_state(step, given)
         self._meet_grid(setpoints.reactive_kvar, record)
         record.merge(self.billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
         self.state.peaks_kw = self.billing.peaks_kw
@@ -108,6 +114,19 @@ class Hubs:
             self._external_inputs = remember(case, self._external_inputs, given.replaced)
             self.state.external_inputs = self._external_inputs
         return record
+
+    def _end_state(self, step: int, given: HubInputs) -> Iterator[Event]:
+        """What each device has gained over the run, as an event at its hub's balance."""
+        for hub, name, device in built_devices_of(self._case.scenario):
+            if (key := f"{hub}.{name}") in self.state.devices:
+                first, last = (
+                    device.stored_kwh(self._topology.meets(key, step, state, given))
+                    for state in (device.initial_state(), self.state.devices[key])
+                )
+                for carrier, energy_kwh in last.items():
+                    yield Event(
+                        "end_state", f"{hub}.{carrier}", energy_kwh - first.get(carrier, 0.0), "kWh", name
+                    )
 
     def _meet_grid(self, wanted_kvar: Mapping[str, float], record: Record) -> None:
         """Set the reactive powers. What the grid saw is state, since measurements are held against it."""

@@ -41,6 +41,7 @@ class Topology:
 
     def __init__(self, case: Case) -> None:
         self.case, self.arrays = case, DeviceArrays(case)
+        self._start_s = round(case.timeline.start.timestamp())
         self.nodes = [(hub, carrier) for hub, carriers in case.carriers.items() for carrier in carriers]
         self.position = {node: index for index, node in enumerate(self.nodes)}
         self.parts: dict[str, Device | Link] = {}
@@ -68,9 +69,13 @@ class Topology:
     def meets(self, key: str, step: int, state: DeviceState, given: HubInputs) -> Now:
         timeline, value = self.case.timeline, self.case.inputs.at(step)
         clock = step == timeline.steps - 1, timeline.period_starts("day").item(step)
-        return Now(
+        now = Now(
             timeline.step_h, value, given.wall_c.__getitem__, state, *clock, given.measured.get(key, {})
         )
+        if timetable := self.case.timetables.actual.get(key):
+            start_s = self._start_s + step * timeline.step_s
+            now.spans = timetable.between(start_s, start_s + timeline.step_s)
+        return now
 
     def check(self, step: int, state: Mapping[str, DeviceState], given: HubInputs) -> None:
         """Refuse measurements that are out of range."""
@@ -91,18 +96,18 @@ class Units:
         self.singled_out: dict[str, Unit] = {}
         """These stand in for what `followed` says of them."""
         for key in (*topology.singles, *given.replaced, *given.measured, *self.followed.eventful):
-            self._unit(key)
+            self.unit(key)
 
     def at(self, node: Node, *roles: Role | None) -> Iterator[Unit]:
         """Those that act on a balance; with `roles`, only those that have one of them."""
         for key, role in self._topology.at_node[node]:
             if key in self._given.measured:
-                role = self._unit(key).role
-            if (not roles or role in roles) and node in (unit := self._unit(key)).flows_kw:
+                role = self.unit(key).role
+            if (not roles or role in roles) and node in (unit := self.unit(key)).flows_kw:
                 yield unit
 
     def converters(self, hub: str) -> list[DeviceUnit]:
-        units = map(self._unit, self._topology.converters[hub])
+        units = map(self.unit, self._topology.converters[hub])
         return [unit for unit in units if isinstance(unit, DeviceUnit)]
 
     def surplus_kw(self) -> Array:
@@ -115,7 +120,7 @@ class Units:
                 surplus_kw[topology.position[node]] += flow_kw
         return surplus_kw
 
-    def _unit(self, key: str) -> Unit:
+    def unit(self, key: str) -> Unit:
         if (unit := self.singled_out.get(key)) is None:
             unit = self.singled_out[key] = self._make(key)
         return unit

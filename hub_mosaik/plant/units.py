@@ -39,6 +39,9 @@ class Unit(ABC):
         Where only a load between off and the least would do, it leaves a surplus rather than a shortage.
         """
         wanted_kw, least_kw = self.flows_kw[node] + change_kw, self.limits.least_kw
+        if least_kw < 0:  # a least charging power
+            setpoint_kw = self._approach(node, wanted_kw, self.setpoint_kw, low_kw, high_kw)
+            return 0.0 if least_kw + TOLERANCE < setpoint_kw < 0 else setpoint_kw
         if not least_kw or low_kw >= least_kw or high_kw < least_kw:
             return self._approach(node, wanted_kw, self.setpoint_kw, low_kw, high_kw)
         on_kw = self._approach(node, wanted_kw, max(self.setpoint_kw, least_kw), least_kw, high_kw)
@@ -78,7 +81,8 @@ class DeviceUnit(Unit):
         self.hub, self.device, self.now, self.role = hub, device, now, device.role
         self._tried: tuple[float, Outcome] | None = None
         super().__init__(name, device.limits(now), setpoint_kw)
-        self.refills = self.role is Role.STORE and setpoint_kw is None and self.setpoint_kw < 0
+        unasked = setpoint_kw is None or self.limits.needed_kw < 0
+        self.refills = self.role is Role.STORE and unasked and self.setpoint_kw < 0
         """Whether it is a store that charges of its own accord."""
 
     def outcome_at(self, setpoint_kw: float) -> Outcome:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.events import Event
+from hub_mosaik.results.end_state import EndState
 from hub_mosaik.results.limits_held import Exceeded, limits_held
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
@@ -32,6 +33,7 @@ class Summary:
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
         self._exceeded = Exceeded()
+        self._end_state = EndState(case)
         self._notes: dict[str, None] = {}
         self._not_checked = {at: kind for kind, places in case.networks.unchecked.items() for at in places}
         """The kind of limit, by place."""
@@ -46,6 +48,9 @@ class Summary:
         time = self._case.timeline.label(step) if events else ""
         for kind, place, amount, unit, detail in events:
             if kind == "exceeded":
+                continue
+            if kind == "end_state":
+                self._end_state.add_gain(place, amount)
                 continue
             if kind == "binding":
                 self._add_binding(step, place, detail, amount)
@@ -105,6 +110,7 @@ class Summary:
 
     def add_rows(self, rows: pd.DataFrame) -> None:
         self._add_unreported(rows)
+        self._end_state.add_rows(rows)
         for column, value in rows.sum().items():
             match str(column).split("."):
                 case ["cost", part]:
@@ -113,6 +119,8 @@ class Summary:
                     self._emissions[name] = self._emissions.get(name, 0.0) + value
                 case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
                     self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
+                case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in self._case.timetables.actual:
+                    self._energy_kwh["unserved"] += value
         for carrier in dict.fromkeys(meter.carrier for meter in self._case.meters):
             if (planned := f"dispatch.planned_{carrier}_kw") in rows:
                 taken = rows.filter([f"{hub}.exchange.{carrier}_kw" for hub in self._case.scenario.hubs])
@@ -148,6 +156,8 @@ class Summary:
             "currency": scenario.currency,
             "cost": {"total": float(sum(self._cost.values())), **self._cost},
             **{f"{kind}_kwh": energy_kwh for kind, energy_kwh in self._energy_kwh.items()},
+            "baseline": scenario.baseline,
+            "end_state": self._end_state.to_json(),
             "emissions": {
                 "cost": self._emissions.get("cost", 0.0),
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},

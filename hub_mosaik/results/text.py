@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from hub_mosaik.results.end_state import allowance
+
 _SHOWN_OF_A_KIND = 5
 
 
@@ -69,16 +71,27 @@ def count_not_checked(summary: Mapping[str, Any]) -> int:
     return sum(map(len, summary["not_checked"].values()))
 
 
+def baseline_name(summary: Mapping[str, Any]) -> str:
+    """Of a run that others are set against."""
+    return "baseline" if summary["dispatch"] or summary.get("baseline") == "rules" else "merit order"
+
+
 def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> str:
-    """How one run's cost compares with that of another, which has this name."""
+    """How one run's cost compares with that of another, which has this name, if both ended alike."""
     if any(summary[key] != base[key] for key in ("time", "steps_recorded", "currency")):
         return f"not comparable with {name}: other steps or currency"
-    more = summary["cost"]["total"] - base["cost"]["total"]
+    stored = allowance(summary, base)
+    more = summary["cost"]["total"] - base["cost"]["total"] - stored.money
     if abs(more) < 0.005:
         text = f"the same as {name}"
     else:
         share = f" ({100 * abs(more / base['cost']['total']):.1f} %)" if base["cost"]["total"] > 0 else ""
         text = f"{abs(more):,.2f} {summary['currency']}{share} {'more' if more > 0 else 'less'} than {name}"
+    if abs(stored.money) >= 0.005:
+        ends = "fuller" if stored.money > 0 else "emptier"
+        text += f", counting {abs(stored.money):,.2f} {summary['currency']} for stores that end {ends}"
+    if stored.unpriced_kwh >= 0.005:
+        text += f", not counting stores that end {stored.unpriced_kwh:,.2f} kWh apart"
     short_kwh = summary["unserved_kwh"] - base["unserved_kwh"]
     if abs(short_kwh) >= 0.005:
         text += f", with {abs(short_kwh):,.2f} kWh {'more' if short_kwh > 0 else 'less'} unserved"

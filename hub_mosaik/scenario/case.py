@@ -15,6 +15,7 @@ from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
+from hub_mosaik.scenario.timetables import Timetables
 from hub_mosaik.scenario.unbalanced import networks_of
 from hub_mosaik.spec import Damaged
 
@@ -33,13 +34,15 @@ class Case:
         problems = [Problem(*mistake) for mistake in reference_mistakes(scenario, damaged)]
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
-            problems += self.inputs.problems
+            self.timetables = Timetables(scenario)
+            problems += self.inputs.problems + self.timetables.problems
         self.networks = networks_of(scenario, self.timeline)
         if check_grid:
             problems += self.networks.problems(with_times=not damaged(("time",)))
         if problems or damaged(()):
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
+        self.doubts += self.timetables.doubts
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
         self.plant_timeline = self.timeline

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from hub_mosaik.devices.parts.base import Device, Role
+from hub_mosaik.devices.parts.timed import TimedDevice
 from hub_mosaik.errors import hint
 from hub_mosaik.scenario.inputs import profiles_in
 from hub_mosaik.scenario.model import Scenario, devices_of
@@ -35,6 +36,8 @@ def uncertainty_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
                 yield place, f"there is no device '{name}'{hint(name, devices)}"
             elif devices[name].role not in (Role.CONVERTER, Role.STORE):
                 yield place, "only a converter, a generator or a store that its hub steps can take a share"
+            elif isinstance(devices[name], TimedDevice):
+                yield place, "is not always there, so it cannot take a share"
             elif carrier not in devices[name].carriers:
                 yield place, f"the device has no {carrier}{hint(carrier, devices[name].carriers)}"
             elif by_hub[hub] > 1 + 1e-9:

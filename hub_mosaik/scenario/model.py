@@ -160,6 +160,8 @@ class Scenario(Spec):
     grid: Grid | None = None
     gas: Gas = Gas()
     dispatch: Dispatch = Dispatch()
+    baseline: Literal["merit_order", "rules"] = "merit_order"
+    """With `rules` and no set-point, a battery serves its own hub, and a thermostat holds any other store."""
     design: DesignSpace | None = None
 
     @property

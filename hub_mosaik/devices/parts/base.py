@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cache
@@ -23,6 +23,7 @@ from pydantic import (
 from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.parts.ground_port import GroundPort
 from hub_mosaik.devices.parts.linear import Linear
+from hub_mosaik.devices.parts.timetable import Span
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Spec, invalid
 from hub_mosaik.values import Allowed, Array, Profile, Varying
@@ -62,6 +63,8 @@ class Now:
     """Whether this is the first step to start on its date, by the scenario's clock."""
     measured: Mapping[str, float] = field(default_factory=lambda: _NOTHING)
     """By result column: what another simulator says that the device did in this step."""
+    spans: Sequence[Span] = ()
+    """The sessions or windows of its timetable that reach into the step, timed from the step's start."""
 
 
 class Limits(NamedTuple):
@@ -72,14 +75,15 @@ class Limits(NamedTuple):
     default_kw: float
     least_kw: float = 0.0
     """The least load of a device that is either on or off: it follows nothing between zero and this."""
+    needed_kw: float = math.inf
+    """For a store that cannot wait: it follows no higher set-point, though a shortage may push it higher."""
 
     def clamp(self, setpoint_kw: float | None) -> float:
         """The nearest set-point that it can follow."""
-        power_kw = min(
-            max(self.default_kw if setpoint_kw is None else setpoint_kw, self.low_kw), self.high_kw
-        )
-        if 0 < power_kw < self.least_kw:
-            return self.least_kw if power_kw >= self.least_kw / 2 else 0.0
+        wanted_kw = self.default_kw if setpoint_kw is None else setpoint_kw
+        power_kw = min(max(wanted_kw, self.low_kw), self.high_kw, self.needed_kw)
+        if 0 < power_kw < self.least_kw or self.least_kw < power_kw < 0:
+            return self.least_kw if abs(power_kw) >= abs(self.least_kw) / 2 else 0.0
         return power_kw
 
 
@@ -132,6 +136,12 @@ class HubModel(Surroundings[Quantity], Protocol):
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         """What `decide` makes of each whole day's prices: those of electricity and gas, added up."""
+
+    def timetable(self) -> Quantity:
+        """What the dispatcher knows of the device's sessions or windows: an `Ahead`, for `apply`."""
+
+    def falls_short(self, carrier: str, power_kw: Expression) -> None:
+        """Declare the device's own unserved demand. The plan avoids it, and counts it with the hub's."""
 
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         """Add to the hub's balance of a carrier."""
@@ -211,6 +221,11 @@ class Device(Spec):
 
     def initial_state(self) -> dict[str, float]:
         return {}
+
+    def stored_kwh(self, now: Now) -> dict[str, float]:
+        """By carrier, what `now.state` could give or spare the hub. Only its change over a run counts."""
+        holds = self.role is Role.STORE and len(self.carriers) == 1 and "energy_kwh" in now.state
+        return {self.carriers[0]: now.state["energy_kwh"]} if holds else {}
 
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
         """A measured state as this model takes it, in a plan whose step lasts `steps` of the plant's.

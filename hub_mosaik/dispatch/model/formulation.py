@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,9 +12,12 @@ from functools import cache, cached_property, partial
 from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
+from hub_mosaik.devices.parts.timed import TimedDevice
+from hub_mosaik.devices.parts.timetable import Ahead
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
 from hub_mosaik.dispatch.model.forecasts import Forecasts
@@ -25,6 +29,8 @@ from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.values import Array, Named, Profile, Varying
 
 _POLYGON_SIDES = 24
+_AFTER_DEMAND = 0.99
+"""In a shortage, a hub cuts a car's charging before it sheds demand."""
 
 StateKey: TypeAlias = tuple[str, int]
 """A state variable's owner, and its place among those of that owner: the same at any length of step."""
@@ -44,9 +50,15 @@ class Formulation:
         case: Case,
         program: Program | None = None,
         forecast: Callable[[Profile], Quantity] | None = None,
+        *,
+        foresight: bool = False,
     ) -> None:
-        """Several formulations may share a `program`, each with a `forecast` of its own."""
+        """Several formulations may share a `program`, each with a `forecast` of its own.
+
+        With `foresight`, it knows even the sessions that are known only on arrival.
+        """
         self.case = case
+        self._foresight = foresight or (hasattr(case, "inputs") and case.inputs.foreseen)
         self.program = program = program or Program(case.timeline.step_h)
         self._forecast = forecast or (lambda value: Signal(lambda window: window.forecast(value)))
         self.metered: dict[Meter, Expression] = {}
@@ -59,6 +71,10 @@ class Formulation:
         self.balances: dict[Node, int] = {}
         """Positions in the program's relations."""
         self.unserved: dict[Node, Expression] = {}
+        self.out_of_reach_kw: list[Quantity] = []
+        """Demand that goes unserved whatever the plan does."""
+        self._shortfalls: defaultdict[Node, list[Expression]] = defaultdict(list)
+        self._surprises_s: list[int] = []
         self.spilled: dict[Node, Expression] = {}
         self.controls: dict[str, Control] = {}
         self.flows: defaultdict[Node, list[Expression | Quantity]] = defaultdict(list)
@@ -106,6 +122,11 @@ class Formulation:
         """Its own variables."""
         self.states = self._find_states()
         """The variables that carry something from step to step, unless their device values that itself."""
+        timed = {"hubs.{}.devices.{}".format(*key.split(".")) for key in case.timetables.expected}
+        own = enumerate(program.variables[self._declared_from[0] :], self._declared_from[0])
+        self.watched = sorted({*self.states.values(), *(at for at, v in own if v.carry and v.owner in timed)})
+        """The variables in which the plant must follow a plan, for that to be kept."""
+        self._surprises_s.sort()
 
     def _find_states(self) -> dict[StateKey, int]:
         program, (first, first_relation, first_credit) = self.program, self._declared_from
@@ -139,6 +160,36 @@ class Formulation:
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         forecasts = Forecasts(self.case)
         return by_step(decide_each_day(self.case, partial(forecasts.made_at, state=Measurements()), decide))
+
+    @cached_property
+    def edges_s(self) -> NDArray[np.int64]:
+        """Of the program's steps, in seconds since 1970."""
+        return self.case.timeline.edges_s
+
+    def timetable(self, hub: str, name: str) -> Quantity:
+        timetable = self.case.timetables.expected[f"{hub}.{name}"]
+        device = cast(TimedDevice, self.case.scenario.hubs[hub].devices[name])
+        foreseen = self._foresight or device.known == "beforehand"
+        if not foreseen:
+            self._surprises_s += [span.start_s for span in timetable.spans]
+
+        def ahead(window: Window) -> Ahead:
+            edges_s = self.edges_s[window.start : window.start + window.length + 1]
+            start_s = edges_s.item(0)
+            spans = timetable.between(start_s, edges_s.item(-1) if foreseen else start_s + 1)
+            return Ahead(edges_s - start_s, spans)
+
+        return Signal(ahead)
+
+    def hears_of_arrival(self, planned_at: int, step: int) -> bool:
+        """Whether a session or window is known at a step's start that was not at an earlier one's."""
+        before, now = (bisect_right(self._surprises_s, self.edges_s[at]) for at in (planned_at, step))
+        return now > before
+
+    def add_shortfall(self, node: Node, power_kw: Expression) -> None:
+        self._shortfalls[node].append(chosen_kw := Expression(power_kw.terms))
+        self.out_of_reach_kw.append(power_kw.constant)
+        self.program.penalise(chosen_kw * (self._urgency * _AFTER_DEMAND), Penalty.UNSERVED)
 
     def most_taken_kw(self, node: Node) -> Quantity:
         """It can be asked for while devices are still to come."""
@@ -230,6 +281,8 @@ class Formulation:
             )
             program.penalise(unserved * self._urgency, Penalty.UNSERVED)
             parts.append(unserved)
+        if node in self._shortfalls:
+            self.unserved[node] = total([self.unserved.get(node, 0.0), *self._shortfalls[node]])
         self.balances[node] = len(program.relations)
         program.require(total(parts).equals(0.0))
 
@@ -266,6 +319,12 @@ class _HubView:
 
     def day_ahead(self, decide: Callable[[Array], Array]) -> Quantity:
         return self._formulation.day_ahead(decide)
+
+    def timetable(self) -> Quantity:
+        return self._formulation.timetable(*self._key.split("."))
+
+    def falls_short(self, carrier: str, power_kw: Expression) -> None:
+        self._formulation.add_shortfall((self._hub, carrier), power_kw)
 
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         if carrier not in self._formulation.case.carriers[self._hub]:

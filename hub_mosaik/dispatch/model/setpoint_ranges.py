@@ -12,7 +12,7 @@ from hub_mosaik.scenario.case import Case
 
 class SetpointRanges:
     def __init__(self, case: Case) -> None:
-        self._case, self._formulation = case, Formulation(case)
+        self._case, self._formulation = case, Formulation(case, foresight=True)
 
     def check(self, key: str) -> None:
         if key not in (known := self._formulation.controls):

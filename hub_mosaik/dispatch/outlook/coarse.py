@@ -49,8 +49,9 @@ class CoarseFormulation(Formulation):
         """`own_load_kw` is what a meter at the grid's slack would count without the hubs, by block."""
         coarse = copy.copy(case)
         coarse.timeline = blocks
+        self.edges_s = case.timeline.edges_s[blocks.borders]
         del coarse.inputs  # so that nothing here can read an actual value
-        super().__init__(coarse)
+        super().__init__(coarse, foresight=case.inputs.foreseen)
         for carrier, taken in self.network_takes.items():
             known = carrier == "electricity" and own_load_kw is not None
             self.program.require(taken.equals(Signal(lambda _: own_load_kw) if known else 0.0))

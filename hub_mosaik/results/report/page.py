@@ -19,6 +19,7 @@ from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.charts import charts_of
 from hub_mosaik.results.report.overview import NamedResults, figures_html, period, warnings_html
 from hub_mosaik.results.report.style import MUTED, PALETTE, plain
+from hub_mosaik.results.text import baseline_name
 
 _MOST_VALUES = 2_400_000
 _MOST_HUBS = 30
@@ -112,7 +113,7 @@ def _baseline(given: AnyResults | None, first: Reader) -> NamedResults | None:
     if given is None:
         return None
     reader = Reader(given)
-    return NamedResults("baseline" if reader.summary["dispatch"] else "merit order", reader)
+    return NamedResults(baseline_name(reader.summary), reader)
 
 
 def _hubs_to_show(reader: Reader, asked: Sequence[str] | None) -> list[str]:

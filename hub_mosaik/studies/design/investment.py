@@ -61,7 +61,7 @@ class _Day(Formulation):
         self.scaled_flows: dict[str, list[Expression]] = {}
         parts = program.costs, program.credits
         counts, squares = [len(part) for part in parts], len(program.squares)
-        super().__init__(case, program)
+        super().__init__(case, program, foresight=True)
         for part, count in zip(parts, counts, strict=True):
             part[count:] = [money * weight for money in part[count:]]
         program.squares[squares:] = [(index, factor * weight) for index, factor in program.squares[squares:]]
@@ -164,7 +164,7 @@ class Investment:
         weights, unit = numbers.penalty / step_h, solved.relaxation.money_unit
         tie_breaks = float(np.where(weights > 1, 0.0, weights) @ values) * unit
         unserved_kwh = step_h * sum(
-            weight * float(solved.read(total(day.unserved.values())).sum())
+            weight * float(solved.read(total([*day.unserved.values(), *day.out_of_reach_kw])).sum())
             for day, (_, weight) in zip(self._formulations, self._days, strict=True)
         )
         return Evaluation(

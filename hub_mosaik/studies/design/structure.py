@@ -110,6 +110,13 @@ class Study:
         self.case, self.space = case, case.scenario.design
         if next(self.structures(), None) is None:
             raise ScenarioError([Problem(("design",), "no structure keeps all of its rules")])
+        if sized := [
+            Problem(("design", "options", name, "size"), f"'{part}' keeps to a timetable, which has no size")
+            for name, option in self.space.options.items()
+            for part in option.parts
+            if option.size and part in case.timetables.expected
+        ]:
+            raise ScenarioError(sized)
         self.stretches = stretches(case, self.space)
         self._excerpts = [(excerpt(case, first, steps), weight) for first, steps, weight in self.stretches]
         self._years = years(self._days({}))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from datetime import timedelta
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.inputs import profiles_in
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.spec import Mistakes
+from hub_mosaik.values import Array
 
 _DAY = timedelta(days=1)
 
@@ -63,14 +66,27 @@ def _mistakes(case: Case, space: DesignSpace, days: list[str]) -> Mistakes:
             )
 
 
+def _timetables_by_step(case: Case) -> Iterator[Array]:
+    """By type of device: all the sessions' energy, or all the windows, spread evenly over their time."""
+    edges_s, sums = case.timeline.edges_s, dict[str, Array]()
+    for hub, name, device in devices_of(case.scenario):
+        if (timetable := case.timetables.expected.get(f"{hub}.{name}")) and timetable.spans:
+            starts_s, ends_s, energies_kwh = np.array(timetable.spans).T
+            amounts = np.append(0.0, np.cumsum(energies_kwh if energies_kwh.any() else np.ones(len(ends_s))))
+            so_far = np.interp(edges_s, np.column_stack([starts_s, ends_s]).ravel(), amounts.repeat(2)[1:-1])
+            sums[device.type] = np.diff(so_far) + sums.get(device.type, 0.0)
+    yield from sums.values()
+
+
 def _cluster(case: Case, firsts: list[int], steps: int, count: int) -> dict[int, float]:
     """Ward's clustering of the days' series. The day nearest to its cluster's mean stands for it."""
     from scipy.cluster.hierarchy import cut_tree, linkage
 
     rows = np.add.outer(firsts, np.arange(steps))
     shapes = {b"": np.zeros((len(firsts), 1))}
-    for _, profile in profiles_in(case.scenario):
-        values = case.inputs.array(profile)[rows]
+    arrays = (case.inputs.array(profile) for _, profile in profiles_in(case.scenario))
+    for array in chain(arrays, _timetables_by_step(case)):
+        values = array[rows]
         values = np.minimum(values, 2 * np.abs(values[np.isfinite(values)]).max(initial=1.0))
         if spread := np.ptp(values):
             # A series counts once, however many devices use a multiple of it.
