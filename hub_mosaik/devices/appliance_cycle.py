@@ -90,9 +90,8 @@ class ApplianceCycle(TimedDevice):
 
     def _taken_kwh(self, since_start_s: ArrayLike) -> Array:
         """From each of these times to the next."""
-        return np.diff(
-            np.interp(np.asarray(since_start_s, float), *_cumulative(self.profile_kw, self._duration_s))
-        )
+        times_s, sums_kwh = _cumulative(self.profile_kw, self._duration_s)
+        return np.asarray(np.diff(np.interp(np.asarray(since_start_s, float), times_s, sums_kwh)))
 
     def _choice(self, now: Now) -> Span | None:
         """The window, if the cycle could start with this step."""

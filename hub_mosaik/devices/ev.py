@@ -132,17 +132,21 @@ class Ev(TimedDevice):
         efficiency = 1 / self.discharge_efficiency if setpoint_kw > 0 else self.charge_efficiency
         given_kwh = -setpoint_kw * efficiency * now.step_h
         left_kwh = missing_kwh = total_h = 0.0
-        cause = "the charger is too slow for the stay"
-        for lack_kwh, plugged_h, later_h in self._stays(now):  # who leaves first is served first
+        for count, (lack_kwh, plugged_h, later_h) in enumerate(self._stays(now), 1):
+            # Who leaves first is served first.
             gain_kwh = min(given_kwh, lack_kwh, self._gain_kw * plugged_h)
             given_kwh, total_h = given_kwh - gain_kwh, total_h + plugged_h
+            lack_kwh -= gain_kwh
+            if count == len(now.spans):
+                lack_kwh = now.measured.get("lack_kwh", lack_kwh)
             if later_h:
-                left_kwh = lack_kwh - gain_kwh
-            elif lack_kwh - gain_kwh > TOLERANCE:
-                missing_kwh += lack_kwh - gain_kwh
+                left_kwh = lack_kwh
+            elif lack_kwh > TOLERANCE:
+                missing_kwh += lack_kwh
         readings = {"lack_kwh": left_kwh, "unserved_kwh": missing_kwh, "plugged_share": total_h / now.step_h}
         outcome = Outcome({"electricity": setpoint_kw}, {"lack_kwh": left_kwh}, readings)
         if missing_kwh:
+            cause = "its time at the charger was too short"
             if missing_kwh > TOLERANCE + sum(map(self._out_of_reach_kwh, now.spans)):
                 cause = "it got less than its charger could give"
             detail = f"the car left {missing_kwh:.4g} kWh short: {cause}"

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.dispatch.dispatcher import Dispatcher
+from hub_mosaik.plant.hubs import Hubs
+from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.scenario.loading import load_case
 
-from support import assert_balanced, battery, column, demand, one_hub, problems, total, warnings_of
+from support import assert_balanced, battery, column, demand, one_hub, problems, total, warnings_of, world
 
 FLOW = "home.car.electricity_kw"
 
@@ -55,7 +57,7 @@ def test_what_is_missing_on_leaving_is_unserved(solve):
     assert column(results, "home.car.unserved_kwh") == [0, 5, 0]
     (warning,) = warnings_of(results, "unserved")
     assert (warning["place"], warning["energy_kwh"]) == ("home.car", pytest.approx(5))
-    assert "too slow" in warning["detail"]
+    assert "too short" in warning["detail"]
     assert results.summary["unserved_kwh"] == pytest.approx(5)
     assert_balanced(results)
 
@@ -232,6 +234,34 @@ def test_a_design_sees_the_car_on_typical_days():
     options["car"] = {"parts": ["home.car"], "required": True, "size": {"max": 2}}
     with pytest.raises(hub_mosaik.ScenarioError, match="timetable, which has no size"):
         hub_mosaik.design(scenario)
+
+
+def test_another_simulator_may_be_the_car(tmp_path):
+    scenario = garage(car((0, 4, 15)), [4, 1, 2, 3])
+    with world({"Battery": {"python": "other_simulators:Battery"}}) as stage:
+        system = hub_mosaik.add_system(stage, scenario, tmp_path, external=["home.car"])
+        entity = stage.start("Battery", kwh=(45, 60), efficiencies=(0.8, 1)).Battery()
+        receive = {"electricity_kw": ("p_w", lambda w: w / 1000), "lack_kwh": ("e", lambda kwh: 60 - kwh)}
+        system.attach(
+            "home.car", entity, send={"setpoint_kw": ("set_w", lambda kw: 1000 * kw)}, receive=receive
+        )
+        stage.run(system.until, print_progress=False)
+    results = hub_mosaik.load_results(tmp_path)
+    assert column(results, FLOW) == [0, -10, -7, -1.4]
+    assert results.summary["unserved_kwh"] == pytest.approx(0.28)
+
+
+def test_a_run_is_resumed_within_a_session(tmp_path):
+    scenario = garage(car((0, 1, 12), (1.5, 6, 25), known="on_arrival"), [1, 4, 2, 5, 1, 3])
+    unbroken, step = hub_mosaik.run(scenario), Hubs.step
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Hubs, "step", lambda self, at, given: step(self, at, given) if at < 3 else 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            hub_mosaik.run(scenario, tmp_path)
+    assert Checkpoint.read(tmp_path).state.devices["home.car"]["lack_kwh"] == pytest.approx(15)
+    resumed = hub_mosaik.run(scenario, tmp_path, resume=True)
+    assert column(resumed, FLOW) == unbroken.series[FLOW].tolist() == [-10, 0, -10, 0, -10, -5]
+    assert resumed.summary["unserved_kwh"] == pytest.approx(2)
 
 
 def test_a_month_in_trondheim(shared):

@@ -113,6 +113,14 @@ def test_odd_sessions_in_a_file_are_told_and_their_energy_is_accounted_for(tmp_p
     assert (total(results), results.summary["unserved_kwh"]) == pytest.approx((75, 7))
 
 
+def test_a_sweep_takes_the_file_along(tmp_path):
+    scenario = from_text(tmp_path, "arrive,leave,energy_kwh\n2024-01-01 18:00,2024-01-01 20:00,12\n")
+    table = hub_mosaik.sweep(
+        scenario, {"hubs.home.devices.car.max_charge_kw": [2, 10]}, mode="plan", workers=0
+    )
+    assert table["unserved_kwh"].tolist() == pytest.approx([8, 0])
+
+
 def test_a_habit_keeps_to_the_local_clock_across_a_change():
     scenario = garage({"weekly": [HABIT | {"days": ["sat"]}]})
     scenario["time"] = {"start": "2024-03-25", "end": "2024-04-02", "step": "1h", "timezone": "Europe/Oslo"}
