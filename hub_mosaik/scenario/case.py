@@ -16,6 +16,7 @@ from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.inputs import Inputs, sources_of
 from hub_mosaik.scenario.meters import Meter, meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
+from hub_mosaik.scenario.timetables import Timetables
 from hub_mosaik.scenario.unbalanced import networks_of
 from hub_mosaik.spec import Damaged
 from hub_mosaik.values import Published
@@ -38,7 +39,8 @@ class Case:
         problems = [Problem(*mistake) for mistake in reference_mistakes(scenario, damaged)]
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
-            problems += self.inputs.problems
+            self.timetables = Timetables(scenario)
+            problems += self.inputs.problems + self.timetables.problems
             self.tariffs = {name: Tariff(name, one, self.timeline) for name, one in scenario.supplies.items()}
             problems += [Problem(*found) for tariff in self.tariffs.values() for found in tariff.mistakes()]
         self.networks = networks_of(scenario, self.timeline)
@@ -47,6 +49,7 @@ class Case:
         if problems or damaged(()):
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
+        self.doubts += self.timetables.doubts
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
         self.plant_timeline = self.timeline
