@@ -39,6 +39,7 @@ from .sim_config import SIM_CONFIG as SIM_CONFIG
 from .stepping import Simulation as Simulation
 from .stepping import Step as Step
 from .studies.bills import bills as bills
+from .studies.building_fit import fit_building as fit_building
 from .studies.comparison import compare as compare
 from .studies.design.structure import Design as Design
 from .studies.design.structure import design as design

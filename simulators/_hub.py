@@ -9,6 +9,7 @@ from typing import Any
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.devices.parts.base import Role
+from hub_mosaik.devices.parts.sheddable import SheddableLoad
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
@@ -57,7 +58,7 @@ class HubSim(ScenarioSimulator):
                 self._measured[hub] += [f"{name}{_MEASURED}{column}" for column in measurable(device)]
             outputs += [f"{name}.{reading}" for reading in device.readings]
             self._inputs[hub] |= {f"{name}.{key}": allowed for key, allowed in device.varying().items()}
-            if device.role is not Role.FIXED:
+            if device.role is not Role.FIXED or isinstance(device, SheddableLoad):
                 self._inputs[hub][f"{name}.setpoint_kw"] = None
             if name in scenario.hubs[hub].max_apparent_kva:
                 self._inputs[hub][f"{name}.setpoint_kvar"] = None

@@ -4,8 +4,10 @@ from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, apply
 from hub_mosaik.devices.absorption_chiller import AbsorptionChiller
 from hub_mosaik.devices.air_heat_pump import AirHeatPump
 from hub_mosaik.devices.boiler import Boiler
+from hub_mosaik.devices.building import Building, Mass
 from hub_mosaik.devices.caes import Caes
 from hub_mosaik.devices.caes_components import CaesComponents
+from hub_mosaik.devices.carnot_heat_pump import CarnotHeatPump
 from hub_mosaik.devices.chp import Chp
 from hub_mosaik.devices.converter import Converter
 from hub_mosaik.devices.demand import Demand
@@ -13,9 +15,11 @@ from hub_mosaik.devices.dump import Dump
 from hub_mosaik.devices.elastic_demand import ElasticDemand
 from hub_mosaik.devices.electric_chiller import ElectricChiller
 from hub_mosaik.devices.electric_heater import ElectricHeater
+from hub_mosaik.devices.extraction import Extraction
 from hub_mosaik.devices.generator import Generator
 from hub_mosaik.devices.ground_cooling import GroundCooling
 from hub_mosaik.devices.heat_pump import HeatPump
+from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.ice_store import IceStore
 from hub_mosaik.devices.parts.air_cycle import Stage
 from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
@@ -26,6 +30,7 @@ from hub_mosaik.devices.parts.wear import Wear
 from hub_mosaik.devices.pv import Pv
 from hub_mosaik.devices.recharge import Recharge
 from hub_mosaik.devices.renewable import Renewable
+from hub_mosaik.devices.shared_limit import SharedLimit
 from hub_mosaik.devices.shiftable_demand import ShiftableDemand
 from hub_mosaik.devices.solar_heat import SolarHeat
 from hub_mosaik.devices.storage import Storage
@@ -37,8 +42,10 @@ __all__ = [
     "AbsorptionChiller",
     "AirHeatPump",
     "Boiler",
+    "Building",
     "Caes",
     "CaesComponents",
+    "CarnotHeatPump",
     "Chp",
     "Converter",
     "Demand",
@@ -49,13 +56,16 @@ __all__ = [
     "ElectricChiller",
     "ElectricHeater",
     "Expression",
+    "Extraction",
     "Generator",
     "GroundCooling",
     "HeatPump",
+    "HotWaterTank",
     "HubModel",
     "IceStore",
     "Limit",
     "Limits",
+    "Mass",
     "Now",
     "Outcome",
     "PartLoad",
@@ -69,6 +79,7 @@ __all__ = [
     "Recharge",
     "Renewable",
     "Role",
+    "SharedLimit",
     "ShiftableDemand",
     "SlidingWindow",
     "SolarHeat",

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hub_mosaik.algebra import Quantity
-from hub_mosaik.devices.parts.appliance import Heater
-from hub_mosaik.devices.parts.base import Now, Outcome, Surroundings
-from hub_mosaik.devices.parts.linear import Linear
+from hub_mosaik.devices.parts.appliance import CopHeater
+from hub_mosaik.devices.parts.base import Surroundings
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
-from hub_mosaik.values import Celsius
+from hub_mosaik.spec import Mistakes
+from hub_mosaik.values import Array, Celsius, Varying
 
 
 @register_device
-class AirHeatPump(Heater):
+class AirHeatPump(CopHeater):
     """heat = COP · electricity, with a COP that falls as the outdoor air gets colder."""
 
     type = "air_heat_pump"
@@ -25,22 +24,16 @@ class AirHeatPump(Heater):
     outdoor_c: Celsius
     supply_c: Celsius = 45.0
 
-    @property
-    def readings(self) -> tuple[str, ...]:
-        return ("cop",)
-
     def gain(self, at: Surroundings[Q]) -> Q:
         return formula(_air_source_cop, at.value(self.supply_c), at.value(self.outdoor_c))
 
-    def step(self, now: Now, setpoint_kw: float) -> Outcome:
-        outcome = super().step(now, setpoint_kw)
-        taken_kw = -now.measured.get("electricity_kw", outcome.flows_kw["electricity"])
-        outcome.readings["cop"] = setpoint_kw / taken_kw if taken_kw else self.gain(now)
-        return outcome
-
-    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
-        form = super()._linear(at)
-        return form and replace(form, readings={"cop": self.gain(at)})
+    def doubts(self, array: Callable[[Varying], Array]) -> Mistakes:
+        lift_k = array(self.supply_c) - array(self.outdoor_c)
+        # Most summers have some hours of a low lift, in which little heat is needed.
+        worst_k = lift_k.max() if lift_k.max() > 60 else np.median(lift_k)
+        if not 15 <= worst_k <= 60:
+            outside = f"the lift from outdoor_c reaches {worst_k:.3g} K, but the COP is fitted for 15 to 60 K"
+            yield ("supply_c",), f"{outside}; a `carnot_heat_pump` takes any lift"
 
 
 def _air_source_cop(supply_c: Any, outdoor_c: Any) -> Any:

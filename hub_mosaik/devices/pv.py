@@ -9,6 +9,7 @@ from pydantic import Field
 
 from hub_mosaik.devices.parts.base import Surroundings
 from hub_mosaik.devices.parts.intermittent import Intermittent
+from hub_mosaik.devices.parts.orientation import Oriented
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, NonNegative, Number
@@ -20,13 +21,13 @@ _CELL_K_PER_W_M2 = 25 / 800
 
 
 @register_device
-class Pv(Intermittent):
+class Pv(Oriented, Intermittent):
     """P = peak_kw · performance_ratio · G / (1000 W/m²): Huo's thesis (4-5), by rating in place of area."""
 
     type = "pv"
 
     irradiance_w_per_m2: Power
-    """In the modules' plane."""
+    """In the modules' plane, or global horizontal if `tilt_deg` is given."""
     peak_kw: NonNegative
     performance_ratio: Efficiency = 0.85
     outdoor_c: Celsius | None = None
@@ -34,11 +35,12 @@ class Pv(Intermittent):
     temperature_coefficient_per_k: Annotated[Number, Field(ge=-0.02, le=0)] = -0.004
 
     def mistakes(self) -> Mistakes:
+        yield from super().mistakes()
         if self.outdoor_c is None and "temperature_coefficient_per_k" in self.model_fields_set:
             yield ("temperature_coefficient_per_k",), "has no effect without outdoor_c"
 
     def available_kw(self, at: Surroundings[Q]) -> Q:
-        irradiance = at.value(self.irradiance_w_per_m2)
+        irradiance = self.in_plane_w_per_m2(at, at.value(self.irradiance_w_per_m2))
         power_kw = irradiance * at.value(self.performance_ratio) * (self.peak_kw / _RATED_W_PER_M2)
         if self.outdoor_c is None:
             return power_kw

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from hub_mosaik.devices.parts.base import Role
+from hub_mosaik.devices.parts.sheddable import SheddableLoad
 from hub_mosaik.messages import Node
 from hub_mosaik.plant.merit_order import MeritOrder
 from hub_mosaik.plant.topology import Units
@@ -71,6 +72,7 @@ class Balancing:
         for unit, _ in stores:
             self._set(unit, 0.0)
         self._serve()
+        self._shed_loads()
         if stores:
             self._refilling, self._serving_kw = [unit for unit, _ in stores], {}
             for unit, setpoint_kw in stores:
@@ -78,7 +80,21 @@ class Balancing:
             self._serve()
         self._close()
 
+    def _shed_loads(self) -> None:
+        """What cannot be served comes off the loads that can do without, as a building that cools down."""
+        for nodes, lack_kw, meter in self._groups():
+            for unit, node in self._having(nodes, Role.FIXED) if lack_kw() > ROUNDING_KW else ():
+                if isinstance(unit, DeviceUnit) and isinstance(unit.device, SheddableLoad):
+                    low_kw, high_kw = sorted((0.0, unit.setpoint_kw))
+                    shed_kw = self._move(unit, node, max(lack_kw(), 0.0), low_kw, high_kw, meter is not None)
+                    if meter is None:
+                        self._balances[node].relief_kw += shed_kw
+                    else:
+                        self.relief_kw[meter] += shed_kw
+
     def _serve(self) -> None:
+        for coupling in self._units.couplings:
+            coupling.restore(self._set)
         self._round(spare_by_products=False)
         short_kw = self._total_shortage_kw()
         for _ in range(_MAX_ROUNDS):
@@ -231,7 +247,10 @@ class Balancing:
         if setpoint_kw == unit.setpoint_kw:
             return 0.0
         before_kw = unit.flows_kw[node]
-        self._set(unit, setpoint_kw)
+        if coupling := self._units.coupling_of.get(unit):
+            coupling.follow(unit, setpoint_kw, node, self._set, may_displace=not self._refilling)
+        else:
+            self._set(unit, setpoint_kw)
         return unit.flows_kw[node] - before_kw
 
     def _set(self, unit: Unit, setpoint_kw: float) -> None:

@@ -93,6 +93,8 @@ class Hubs:
         case, setpoints = self._case, given.setpoints
         units = Units(self._topology, step, self.state.devices, given)
         absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
+        for coupling in units.couplings:
+            coupling.restore()
         meters = open_meters(case.meters, units.value)
         settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw)
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
@@ -101,6 +103,7 @@ class Hubs:
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
         record.events += settled.events
+        record.events += [event for coupling in units.couplings for event in coupling.events()]
         self._meet_grid(setpoints.reactive_kvar, record)
         record.merge(self.billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
         self.state.peaks_kw = self.billing.peaks_kw

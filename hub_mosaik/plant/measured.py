@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
+from hub_mosaik.devices.building import Building
+from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.parts.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.parts.dispatchable import Dispatchable
 from hub_mosaik.devices.parts.reservoir import Reservoir
@@ -39,11 +41,15 @@ def check_ranges(key: str, device: Device, now: Now, sources: Mapping[str, str])
 
 
 def _ranges(device: Device, now: Now) -> dict[str, tuple[float, float]]:
+    device = device.storage if isinstance(device, HotWaterTank) else device
     if isinstance(device, Reservoir):
         most_kw = _MOST_RATINGS * max(now.value(device.max_charge_kw), now.value(device.max_discharge_kw))
         spare_kwh = _MOST_OVERFILL * device.capacity_kwh
         flows = {f"{carrier}_kw": (-most_kw, most_kw) for carrier in device.carriers}
         return flows | {"energy_kwh": (-spare_kwh, device.capacity_kwh + spare_kwh)}
+    if isinstance(device, Building):
+        temperatures = dict.fromkeys(device.initial_state(), (-90.0, 150.0))
+        return temperatures | {f"{carrier}_kw": (-math.inf, 0.0) for carrier in device.carriers}
     rated_kw = now.value(device.bounds_kw[1]) if isinstance(device, Dispatchable) else math.inf
     flows_kw = _running_kw(device, now)
     most_kw = _MOST_RATINGS * max(map(abs, flows_kw.values()), default=0) if rated_kw < math.inf else math.inf

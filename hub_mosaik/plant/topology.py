@@ -10,7 +10,9 @@ import numpy as np
 
 from hub_mosaik.devices.link import Link
 from hub_mosaik.devices.parts.base import Device, Now, Role
+from hub_mosaik.devices.parts.coupled import Coupled
 from hub_mosaik.messages import DeviceState, Node, Setpoints
+from hub_mosaik.plant.couplings import CouplingStep
 from hub_mosaik.plant.device_arrays import DeviceArrays
 from hub_mosaik.plant.measured import MeasuredUnit, check_ranges
 from hub_mosaik.plant.units import DeviceUnit, ExternalUnit, LinkUnit, Unit
@@ -63,6 +65,7 @@ class Topology:
             self.array_flows[key].append(index)
         nodes = [self.position[key.partition(".")[0], carrier] for key, carrier in self.arrays.flows]
         self.array_nodes = np.array(nodes, dtype=int)
+        self.coupled = [key for key, part in self.parts.items() if isinstance(part, Coupled)]
         self.singles = [key for key in self.parts if key not in self.array_flows]
 
     def meets(self, key: str, step: int, state: DeviceState, given: HubInputs) -> Now:
@@ -92,6 +95,8 @@ class Units:
         """These stand in for what `followed` says of them."""
         for key in (*topology.singles, *given.replaced, *given.measured, *self.followed.eventful):
             self._unit(key)
+        self.couplings = [CouplingStep(key, self._unit) for key in topology.coupled]
+        self.coupling_of = {unit: coupling for coupling in self.couplings for unit in coupling.members}
 
     def at(self, node: Node, *roles: Role | None) -> Iterator[Unit]:
         """Those that act on a balance; with `roles`, only those that have one of them."""

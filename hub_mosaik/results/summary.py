@@ -28,6 +28,7 @@ class Summary:
         self._cost: dict[str, float] = {}
         self._emissions: dict[str, float] = {}
         self._energy_kwh = {"unserved": 0.0, "spilled": 0.0}
+        self._discomfort: dict[str, float] = {}
         self._steps_with: Counter[str] = Counter()
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
@@ -113,6 +114,8 @@ class Summary:
                     self._emissions[name] = self._emissions.get(name, 0.0) + value
                 case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
                     self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
+                case [_, _, "discomfort_kh" as key]:
+                    self._discomfort[key] = self._discomfort.get(key, 0.0) + value
         for carrier in dict.fromkeys(meter.carrier for meter in self._case.meters):
             if (planned := f"dispatch.planned_{carrier}_kw") in rows:
                 taken = rows.filter([f"{hub}.exchange.{carrier}_kw" for hub in self._case.scenario.hubs])
@@ -148,6 +151,7 @@ class Summary:
             "currency": scenario.currency,
             "cost": {"total": float(sum(self._cost.values())), **self._cost},
             **{f"{kind}_kwh": energy_kwh for kind, energy_kwh in self._energy_kwh.items()},
+            **self._discomfort,
             "emissions": {
                 "cost": self._emissions.get("cost", 0.0),
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},

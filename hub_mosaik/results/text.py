@@ -28,6 +28,8 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield f"Emitted {name}", f"{mass_kg:,.2f} kg"
     yield "Unserved", f"{summary['unserved_kwh']:,.2f} kWh"
     yield "Spilled", f"{summary['spilled_kwh']:,.2f} kWh"
+    if "discomfort_kh" in summary:
+        yield "Discomfort", f"{summary['discomfort_kh']:,.2f} K h"
     unchecked = not_checked(summary.get("not_checked", {}))
     for key, steps in summary["violations"].items():
         kind = key.removesuffix("_steps")

@@ -12,6 +12,7 @@ from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.messages import GroundState, Measurements
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.checks import doubts, reference_mistakes
+from hub_mosaik.scenario.device_checks import device_doubts
 from hub_mosaik.scenario.inputs import Inputs
 from hub_mosaik.scenario.meters import meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
@@ -40,6 +41,7 @@ class Case:
         if problems or damaged(()):
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
+        self.doubts += [Problem(*doubt) for doubt in device_doubts(scenario, self.inputs.array)]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
         self.plant_timeline = self.timeline

@@ -6,6 +6,7 @@ from collections.abc import Collection
 from datetime import timedelta
 
 from hub_mosaik.errors import KeyPath, hint
+from hub_mosaik.scenario.device_checks import device_mistakes
 from hub_mosaik.scenario.dispatch_checks import solver_mistakes, uncertainty_mistakes
 from hub_mosaik.scenario.idle_keys import idle_keys
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub, devices_of, parts_of
@@ -55,6 +56,7 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             yield from lookup(("links", name, end), hub_name, "hub", ("hubs",), scenario.hubs)
             if hub_name in scenario.hubs and name in scenario.hubs[hub_name].devices:
                 yield ("links", name), f"hub '{hub_name}' has a device of the same name"
+    yield from device_mistakes(scenario, damaged)
     yield from _supply_mistakes(scenario, damaged)
     if scenario.design is not None:
         yield from scenario.design.part_mistakes(parts_of(scenario), damaged)

@@ -127,5 +127,5 @@ def key_of(part: str) -> tuple[str, ...]:
 def grows_with_size(parameter: str) -> bool:
     """Told by the unit in its name, so that it also holds for a user's devices."""
     amount = parameter.removesuffix("_per_h")
-    is_amount = amount.endswith(("_kw", "_kwh", "_m2")) and "_per_" not in amount
+    is_amount = amount.endswith(("_kw", "_kwh", "_m2", "volume_l")) and "_per_" not in amount
     return is_amount or parameter in ("cost_per_h", "start_cost")

@@ -16,6 +16,7 @@ from hub_mosaik.series.distributions import Copula, Hours, Law
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.series.history import read_history
 from hub_mosaik.series.resampling import resample, to_seconds
+from hub_mosaik.series.sun import sun_above_air
 from hub_mosaik.spec import Damaged, Spec, number_as_text
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.uncertainty import noise
@@ -33,6 +34,7 @@ from hub_mosaik.values import (
     Varying,
     Weather,
 )
+from hub_mosaik.values.sun import SunAboveAir
 
 _NUMBERS = (float, int)
 
@@ -48,6 +50,8 @@ def profiles_in(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Prof
     elif isinstance(part, Spec):
         for name, value in part:
             yield from profiles_in(value, (*key, name))
+        if isinstance(part, Device):
+            yield from (((*key, name), profile) for name, profile in part.derived_values().items())
     elif isinstance(part, Mapping):
         for name, value in part.items():
             yield from profiles_in(value, (*key, name))
@@ -248,6 +252,8 @@ class Inputs:
                 return standard.daily(profile, timeline)
             case Weather():
                 return standard.weather(profile, timeline)
+            case SunAboveAir():
+                return sun_above_air(profile, timeline)
             case Household():
                 return standard.household(profile, timeline)
         raise InputError(f"a {type(profile).__name__} names no source")

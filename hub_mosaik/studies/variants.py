@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from hub_mosaik.devices.parts.base import Device
+from hub_mosaik.devices.parts.coupled import Coupled
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.design import grows_with_size
 from hub_mosaik.scenario.model import Scenario, carriers_by_hub
@@ -37,7 +39,7 @@ def rebuilt(scenario: Scenario, scales: Mapping[str, float]) -> Scenario:
     hubs = {
         name: changed(
             hub,
-            devices=keep(hub.devices, f"{name}."),
+            devices=_recoupled(hub.devices, keep(hub.devices, f"{name}.")),
             max_apparent_kva=keep(hub.max_apparent_kva, f"{name}."),
         )
         for name, hub in scenario.hubs.items()
@@ -50,6 +52,15 @@ def rebuilt(scenario: Scenario, scales: Mapping[str, float]) -> Scenario:
         }
         hubs[name] = changed(hubs[name], **limits)
     return changed(scenario, hubs=hubs)
+
+
+def _recoupled(devices: Mapping[str, Device], built: Mapping[str, Device]) -> dict[str, Device]:
+    """So that no coupling names a device that was left out."""
+    found = {
+        name: device.among(built, name) if isinstance(device, Coupled) else built.get(name)
+        for name, device in {**devices, **built}.items()
+    }
+    return {name: device for name, device in found.items() if device is not None}
 
 
 def _scaled(value: Any, scale: float) -> Any:

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 
-from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.algebra import Quantity
+from hub_mosaik.devices.parts.base import Now, Outcome, Surroundings
+from hub_mosaik.devices.parts.linear import Linear
 from hub_mosaik.devices.parts.part_load import PartLoadConverter
 from hub_mosaik.devices.parts.proportional import Q
 from hub_mosaik.values import Limit, Ratio, Varying
@@ -31,6 +34,24 @@ class Heater(Appliance):
     @property
     def bounds_kw(self) -> tuple[Varying, Varying]:
         return 0.0, self.max_heat_kw
+
+
+class CopHeater(Heater):
+    """A heat pump whose gain is a result column."""
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        return ("cop",)
+
+    def step(self, now: Now, setpoint_kw: float) -> Outcome:
+        outcome = super().step(now, setpoint_kw)
+        taken_kw = -now.measured.get("electricity_kw", outcome.flows_kw["electricity"])
+        outcome.readings["cop"] = setpoint_kw / taken_kw if taken_kw else self.gain(now)
+        return outcome
+
+    def _linear(self, at: Surroundings[Quantity]) -> Linear | None:
+        form = super()._linear(at)
+        return form and replace(form, readings={"cop": self.gain(at)})
 
 
 class Chiller(Appliance):

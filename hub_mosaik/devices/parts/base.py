@@ -24,7 +24,7 @@ from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.parts.ground_port import GroundPort
 from hub_mosaik.devices.parts.linear import Linear
 from hub_mosaik.events import Event
-from hub_mosaik.spec import Spec, invalid
+from hub_mosaik.spec import Mistakes, Spec, invalid
 from hub_mosaik.values import Allowed, Array, Profile, Varying
 
 TOLERANCE = 1e-6
@@ -208,6 +208,14 @@ class Device(Spec):
         return {
             key: allowed for key, allowed in ranges if isinstance(getattr(self, key), float | int | Profile)
         }
+
+    def derived_values(self) -> dict[str, Profile]:
+        """Values that it reads besides its keys, such as the sun's course."""
+        return {}
+
+    def doubts(self, array: Callable[[Varying], Array]) -> Mistakes:
+        """What is allowed but unlikely to be right, judged by its values in all steps."""
+        yield from ()
 
     def initial_state(self) -> dict[str, float]:
         return {}

@@ -11,9 +11,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hub_mosaik.algebra import Carry, Expression, Penalty, Program, Quantity, apply
+from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, apply
 from hub_mosaik.devices.parts.base import HubModel, Now
 from hub_mosaik.devices.parts.sliding_window import CHARGE, DISCHARGE, SlidingWindow
+from hub_mosaik.devices.parts.start_limit import StartLimit
 from hub_mosaik.devices.parts.unit_commitment import CommitmentVariables, UnitCommitment, whole_steps
 from hub_mosaik.spec import Count, Duration, Mistakes, Number, Spec, format_duration
 
@@ -25,11 +26,9 @@ class Machine:
     """The compressor or the turbine."""
 
     switch: UnitCommitment
-    tally: str
-    """The state entry that counts its starts of the day."""
+    starts: StartLimit
     min_kw: float
     max_kw: float
-    max_starts: int | None
 
     def spell(self, state: Mapping[str, float]) -> float:
         return state.get(self.switch.counter, 0.0)
@@ -42,17 +41,12 @@ class Machine:
         """For which it must run after this step, if it runs in it."""
         return self.switch.steps_owed(UnitCommitment.after(self.spell(now.state), True))
 
-    def _starts_today(self, now: Now) -> float:
-        return 0.0 if now.new_day else now.state.get(self.tally, 0.0)
-
     def may_run(self, now: Now) -> bool:
-        return (
-            self.max_starts is None or self.spell(now.state) > 0 or self._starts_today(now) < self.max_starts
-        )
+        return self.spell(now.state) > 0 or self.starts.may_start(now)
 
     def next_state(self, now: Now, running: bool) -> dict[str, float]:
         spell = UnitCommitment.after(self.spell(now.state), running)
-        return {self.switch.counter: spell, self.tally: self._starts_today(now) + (spell == 1)}
+        return {self.switch.counter: spell, **self.starts.next_state(now, spell == 1)}
 
     def declare(
         self, program: Program, hub: HubModel, power: Expression, wanted: Quantity | None
@@ -64,10 +58,7 @@ class Machine:
         )
         program.require(power <= running * self.max_kw)
         program.require(power + program.last_resort() >= running * self.min_kw)
-        if self.max_starts is not None:
-            today = program.variable("starts_today", upper=self.max_starts, past=hub.state(self.tally, 0.0))
-            program.carry(today, Carry.PRICE)
-            program.require(today.equals(today.earlier() * (1.0 - hub.new_day()) + start))
+        self.starts.declare(program, hub, start)
         if wanted is not None:
             missed = program.variable("missed")
             # Only a spell that is owed from before may lie outside the windows.
@@ -109,7 +100,8 @@ class Cycling(Spec):
 
     def machine(self, name: str, max_kw: float, time: timedelta, step_h: float) -> Machine:
         switch = UnitCommitment(f"{name}_steps", whole_steps(time, step_h))
-        return Machine(switch, f"{name}_starts", self.min_load * max_kw, max_kw, self.max_cycles_per_day)
+        starts = StartLimit(f"{name}_starts", self.max_cycles_per_day)
+        return Machine(switch, starts, self.min_load * max_kw, max_kw)
 
     def wanted_steps(self, hub: HubModel, step_h: float) -> tuple[Quantity | None, Quantity | None]:
         """Those in which the sliding window has it charge, and discharge."""

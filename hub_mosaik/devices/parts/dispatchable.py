@@ -21,9 +21,10 @@ from hub_mosaik.devices.parts.base import (
     Role,
     Surroundings,
 )
+from hub_mosaik.devices.parts.start_limit import StartLimit
 from hub_mosaik.devices.parts.unit_commitment import CommitmentVariables, UnitCommitment, whole_steps
 from hub_mosaik.events import Event
-from hub_mosaik.spec import Duration, Fraction, Mistakes
+from hub_mosaik.spec import Count, Duration, Fraction, Mistakes
 from hub_mosaik.values import Allowed, Limit, Power, Profile, Varying
 
 _SPELL = "spell_steps"
@@ -63,6 +64,8 @@ class Dispatchable(Device):
     """The shortest run, rounded up to whole steps. It needs a `min_load`."""
     min_down_time: Duration = timedelta(0)
     """The shortest rest, likewise."""
+    max_starts_per_day: Count | None = None
+    """On one date. It needs a `min_load`."""
     initially_on: StrictBool = False
     """Whether it has been running, or else resting, for a long time before the run."""
 
@@ -83,7 +86,7 @@ class Dispatchable(Device):
 
     def mistakes(self) -> Mistakes:
         if not self.least_load:
-            for key in ("start_cost", "min_up_time", "min_down_time", "initially_on"):
+            for key in ("start_cost", "min_up_time", "min_down_time", "max_starts_per_day", "initially_on"):
                 if getattr(self, key):
                     yield (key,), "needs a min_load above 0, or the device could stay on at no output"
         if self.needs_rating and self.bounds_kw[1] == math.inf:
@@ -105,6 +108,10 @@ class Dispatchable(Device):
         return UnitCommitment(
             _SPELL, whole_steps(self.min_up_time, step_h), whole_steps(self.min_down_time, step_h)
         )
+
+    @property
+    def _starts(self) -> StartLimit:
+        return StartLimit("starts_today", self.max_starts_per_day)
 
     def initial_state(self) -> dict[str, float]:
         return {_SPELL: _LONG_AGO} if self.initially_on else {}
@@ -128,7 +135,8 @@ class Dispatchable(Device):
 
     def _switched_limits(self, now: Now, least_kw: float, top_kw: float) -> Limits:
         switch, spell = self._switch(now.step_h), now.state.get(_SPELL, 0.0)
-        if not _can_run(least_kw, top_kw) or switch.must_rest(spell):
+        may_run = spell > 0 or self._starts.may_start(now)
+        if not _can_run(least_kw, top_kw) or switch.must_rest(spell) or not may_run:
             return Limits(0.0, 0.0, 0.0)
         low_kw, high_kw, *_ = self._within_ramps(now, least_kw, top_kw)
         stop_from_kw = max(least_kw, now.value(self._ramps_kw_per_h[1]) * now.step_h)
@@ -145,8 +153,10 @@ class Dispatchable(Device):
         if self.least_load:
             spell, running = now.state.get(_SPELL, 0.0), setpoint_kw > 0
             outcome.state[_SPELL] = UnitCommitment.after(spell, running)
+            starts = running and spell <= 0
+            if self.max_starts_per_day:
+                outcome.state |= self._starts.next_state(now, starts)
             if self.start_cost is not None:
-                starts = running and spell <= 0
                 outcome.costs_per_h["start"] = starts * now.value(self.start_cost) / now.step_h
             if spell > 0 and not running and (low_kw := self.limits(now).low_kw) > 0:
                 detail = "stopped for lack of input, against its least time or its ramp"
@@ -174,12 +184,14 @@ class Dispatchable(Device):
         least, can_run = rated * self.least_load, apply(_can_run, rated * self.least_load, top)
         # Below half its least load, a relaxed device is more likely off than on.
         round_up_from = self.least_load / 2
-        if self.start_cost is not None or self.min_up_time or self.min_down_time or self._has_ramps:
+        restricted = self.min_up_time or self.min_down_time or self.max_starts_per_day or self._has_ramps
+        if self.start_cost is not None or restricted:
             switch = self._switch(program.step_h)
             switching = switch.declare(
                 program, hub, round_up_from=round_up_from, can_run=can_run, trip_kw=rated * _TRIP_WEIGHT
             )
             running = switching.running
+            self._starts.declare(program, hub, switching.start)
             self._declare_switched_ramps(program, hub, power, least, switching)
             if self.start_cost is not None:
                 program.pay(switching.start * (hub.value(self.start_cost) / program.step_h))

@@ -15,6 +15,7 @@ import numpy as np
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, Signal, Window, apply, evaluate, total
 from hub_mosaik.algebra.expression import add_up
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
+from hub_mosaik.dispatch.model.couplings import Couplings
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_each_day
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.meters import Hull, Peak, declare_meter
@@ -77,14 +78,17 @@ class Formulation:
         self._forecasts: dict[object, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
+        self.couplings = Couplings(program)
         for hub, name, device in devices_of(case.scenario):
             with self._declaring(f"hubs.{hub}.devices.{name}"):
                 before = len(self.flows[hub, "electricity"])
                 device.constrain(program, _HubView(self, hub, name))
+                self.couplings.declare(hub, name, device, _HubView(self, hub, name))
                 if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
                     self._add_reactive(
                         f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
                     )
+        self.couplings.tie(self.flows)
         for name, compressor in case.scenario.gas.compressors.items():
             program.owner = f"gas.compressors.{name}"
             self.squared_ratios[name] = program.variable(
@@ -270,7 +274,9 @@ class _HubView:
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         if carrier not in self._formulation.case.carriers[self._hub]:
             raise ValueError(f"{self._key} injects '{carrier}', which is not among its `carriers`")
-        self._formulation.flows[self._hub, carrier].append(power_kw)
+        flows = self._formulation.flows[self._hub, carrier]
+        self._formulation.couplings.positions[self._key, carrier].append(len(flows))
+        flows.append(power_kw)
 
     def may_go_unserved(self, carrier: str, power_kw: Quantity) -> None:
         self._formulation.sheddable[self._hub, carrier].append(power_kw)

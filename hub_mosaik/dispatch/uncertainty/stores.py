@@ -9,6 +9,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression
 from hub_mosaik.algebra.expression import Term
+from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.storage import Storage
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.scenario.model import devices_of
@@ -19,8 +20,9 @@ def stores_of(formulation: Formulation) -> Iterator[tuple[str, tuple[Storage, Ex
     """By `<hub>.<device>`, each with the variable that holds its energy at a step's end."""
     for hub, name, device in devices_of(formulation.case.scenario):
         index = formulation.states.get((f"hubs.{hub}.devices.{name}", 1))
-        if isinstance(device, Storage) and index is not None:
-            yield f"{hub}.{name}", (device, Expression({Term(index, 0): 1.0}))
+        store = device.storage if isinstance(device, HotWaterTank) else device
+        if isinstance(store, Storage) and index is not None:
+            yield f"{hub}.{name}", (store, Expression({Term(index, 0): 1.0}))
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _UNITS = {
     "_bar": "bar",
     "_c": "°C",
     "_k": "K",
+    "_kh": "K h",
     "_kg": "kg",
     "_pu": "pu",
     "_percent": "%",

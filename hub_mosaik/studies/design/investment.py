@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hub_mosaik.algebra import Expression, Program, Quantity, Window, evaluate, total
+from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Window, evaluate, total
 from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
@@ -61,7 +61,8 @@ class _Day(Formulation):
         self.scaled_flows: dict[str, list[Expression]] = {}
         parts = program.costs, program.credits
         counts, squares = [len(part) for part in parts], len(program.squares)
-        super().__init__(case, program)
+        # A value that a device derives, such as the sun's course, is one object for all days.
+        super().__init__(case, program, lambda value: Signal(lambda _: case.inputs.array(value)))
         for part, count in zip(parts, counts, strict=True):
             part[count:] = [money * weight for money in part[count:]]
         program.squares[squares:] = [(index, factor * weight) for index, factor in program.squares[squares:]]
@@ -206,5 +207,5 @@ class Investment:
         if any(f"{hub}.{device}" in parts for hub in hubs for device in hubs[hub].max_apparent_kva):
             return False  # it may be there for its reactive power
         owners = [".".join(key_of(part)) for part in parts]
-        flows = (flow for day in self._formulations for owner in owners for flow in day.scaled_flows[owner])
-        return all(np.abs(solved.read(flow)).max() < _IDLE_KW for flow in flows)
+        flows = [flow for day in self._formulations for owner in owners for flow in day.scaled_flows[owner]]
+        return bool(flows) and all(np.abs(solved.read(flow)).max() < _IDLE_KW for flow in flows)
