@@ -48,16 +48,10 @@ def test_a_tank_cools_towards_its_room(step_min):
 
 def test_a_tank_bridges_a_shower_and_its_thermostat_refills_it():
     tank = TANK | {"initial_c": 54, "thermostat_c": 55, "loss_per_h": 0}
-    devices = {"tank": tank, "heater": heater(1), "shower": demand([0, 2.5, 0, 0, 9], "hot_water")}
-    results = hub_mosaik.run(one_hub(devices, 5, price=1), dispatch=False)
-    assert column(results, "home.heater.hot_water_kw") == [KWH_PER_K, 1, 1, 0.5, 1]
-    assert column(results, "home.tank.temperature_c") == [
-        55,
-        55 - 1.5 / KWH_PER_K,
-        55 - 0.5 / KWH_PER_K,
-        55,
-        45,
-    ]
+    devices = {"tank": tank, "heater": heater(1), "shower": demand([2, 0, 0, 9], "hot_water")}
+    results = hub_mosaik.run(one_hub(devices, 4, price=1), dispatch=False)
+    assert column(results, "home.heater.hot_water_kw") == [1, 1, KWH_PER_K, 1]
+    assert column(results, "home.tank.temperature_c") == [54 - 1 / KWH_PER_K, 54, 55, 45]
     assert results.summary["unserved_kwh"] == pytest.approx(8 - 10 * KWH_PER_K)
 
 
@@ -204,7 +198,7 @@ def test_each_of_a_designs_days_has_its_own_sun():
         space = {"options": {"pv": {"parts": ["home.pv"]}}, "days": dict.fromkeys(days, 1)}
         market = {"power": {"carrier": "electricity", "buy_price": 1, "sell_price": 1}}
         scenario = one_hub({"pv": pv}, 4 * 170, step_min=360, supplies=market, design=space)
-        return hub_mosaik.design(scenario).summary["cost"]["operating"]
+        return hub_mosaik.design(scenario).cost["operating"]
 
     assert earned("2024-01-12", "2024-06-10") == pytest.approx(earned("2024-01-12") + earned("2024-06-10"))
 
