@@ -160,6 +160,13 @@ class Building(SheddableLoad):
         """A mass that the plant does not have is taken to be as warm as the air."""
         return {key: state.get(key, state["indoor_c"]) for key in self._temperatures}
 
+    def stored_kwh(self, now: Now) -> dict[str, float]:
+        """The heat above `min_c` that it could go without. What lies above the band is of no use."""
+        min_c, max_c = now.value(self.min_c), now.value(self.max_c)
+        nodes = zip(self._temperatures, self.network.nodes, strict=True)
+        energies_kwh = (node.capacity_kwh_per_k * (min(now.state[key], max_c) - min_c) for key, node in nodes)
+        return {self.carrier: sum(energies_kwh)}
+
     def _free_heat_kw(self, at: Surroundings[Q]) -> Q:
         gains_kw = at.value(self._or_by_age(None, "gains_kw") if self.gains_kw is None else self.gains_kw)
         if self.irradiance_w_per_m2 is None:

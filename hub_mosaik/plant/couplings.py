@@ -49,7 +49,8 @@ class CouplingStep:
 
     def _easing_kw(self, unit: Unit, excess_kw: float, may_fall: bool) -> float:
         """The set-point at which a member takes an excess away, or as much of it as it can."""
-        (node, weight), (low_kw, high_kw, _, least_kw) = self.members[unit], unit.limits
+        node, weight = self.members[unit]
+        low_kw, high_kw, least_kw = unit.limits.low_kw, unit.limits.high_kw, unit.limits.least_kw
         if unit.role is Role.FIXED:  # a load may be served less, but not made to take more
             low_kw, high_kw = sorted((min(max(0.0, low_kw), high_kw), unit.setpoint_kw))
         low_kw = min(low_kw, unit.setpoint_kw) if may_fall else unit.setpoint_kw

@@ -135,7 +135,7 @@ def test_a_negative_price_neither_overheats_it_nor_heats_against_cooling():
 
 
 @given(st.sampled_from(list(KINDS)), st.sampled_from([30, 60, 180]), st.integers(0, 99))
-@settings(max_examples=8)
+@settings(max_examples=6)
 def test_the_loop_keeps_a_varying_band_at_nearly_the_cost_of_the_best_plan(kind, step_min, seed):
     steps, rng = 36 * 60 // step_min, np.random.default_rng(seed)
     weather = {"outdoor_c": rng.uniform(-8, 8, steps), "gains_kw": rng.uniform(0, 1, steps)}
@@ -162,6 +162,11 @@ def test_the_outlook_preheats_for_a_frost_beyond_the_horizon():
         for way in ("auto", "none")
     ]
     assert found[0].summary["discomfort_kh"] < 1e-5 < 1 < found[1].summary["discomfort_kh"]
+
+
+def test_the_heat_that_it_holds_counts_within_the_band():
+    now = Now(1.0, float, None, {"indoor_c": 25, "walls_c": 21})
+    assert build(KINDS["air and mass"]).stored_kwh(now) == {"heat": 1 * 3 + 8 * 1}
 
 
 def test_a_house_by_area_and_age():

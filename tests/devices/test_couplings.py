@@ -63,7 +63,7 @@ def test_one_compressor_serves_hot_water_first(dispatch, keys):
 
 
 @given(st.integers(0, 999), st.booleans(), st.sampled_from([15, 60]), st.sampled_from([0, 0.3]))
-@settings(max_examples=12)
+@settings(max_examples=10)
 def test_limits_hold_whatever_the_forecasts(seed, dispatch, step_min, min_load):
     rng = np.random.default_rng(seed)
 

@@ -32,6 +32,7 @@ def planned(results):
         ({"type": "air_heat_pump", "outdoor_c": 30, "supply_c": 35}, "electricity", "heat", 12 / 5.13675),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*the COP is fitted for")
 def test_ready_converters_by_hand(device, source, product, taken_kw):
     supplies = {"in": {"carrier": source, "buy_price": 1}}
     results = hub_mosaik.plan(one_hub({"unit": device, "load": demand(12, product)}, 1, supplies=supplies))
