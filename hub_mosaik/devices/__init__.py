@@ -5,8 +5,10 @@ from hub_mosaik.devices.absorption_chiller import AbsorptionChiller
 from hub_mosaik.devices.air_heat_pump import AirHeatPump
 from hub_mosaik.devices.appliance_cycle import ApplianceCycle
 from hub_mosaik.devices.boiler import Boiler
+from hub_mosaik.devices.building import Building, Mass
 from hub_mosaik.devices.caes import Caes
 from hub_mosaik.devices.caes_components import CaesComponents
+from hub_mosaik.devices.carnot_heat_pump import CarnotHeatPump
 from hub_mosaik.devices.chp import Chp
 from hub_mosaik.devices.converter import Converter
 from hub_mosaik.devices.demand import Demand
@@ -15,9 +17,11 @@ from hub_mosaik.devices.elastic_demand import ElasticDemand
 from hub_mosaik.devices.electric_chiller import ElectricChiller
 from hub_mosaik.devices.electric_heater import ElectricHeater
 from hub_mosaik.devices.ev import Ev
+from hub_mosaik.devices.extraction import Extraction
 from hub_mosaik.devices.generator import Generator
 from hub_mosaik.devices.ground_cooling import GroundCooling
 from hub_mosaik.devices.heat_pump import HeatPump
+from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.ice_store import IceStore
 from hub_mosaik.devices.parts.air_cycle import Stage
 from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
@@ -28,6 +32,7 @@ from hub_mosaik.devices.parts.wear import Wear
 from hub_mosaik.devices.pv import Pv
 from hub_mosaik.devices.recharge import Recharge
 from hub_mosaik.devices.renewable import Renewable
+from hub_mosaik.devices.shared_limit import SharedLimit
 from hub_mosaik.devices.shiftable_demand import ShiftableDemand
 from hub_mosaik.devices.solar_heat import SolarHeat
 from hub_mosaik.devices.storage import Storage
@@ -40,8 +45,10 @@ __all__ = [
     "AirHeatPump",
     "ApplianceCycle",
     "Boiler",
+    "Building",
     "Caes",
     "CaesComponents",
+    "CarnotHeatPump",
     "Chp",
     "Converter",
     "Demand",
@@ -53,13 +60,16 @@ __all__ = [
     "ElectricHeater",
     "Ev",
     "Expression",
+    "Extraction",
     "Generator",
     "GroundCooling",
     "HeatPump",
+    "HotWaterTank",
     "HubModel",
     "IceStore",
     "Limit",
     "Limits",
+    "Mass",
     "Now",
     "Outcome",
     "PartLoad",
@@ -73,6 +83,7 @@ __all__ = [
     "Recharge",
     "Renewable",
     "Role",
+    "SharedLimit",
     "ShiftableDemand",
     "SlidingWindow",
     "SolarHeat",

@@ -98,6 +98,8 @@ class Hubs:
         absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
         meters = open_meters(case.meters, units.value)
         batteries = self._rules.apply(units, setpoints.power_kw)
+        for coupling in units.couplings:
+            coupling.restore()
         settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw, batteries)
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         record = self._commit(units)
@@ -105,6 +107,7 @@ class Hubs:
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
         record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
         record.events += settled.events
+        record.events += [event for coupling in units.couplings for event in coupling.events()]
         if step == case.timeline.steps - 1:
             record.events += self._end_state(step, given)
         self._meet_grid(setpoints.reactive_kvar, record)

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from hub_mosaik.devices.caes_components import CaesComponents
 from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.elastic_demand import ElasticDemand
+from hub_mosaik.devices.building import Building
+from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.parts.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.parts.dispatchable import Dispatchable
 from hub_mosaik.devices.parts.reservoir import Reservoir
@@ -51,6 +53,7 @@ def check_ranges(key: str, device: Device, now: Now, sources: Mapping[str, str])
 
 
 def _ranges(device: Device, now: Now) -> dict[str, tuple[float, float]]:
+    device = device.storage if isinstance(device, HotWaterTank) else device
     if isinstance(device, CaesComponents):
         heat_kwh = _levels_kwh(device.heat_capacity_kwh)
         return _ranges(device.air_store, now) | {"stored_heat_kwh": heat_kwh}
@@ -61,6 +64,9 @@ def _ranges(device: Device, now: Now) -> dict[str, tuple[float, float]]:
     if isinstance(device, Pv | WindTurbine):
         most_kw = _MOST_RATINGS * (device.peak_kw if isinstance(device, Pv) else device.rated_kw) or math.inf
         return {f"{device.carrier}_kw": (-most_kw, most_kw)}
+    if isinstance(device, Building):
+        temperatures = dict.fromkeys(device.initial_state(), (-90.0, 150.0))
+        return temperatures | {f"{carrier}_kw": (-math.inf, 0.0) for carrier in device.carriers}
     rated_kw = now.value(device.bounds_kw[1]) if isinstance(device, Dispatchable) else math.inf
     flows_kw = _running_kw(device, now)
     most_kw = _MOST_RATINGS * max(map(abs, flows_kw.values()), default=0) if rated_kw < math.inf else math.inf

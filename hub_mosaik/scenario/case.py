@@ -13,6 +13,7 @@ from hub_mosaik.messages import GroundState, Measurements
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.charges import Tariff
 from hub_mosaik.scenario.checks import doubts, reference_mistakes
+from hub_mosaik.scenario.device_checks import device_doubts
 from hub_mosaik.scenario.inputs import Inputs, sources_of
 from hub_mosaik.scenario.meters import Meter, meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
@@ -50,6 +51,7 @@ class Case:
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
         self.doubts += self.timetables.doubts
+        self.doubts += [Problem(*doubt) for doubt in device_doubts(scenario, self.inputs.array)]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
         self.plant_timeline = self.timeline

@@ -23,6 +23,7 @@ from hub_mosaik.dispatch.model.charges import PlannedCharge
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_as_published
 from hub_mosaik.dispatch.model.meters import Hull, declare_meter
 from hub_mosaik.messages import Node
+from hub_mosaik.dispatch.model.couplings import Couplings
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of
@@ -93,14 +94,17 @@ class Formulation:
         self._forecasts: dict[object, Quantity] = {}
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
+        self.couplings = Couplings(program)
         for hub, name, device in devices_of(case.scenario):
             with self._declaring(f"hubs.{hub}.devices.{name}"):
                 before = len(self.flows[hub, "electricity"])
                 device.constrain(program, _HubView(self, hub, name))
+                self.couplings.declare(hub, name, device, _HubView(self, hub, name))
                 if apparent_kva := case.scenario.hubs[hub].max_apparent_kva.get(name):
                     self._add_reactive(
                         f"{hub}.{name}", total(self.flows[hub, "electricity"][before:]), apparent_kva
                     )
+        self.couplings.tie(self.flows)
         for name, compressor in case.scenario.gas.compressors.items():
             program.owner = f"gas.compressors.{name}"
             self.squared_ratios[name] = program.variable(
@@ -328,7 +332,9 @@ class _HubView:
     def inject(self, carrier: str, power_kw: Expression | Quantity) -> None:
         if carrier not in self._formulation.case.carriers[self._hub]:
             raise ValueError(f"{self._key} injects '{carrier}', which is not among its `carriers`")
-        self._formulation.flows[self._hub, carrier].append(power_kw)
+        flows = self._formulation.flows[self._hub, carrier]
+        self._formulation.couplings.positions[self._key, carrier].append(len(flows))
+        flows.append(power_kw)
 
     def may_go_unserved(self, carrier: str, power_kw: Quantity) -> None:
         self._formulation.sheddable[self._hub, carrier].append(power_kw)
