@@ -125,6 +125,23 @@ def kept_model():
     print(f"  a window of Pyomo's kept model: {1000 * window_s:.0f} ms, {wall:.1f} times as long ({cpu:.1f})")
 
 
+def homes():
+    """In turns, since speed drifts."""
+    for label, changes in (("January", {}), ("May", MAY)):
+        fuller = changes | households.with_cars_and_rooms(path_of("district"))
+        plain, full = zip(
+            *((apart(measure, "district", one) for one in (changes, fuller)) for _ in range(2)), strict=True
+        )
+        wall, cpu = (
+            sum(vars(r)[key] for r in full) / sum(vars(r)[key] for r in plain) for key in ("wall_s", "cpu_s")
+        )
+        print(f"{label}, a car and a building in each home: {step(full[0])}; without, {step(plain[0])}")
+        print(
+            f"  {wall:.1f} times as long ({cpu:.1f}); cost {full[0].cost:.2f}, gap {100 * full[0].gap:.2f} %"
+        )
+        print(f"  {full[0].violations}; {full[0].unserved_kwh:.1f} kWh unserved")
+
+
 def equal_houses():
     scenario = hub_mosaik.load_scenario(path_of("grouped_min_load_is_only_rounded"))
     one = scenario.model_copy(update={"hubs": {"h1": scenario.hubs["h1"]}})
@@ -180,7 +197,7 @@ def year():
     print(f"  {whole.violations}; {whole.unserved_kwh:.1f} kWh unserved")
 
 
-PARTS = seasons, choices, hamlet, kept_model, equal_houses, long_plans, community, growth, year
+PARTS = seasons, choices, hamlet, kept_model, homes, equal_houses, long_plans, community, growth, year
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:

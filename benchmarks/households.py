@@ -71,6 +71,19 @@ def on_copies(path, copies):
     )
 
 
+def with_cars_and_rooms(path):
+    """As changes to the scenario. A building that needs about as much heat takes the place of each demand."""
+    habit = {"arrive": "18:00", "leave": "07:00", "energy_kwh": 8, "spread": "90min", "spread_kwh": 4}
+    car = {"type": "ev", "capacity_kwh": 60, "max_charge_kw": 11, "charge_efficiency": 0.9}
+    changes = {}
+    for name, hub in hub_mosaik.load_scenario(path).hubs.items():
+        loss_w_per_k = 12 * hub.devices["radiators"].power_kw.scale  # that is in MWh a year
+        rooms = {"type": "building", "loss_w_per_k": loss_w_per_k, "capacity_kwh_per_k": 8, "gains_kw": 0.4}
+        changes[f"hubs.{name}.devices.radiators"] = rooms | {"outdoor_c": "air_c", "max_c": 23}
+        changes[f"hubs.{name}.devices.car"] = car | {"sessions": {"weekly": [habit]}}
+    return changes
+
+
 class _EnoughError(Exception):
     pass
 

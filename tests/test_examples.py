@@ -69,6 +69,17 @@ def test_mosaik_heatpump_under_the_dispatcher_on_real_prices(tmp_path, shared):
     assert costs[0] < costs[1]
 
 
+def test_the_household_is_short_and_beats_its_baseline_in_full_comfort():
+    assert len(examples()["household"].read_text(encoding="utf-8").splitlines()) < 40
+    scenario = hub_mosaik.load_scenario("household", {"time.end": "2025-02-19"})
+    planned, by_rules = (hub_mosaik.run(scenario, dispatch=dispatch) for dispatch in (True, False))
+    for results in (planned, by_rules):
+        assert_balanced(results)
+        assert results.summary["unserved_kwh"] == 0
+    assert planned.summary["warnings"] == []
+    assert planned.summary["cost"]["total"] < 0.9 * by_rules.summary["cost"]["total"]
+
+
 def test_an_agent_lies_between_the_optimiser_and_the_merit_order():
     from hub_mosaik.scenarios.gym_agent import scores
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
+from hub_mosaik.devices.building import Building
 from hub_mosaik.devices.caes_components import CaesComponents
 from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.elastic_demand import ElasticDemand
-from hub_mosaik.devices.building import Building
 from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.parts.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.parts.dispatchable import Dispatchable

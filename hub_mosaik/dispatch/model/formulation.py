@@ -20,10 +20,10 @@ from hub_mosaik.devices.parts.timed import TimedDevice
 from hub_mosaik.devices.parts.timetable import Ahead
 from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
 from hub_mosaik.dispatch.model.charges import PlannedCharge
+from hub_mosaik.dispatch.model.couplings import Couplings
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_as_published
 from hub_mosaik.dispatch.model.meters import Hull, declare_meter
 from hub_mosaik.messages import Node
-from hub_mosaik.dispatch.model.couplings import Couplings
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.meters import Meter
 from hub_mosaik.scenario.model import devices_of

@@ -63,7 +63,9 @@ class _Day(Formulation):
         parts = program.costs, program.credits
         counts, squares = [len(part) for part in parts], len(program.squares)
         # A value that a device derives, such as the sun's course, is one object for all days.
-        super().__init__(case, program, lambda value: Signal(lambda _: case.inputs.array(value)), foresight=True)
+        super().__init__(
+            case, program, lambda value: Signal(lambda _: case.inputs.array(value)), foresight=True
+        )
         for part, count in zip(parts, counts, strict=True):
             part[count:] = [money * weight for money in part[count:]]
         program.squares[squares:] = [(index, factor * weight) for index, factor in program.squares[squares:]]
