@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from hub_mosaik.series.calendar import clock_s, first_fits, period_days, period_
 from hub_mosaik.spec import Mistakes, format_duration
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array
+
+_CLOCK_CHANGE_S = 3600
 
 
 class Reading(NamedTuple):
@@ -92,10 +95,26 @@ class Charge:
         same_period = _means_between(starts, borders) == 0
         same_interval, weight = np.zeros(len(firsts)), (shares > 0).astype(float)
         if self.averages and self._fits(fine.edges_s[firsts], timeline.step_s):
-            same_interval[:] = clock_s(fine.edges_s[firsts], fine.timezone) % self.interval_s > 0
-            weight = shares * timeline.step_s / self.interval_s
+            begins, lengths_s = self._intervals
+            same_interval[:] = ~begins[firsts]
+            weight = shares * timeline.step_s / lengths_s[firsts]
         days = self._days[borders[1:] - 1]
         return np.column_stack([same_period, same_interval, weight, shares * timeline.step_h, days])
+
+    @cached_property
+    def _intervals(self) -> tuple[np.ndarray, Array]:
+        """By step of the run: whether it begins an interval, and its length, which a clock change alters."""
+        timeline, interval_s = self._timeline, self.interval_s
+        number, into_s = np.divmod(clock_s(timeline.edges_s[:-1], timeline.timezone), interval_s)
+        begins = np.diff(number, prepend=number[0]) != 0
+        if interval_s <= _CLOCK_CHANGE_S:  # those that the clock shows twice count twice
+            begins |= into_s == 0
+        begins[0] = into_s[0] == 0
+        which = np.cumsum(begins) - begins[0]
+        lengths_s = np.bincount(which) * float(timeline.step_s)
+        lengths_s[0] += into_s[0]
+        lengths_s[-1] += interval_s - into_s[-1] - timeline.step_s
+        return begins, lengths_s[which]
 
     def read(self, meter: str, registers: Mapping[str, float]) -> Reading:
         return Reading(*(registers.get(f"{meter}.{key}", 0.0) if key else 0.0 for key in self._registers))
