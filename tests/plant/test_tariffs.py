@@ -255,3 +255,20 @@ def test_the_schema_takes_these_keys():
     )
     scenario["series"] = {"spot": {"daily": [1], "forecast": {"published": "13:00"}}}
     jsonschema.validate(scenario, json_schema(), jsonschema.Draft7Validator)
+
+
+@pytest.mark.parametrize("interval", ["1h", "2h", "3h", "24h"])
+@pytest.mark.parametrize(("start", "end"), [("2024-03-30", "2024-04-01"), ("2024-10-26", "2024-10-28")])
+def test_a_steady_load_is_its_own_mean_when_the_clock_changes(start, end, interval):
+    scenario = site(10.0, 1, demand_charges={"mean": {"price_per_kw": 1, "interval": interval}})
+    scenario["time"] = {"start": start, "end": end, "step": "30min", "timezone": "Europe/Berlin"}
+    summary = hub_mosaik.plan(scenario).summary
+    assert summary["cost"]["peak_power_mean"] == pytest.approx(10)
+    assert summary["dispatch"]["planned_cost"] == pytest.approx(summary["cost"]["total"])
+
+
+def test_the_value_of_information_is_costed_by_the_exact_tiers():
+    load_kw = {"values": [100.0] * 4, "forecast": {"error": 1e-6}}
+    found = hub_mosaik.value_of_information(site(load_kw, 4, energy_charges={"block": {"tiers": FALLING}}), 2)
+    for plan in found:
+        assert (plan.cost, plan.objective) == pytest.approx([400 * 0.1 + 300 * 0.2] * 2, abs=0.01)

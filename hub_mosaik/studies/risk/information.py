@@ -70,7 +70,10 @@ def value_of_information(scenario: Source, scenarios: int | None = None) -> Info
         energies_kwh = [
             solved.read(total(kw)).sum() * timeline.step_h for kw in (model.redispatched_kw, unserved_kw)
         ]
-        sums = solved.solution.point.objective, solved.money.sum(), *energies_kwh
+        # A plan books tiers that are not convex at one tier's price, and plans may differ in their tiers.
+        charges = (charge for copy in model.copies for charge in copy.charges)
+        misbooked = sum(charge.misbooked(solved.read, solved.window).sum() for charge in charges)
+        sums = solved.solution.point.objective + misbooked, solved.money.sum() + misbooked, *energies_kwh
         return Expected(*(float(value) / model.count for value in sums))
 
     model, on_mean = solve(averaged=True)
