@@ -14,7 +14,7 @@ supplies:
     buy_price: {product: [{sum: [spot, fee, 0.05]}, 1.19]}
     sell_price: 0.08
     fixed_charge: 12
-    demand_charges: {peak: {price_per_kw: 2, interval: 1h, initial_kw: 6}}
+    demand_charges: {hourly: {price_per_kw: 2, interval: 1h, initial_kw: 6}}
 hubs:
   home:
     devices:
