@@ -173,10 +173,27 @@ class Program:
     def highest(self, expression: Expression) -> Quantity:
         """The most that an expression can be, judged by its variables' bounds alone."""
         parts = [
-            apply(_highest_product, factor, self.variables[index].lower, self.variables[index].upper)
-            for (index, _), factor in expression.terms.items()
+            apply(_highest_product, factor, *self._bounds(term)) for term, factor in expression.terms.items()
         ]
         return add_up([*parts, expression.constant])
+
+    def _bounds(self, term: Term) -> tuple[Quantity, Quantity]:
+        variable = self.variables[term.variable]
+        lower, upper = variable.lower, variable.upper
+        # An earlier value is not held by this step's bounds. The widest also hold in a window that wraps.
+        if term.lag > 0 and isinstance(lower, Signal):
+            lower = apply(_least, lower, variable.past)
+        if term.lag > 0 and isinstance(upper, Signal):
+            upper = apply(_most, upper, variable.past)
+        return lower, upper
+
+
+def _least(bounds: Any, past: Any) -> float:
+    return float(min(np.min(bounds), np.min(past)))
+
+
+def _most(bounds: Any, past: Any) -> float:
+    return float(max(np.max(bounds), np.max(past)))
 
 
 def _highest_product(factor: Any, lower: Any, upper: Any) -> Any:

@@ -34,6 +34,14 @@ def test_it_runs_whole_where_that_is_cheapest_or_else_at_once(step_min):
     assert total(hub_mosaik.run(scenario, dispatch=False)) == pytest.approx(11)
 
 
+@pytest.mark.parametrize("solve", [hub_mosaik.plan, hub_mosaik.run])
+def test_a_supply_that_also_buys_back_serves_it_after_its_last_chance_to_start(solve):
+    power = {"carrier": "electricity", "buy_price": [4, 3, 2, 1], "sell_price": 0.5}
+    results = solve(laundry([(0, 240)], [1] * 4, supplies={"power": power}))
+    assert column(results, FLOW) == [0, -2, 0, -1]
+    assert results.summary["dispatch"]["planned_cost"] == pytest.approx(2 * 3 + 1)
+
+
 def test_it_starts_in_time_whatever_its_set_point():
     simulation = hub_mosaik.Simulation(laundry([(0, 240)], [1] * 5), dispatch=False)
     assert [simulation.step({"home.washer": 0}).values[FLOW] for _ in range(5)] == [0, -2, 0, -1, 0]
