@@ -11,7 +11,6 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from hub_mosaik.devices.parts.timed import (
-    WEEKDAYS,
     CycleWindow,
     Habit,
     Session,
@@ -26,6 +25,7 @@ from hub_mosaik.scenario.session_file import read_sessions
 from hub_mosaik.series.files import SeriesFiles
 from hub_mosaik.uncertainty import noise
 from hub_mosaik.values import Array
+from hub_mosaik.values.when import WEEKDAYS
 
 
 class Timetables:

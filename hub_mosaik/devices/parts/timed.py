@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
 
@@ -17,21 +16,15 @@ from hub_mosaik.errors import hint
 from hub_mosaik.spec import Duration, FilePath, Fraction, Mistakes, NonNegative, Positive, Spec, Zone
 from hub_mosaik.timeline import Moment
 from hub_mosaik.values.file import DateOrder
+from hub_mosaik.values.when import WEEKDAYS, Weekday, minute_of_day
 
-Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_S = 86400
 
 
-def _clock_s(text: object) -> int:
-    match = re.fullmatch(r"([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)", text) if isinstance(text, str) else None
-    if match is None:
-        raise ValueError(f'{text!r} is no time of day; write it in quotes, as in "18:00"')
-    return 3600 * int(match[1]) + 60 * int(match[2])
-
-
 def _check_clock(text: object) -> object:
-    _clock_s(text)
+    if not isinstance(text, str):  # YAML reads a bare 18:00 as a number
+        raise ValueError(f'{text!r} is no time of day; write it in quotes, as in "18:00"')
+    minute_of_day(text)
     return text
 
 
@@ -102,7 +95,7 @@ class Habit(Spec):
     @property
     def times_s(self) -> tuple[int, int]:
         """The same since the first day's midnight. An end that is not later is on the next day."""
-        start_s, end_s = map(_clock_s, self.clocks)
+        start_s, end_s = (60 * minute_of_day(clock) for clock in self.clocks)
         return start_s, end_s if end_s > start_s else end_s + _DAY_S
 
 
