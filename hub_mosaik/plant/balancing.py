@@ -81,6 +81,7 @@ class Balancing:
             for unit, setpoint_kw in stores:
                 self._set(unit, min(setpoint_kw, unit.setpoint_kw))
             self._serve()
+        self._overshoot_thermostats()
         for unit in batteries:
             (node,), (low_kw, high_kw, default_kw, *_) = unit.flows_kw, unit.limits
             if default_kw < 0:  # it is below its minimum
@@ -101,6 +102,21 @@ class Balancing:
                         self._balances[node].relief_kw += shed_kw
                     else:
                         self.relief_kw[meter] += shed_kw
+
+    def _overshoot_thermostats(self) -> None:
+        """What a converter's least load leaves over goes into the rooms, so that it cycles."""
+        for node, balance in self._balances.items():
+            if balance.lack_kw() >= -ROUNDING_KW or not any(
+                unit.flows_kw[node] > 0 and 0 < unit.setpoint_kw <= unit.limits.least_kw + ROUNDING_KW
+                for unit in self._units.at(node, Role.CONVERTER)
+            ):
+                continue
+            for unit in self._units.at(node, Role.FIXED):
+                if isinstance(unit, DeviceUnit) and isinstance(unit.device, SheddableLoad) and unit.unasked:
+                    # Rooms that are being cooled take no heat, and the reverse.
+                    low_kw = unit.limits.low_kw if unit.setpoint_kw <= 0 else unit.setpoint_kw
+                    high_kw = unit.limits.high_kw if unit.setpoint_kw >= 0 else unit.setpoint_kw
+                    self._move(unit, node, min(balance.lack_kw(), 0.0), low_kw, high_kw, metered=False)
 
     def _serve(self) -> None:
         for coupling in self._units.couplings:

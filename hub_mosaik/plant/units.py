@@ -81,8 +81,9 @@ class DeviceUnit(Unit):
         self.hub, self.device, self.now, self.role = hub, device, now, device.role
         self._tried: tuple[float, Outcome] | None = None
         super().__init__(name, device.limits(now), setpoint_kw)
-        unasked = setpoint_kw is None or self.limits.needed_kw < 0
-        self.refills = self.role is Role.STORE and unasked and self.setpoint_kw < 0
+        self.unasked = setpoint_kw is None
+        by_itself = self.unasked or self.limits.needed_kw < 0
+        self.refills = self.role is Role.STORE and by_itself and self.setpoint_kw < 0
         """Whether it is a store that charges of its own accord."""
 
     def outcome_at(self, setpoint_kw: float) -> Outcome:

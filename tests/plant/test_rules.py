@@ -53,6 +53,18 @@ def test_a_tank_keeps_free_heat_and_gives_it_first():
     assert column(results, "home.heater.heat_kw") == [0, 0, 1]
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_converter_with_a_least_load_cycles_on_the_rooms_and_spills_nothing(sign):
+    carrier, band_c = ("heat", (20, 24)) if sign > 0 else ("cooling", (16, 20))
+    rooms = {"type": "building", "loss_w_per_k": 100, "capacity_kwh_per_k": 10, "initial_c": 20}
+    rooms |= {"outdoor_c": 20 - 20 * sign, "min_c": band_c[0], "max_c": band_c[1], "max_cooling_kw": 9}
+    machine = {"type": "converter", "input": "electricity", "outputs": {carrier: 1}}
+    results = baseline({"rooms": rooms, "machine": machine | {"max_input_kw": 7, "min_load": 1}}, 6)
+    # The rooms lose 2 kW, so an hour at 7 kW lasts for three hours, and half of a fourth.
+    assert column(results, f"home.rooms.{carrier}_kw") == [-7, 0, 0, -7, 0, 0]
+    assert results.summary["spilled_kwh"] == 0
+
+
 def test_a_battery_that_is_left_empty_is_no_saving():
     devices = {"battery": battery(10, discharge_efficiency=0.8), "load": demand(2)}
     plain = baseline(devices, 4)
