@@ -57,7 +57,7 @@ class PanelCatalogue:
 
     def of_hub(self, hub: str | None) -> list[Panel]:
         dispatch = [
-            Panel("dispatch", carrier[:1].upper() + carrier[1:], "kW", traces)
+            Panel("dispatch", (carrier[:1].upper() + carrier[1:]).replace("_", " "), "kW", traces)
             for carrier, traces in self.flows(hub).items()
         ]
         return [self._prices(hub), *dispatch, *self._readings(hub)]
