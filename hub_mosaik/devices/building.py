@@ -12,6 +12,7 @@ from pydantic import Field
 
 from hub_mosaik.algebra import Carry, Expression, Penalty, Program, apply, total
 from hub_mosaik.devices.parts.base import HubModel, Limits, Now, Outcome, Surroundings
+from hub_mosaik.devices.parts.plausible import Ranges
 from hub_mosaik.devices.parts.proportional import Q
 from hub_mosaik.devices.parts.rc_network import RcNetwork, RcNode, step_response
 from hub_mosaik.devices.parts.registry import register_device
@@ -166,6 +167,10 @@ class Building(SheddableLoad):
         nodes = zip(self._temperatures, self.network.nodes, strict=True)
         energies_kwh = (node.capacity_kwh_per_k * (min(now.state[key], max_c) - min_c) for key, node in nodes)
         return {self.carrier: sum(energies_kwh)}
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        temperatures = dict.fromkeys(self._temperatures, (-90.0, 150.0))
+        return temperatures | {f"{carrier}_kw": (-math.inf, 0.0) for carrier in self.carriers}
 
     def _free_heat_kw(self, at: Surroundings[Q]) -> Q:
         gains_kw = at.value(self._or_by_age(None, "gains_kw") if self.gains_kw is None else self.gains_kw)

@@ -14,6 +14,7 @@ from hub_mosaik.devices.caes import Caes
 from hub_mosaik.devices.parts.air_cycle import ZERO_C, Air, Stage, Temperature
 from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
 from hub_mosaik.devices.parts.cycling import Cycling, Share
+from hub_mosaik.devices.parts.plausible import Ranges, levels_kwh
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Fraction, Mistakes, NonNegative, Number, Positive
 
@@ -144,6 +145,9 @@ class CaesComponents(Device, Cycling):
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
         heat_kwh = min(max(state["heat_kwh"], self.min_heat_kwh), self.heat_capacity_kwh)
         return self.air_store.planning_state(state, steps) | {"heat_kwh": heat_kwh}
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        return self.air_store.measured_ranges(now) | {"stored_heat_kwh": levels_kwh(self.heat_capacity_kwh)}
 
     def limits(self, now: Now) -> Limits:
         rates, air_store = _derive(self)

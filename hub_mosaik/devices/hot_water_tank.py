@@ -10,6 +10,7 @@ from pydantic import Field
 
 from hub_mosaik.algebra import Program
 from hub_mosaik.devices.parts.base import Device, HubModel, Limits, Now, Outcome, Role
+from hub_mosaik.devices.parts.plausible import Ranges
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.devices.storage import Storage
 from hub_mosaik.spec import Mistakes, Name, Number, Positive
@@ -72,6 +73,9 @@ class HotWaterTank(Device):
 
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
         return self.storage.planning_state(state, steps)
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        return self.storage.measured_ranges(now)
 
     def limits(self, now: Now) -> Limits:
         storage = self.storage

@@ -7,9 +7,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.base import Now, Surroundings
 from hub_mosaik.devices.parts.intermittent import Intermittent
 from hub_mosaik.devices.parts.orientation import Oriented
+from hub_mosaik.devices.parts.plausible import Ranges, source_ranges
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, NonNegative, Number
@@ -38,6 +39,9 @@ class Pv(Oriented, Intermittent):
         yield from super().mistakes()
         if self.outdoor_c is None and "temperature_coefficient_per_k" in self.model_fields_set:
             yield ("temperature_coefficient_per_k",), "has no effect without outdoor_c"
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        return source_ranges(self.carrier, self.peak_kw)
 
     def available_kw(self, at: Surroundings[Q]) -> Q:
         irradiance = self.in_plane_w_per_m2(at, at.value(self.irradiance_w_per_m2))

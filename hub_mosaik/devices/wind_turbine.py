@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hub_mosaik.devices.parts.base import Surroundings
+from hub_mosaik.devices.parts.base import Now, Surroundings
 from hub_mosaik.devices.parts.intermittent import Intermittent
+from hub_mosaik.devices.parts.plausible import Ranges, source_ranges
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, NonNegative
@@ -31,6 +32,9 @@ class WindTurbine(Intermittent):
         if not self.cut_in_m_per_s < self.rated_m_per_s <= self.cut_out_m_per_s:
             span = f"cut-in ({self.cut_in_m_per_s:g}) and at most cut-out ({self.cut_out_m_per_s:g})"
             yield ("rated_m_per_s",), f"{self.rated_m_per_s:g} must be above {span}"
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        return source_ranges(self.carrier, self.rated_kw)
 
     def available_kw(self, at: Surroundings[Q]) -> Q:
         return formula(self._power_kw, at.value(self.wind_m_per_s))

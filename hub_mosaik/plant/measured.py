@@ -5,24 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from hub_mosaik.devices.building import Building
 from hub_mosaik.devices.caes_components import CaesComponents
 from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.elastic_demand import ElasticDemand
-from hub_mosaik.devices.hot_water_tank import HotWaterTank
 from hub_mosaik.devices.parts.base import TOLERANCE, Device, Limits, Now, Outcome, Role
 from hub_mosaik.devices.parts.dispatchable import Dispatchable
+from hub_mosaik.devices.parts.plausible import MOST_RATINGS, Ranges
 from hub_mosaik.devices.parts.reservoir import Reservoir
-from hub_mosaik.devices.pv import Pv
 from hub_mosaik.devices.shiftable_demand import ShiftableDemand
-from hub_mosaik.devices.wind_turbine import WindTurbine
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event
 from hub_mosaik.plant.units import DeviceUnit
 
-_MOST_RATINGS = 2.0
-"""A flow above so many times the model's largest is a wrong unit, and not a wrong model."""
-_MOST_OVERFILL = 0.05
 _NOTICEABLE = 0.01
 
 
@@ -52,30 +46,14 @@ def check_ranges(key: str, device: Device, now: Now, sources: Mapping[str, str])
             )
 
 
-def _ranges(device: Device, now: Now) -> dict[str, tuple[float, float]]:
-    device = device.storage if isinstance(device, HotWaterTank) else device
-    if isinstance(device, CaesComponents):
-        heat_kwh = _levels_kwh(device.heat_capacity_kwh)
-        return _ranges(device.air_store, now) | {"stored_heat_kwh": heat_kwh}
-    if isinstance(device, Reservoir):
-        most_kw = _MOST_RATINGS * max(now.value(device.max_charge_kw), now.value(device.max_discharge_kw))
-        flows = {f"{carrier}_kw": (-most_kw, most_kw) for carrier in device.carriers}
-        return flows | {"energy_kwh": _levels_kwh(device.capacity_kwh)}
-    if isinstance(device, Pv | WindTurbine):
-        most_kw = _MOST_RATINGS * (device.peak_kw if isinstance(device, Pv) else device.rated_kw) or math.inf
-        return {f"{device.carrier}_kw": (-most_kw, most_kw)}
-    if isinstance(device, Building):
-        temperatures = dict.fromkeys(device.initial_state(), (-90.0, 150.0))
-        return temperatures | {f"{carrier}_kw": (-math.inf, 0.0) for carrier in device.carriers}
+def _ranges(device: Device, now: Now) -> Ranges:
+    if (own := device.measured_ranges(now)) is not None:
+        return own
     rated_kw = now.value(device.bounds_kw[1]) if isinstance(device, Dispatchable) else math.inf
     flows_kw = _running_kw(device, now)
-    most_kw = _MOST_RATINGS * max(map(abs, flows_kw.values()), default=0) if rated_kw < math.inf else math.inf
+    most_kw = MOST_RATINGS * max(map(abs, flows_kw.values()), default=0) if rated_kw < math.inf else math.inf
     # An output may turn round, as in defrosting or on standby. An input does not.
     return {f"{carrier}_kw": (-most_kw, 0.0 if kw < 0 else most_kw) for carrier, kw in flows_kw.items()}
-
-
-def _levels_kwh(capacity_kwh: float) -> tuple[float, float]:
-    return -_MOST_OVERFILL * capacity_kwh, (1 + _MOST_OVERFILL) * capacity_kwh
 
 
 def _running_kw(device: Device, now: Now) -> dict[str, float]:

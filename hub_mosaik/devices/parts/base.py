@@ -23,6 +23,7 @@ from pydantic import (
 from hub_mosaik.algebra import Expression, Program, Quantity
 from hub_mosaik.devices.parts.ground_port import GroundPort
 from hub_mosaik.devices.parts.linear import Linear
+from hub_mosaik.devices.parts.plausible import Ranges
 from hub_mosaik.devices.parts.timetable import Span
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Mistakes, Spec, invalid
@@ -234,6 +235,10 @@ class Device(Spec):
         """By carrier, what `now.state` could give or spare the hub. Only its change over a run counts."""
         holds = self.role is Role.STORE and len(self.carriers) == 1 and "energy_kwh" in now.state
         return {self.carriers[0]: now.state["energy_kwh"]} if holds else {}
+
+    def measured_ranges(self, now: Now) -> Ranges | None:
+        """What another simulator may report of it. With None, its flows in operation decide."""
+        return None
 
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
         """A measured state as this model takes it, in a plan whose step lasts `steps` of the plant's.

@@ -10,6 +10,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Penalty, Program, Quantity, apply
 from hub_mosaik.devices.parts.base import TOLERANCE, Device, HubModel, Limits, Now, Outcome
+from hub_mosaik.devices.parts.plausible import MOST_RATINGS, Ranges, levels_kwh
 from hub_mosaik.events import Event
 from hub_mosaik.spec import Mistakes, NonNegative
 from hub_mosaik.values import Array, Efficiency, Limit, Loss, Power
@@ -72,6 +73,11 @@ class Reservoir(Device):
     def _idle_kwh(self, now: Now) -> float:
         kept: float = (1 - now.value(self.loss_per_h)) ** now.step_h
         return kept * now.state["energy_kwh"] - now.step_h * now.value(self.standby_kw)
+
+    def measured_ranges(self, now: Now) -> Ranges:
+        most_kw = MOST_RATINGS * max(now.value(self.max_charge_kw), now.value(self.max_discharge_kw))
+        flows = {f"{carrier}_kw": (-most_kw, most_kw) for carrier in self.carriers}
+        return flows | {"energy_kwh": levels_kwh(self.capacity_kwh)}
 
     def limits_between(self, now: Now, least_kwh: float, most_kwh: float) -> Limits:
         """The set-points that end the step with the energy between two levels.
