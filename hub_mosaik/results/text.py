@@ -97,6 +97,9 @@ def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> s
     short_kwh = summary["unserved_kwh"] - base["unserved_kwh"]
     if abs(short_kwh) >= 0.005:
         text += f", with {abs(short_kwh):,.2f} kWh {'more' if short_kwh > 0 else 'less'} unserved"
+    outside_kh = summary.get("discomfort_kh", 0.0) - base.get("discomfort_kh", 0.0)
+    if abs(outside_kh) >= 0.005:
+        text += f", with {abs(outside_kh):,.2f} K h {'more' if outside_kh > 0 else 'less'} discomfort"
     return text
 
 

@@ -78,3 +78,10 @@ def test_a_battery_that_is_left_empty_is_no_saving():
     )
     idle = baseline(devices, 4, "merit_order")
     assert against(idle.summary, plain.summary, "it").endswith("not counting stores that end 4.00 kWh apart")
+
+
+def test_a_saving_from_colder_rooms_says_so():
+    # The air holds no heat of note, so 2 kW keep it 10 K above the outdoors, and 10 K too cold.
+    rooms = {"type": "building", "loss_w_per_k": 200, "capacity_kwh_per_k": 0.001, "outdoor_c": 0}
+    warm, cold = (baseline({"rooms": rooms, "heater": HEATER | {"max_heat_kw": kw}}, 2) for kw in (4, 2))
+    assert against(cold.summary, warm.summary, "it").endswith(", with 20.00 K h more discomfort")
