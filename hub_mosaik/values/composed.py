@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -21,13 +22,13 @@ class Composed(Profile):
     """Unless it states a `forecast`, it is foreseen from the forecasts of its terms."""
 
     @property
+    @abstractmethod
     def terms(self) -> dict[KeyPath, Varying]:
         """By their keys within it."""
-        raise NotImplementedError
 
+    @abstractmethod
     def combine(self, terms: Sequence[Array], shares: Array) -> Array:
         """Steps are the last axis. `shares` is for a calendar: by entry, its part of each step."""
-        raise NotImplementedError
 
     def mistakes(self) -> Mistakes:
         if not self.terms:
