@@ -167,3 +167,16 @@ def feeder():
     pandapower.create_line(net, low, end, 0.3, "NAYY 4x50 SE")
     pandapower.create_load(net, end, 0.004, 0.001)
     return net
+
+
+AIR_PLANT = {
+    "type": "caes_components",
+    "compressor": [{"ratio": 9, "efficiency": 0.85, "inlet_c": 20}] * 2,
+    "turbine": [{"ratio": 7, "efficiency": 0.85, "inlet_c": 250}] * 2,
+    "max_compressor_kg_per_s": 0.25,
+    "max_turbine_kg_per_s": 0.4,
+    "volume_m3": 100,
+    "min_pressure_bar": 50,
+    "max_pressure_bar": 80,
+    "heat_capacity_kwh": 1000,
+}

@@ -10,6 +10,7 @@ from hub_mosaik.devices import Device, Limits, Outcome, Role
 
 import other_simulators
 from support import (
+    AIR_PLANT,
     assert_balanced,
     battery,
     column,
@@ -257,17 +258,6 @@ def test_more_sun_than_expected_earns_no_curtailment_cost(tmp_path):
     assert [0, 1.5] == column(results, "cost.curtailment")
 
 
-AIR = {
-    "type": "caes_components",
-    "compressor": [{"ratio": 9, "efficiency": 0.85, "inlet_c": 20}] * 2,
-    "turbine": [{"ratio": 7, "efficiency": 0.85, "inlet_c": 250}] * 2,
-    "max_compressor_kg_per_s": 0.25,
-    "max_turbine_kg_per_s": 0.4,
-    "volume_m3": 100,
-    "min_pressure_bar": 50,
-    "max_pressure_bar": 80,
-    "heat_capacity_kwh": 1000,
-}
 IDLE_AIR = {f"{carrier}_kw": 0 for carrier in ("electricity", "heat", "cooling")}
 DUMPS = {carrier: {"type": "dump", "carrier": carrier} for carrier in ("heat", "cooling")}
 
@@ -281,8 +271,8 @@ DUMPS = {carrier: {"type": "dump", "carrier": carrier} for carrier in ("heat", "
             {"electricity_kw": 3000},
             "outside -10 to 10",
         ),
-        (AIR, IDLE_AIR | {"energy_kwh": 2e5}, "energy_kwh from Probe-0.Probe is 200000"),
-        (AIR, IDLE_AIR | {"energy_kwh": 0, "stored_heat_kwh": 5e5}, "outside -50 to 1050"),
+        (AIR_PLANT, IDLE_AIR | {"energy_kwh": 2e5}, "energy_kwh from Probe-0.Probe is 200000"),
+        (AIR_PLANT, IDLE_AIR | {"energy_kwh": 0, "stored_heat_kwh": 5e5}, "outside -50 to 1050"),
     ],
 )
 def test_a_wrong_sign_or_unit_is_found_in_other_devices(tmp_path, device, values, message):
@@ -294,7 +284,7 @@ def test_a_wrong_sign_or_unit_is_found_in_other_devices(tmp_path, device, values
 @pytest.mark.parametrize(("heat_kwh", "discharges"), [(0, False), (900, True)])
 def test_compressed_air_is_planned_from_its_measured_heat_store(tmp_path, heat_kwh, discharges):
     """Without heat, the turbine cannot run."""
-    devices = {"load": demand(50), "caes": AIR | {"initial_heat_kwh": 500}, **DUMPS}
+    devices = {"load": demand(50), "caes": AIR_PLANT | {"initial_heat_kwh": 500}, **DUMPS}
     values = IDLE_AIR | {"energy_kwh": 200, "stored_heat_kwh": heat_kwh}
     send = {key: [value] * 6 for key, value in values.items()} | {"pressure_bar": [60, 70, 70, 72, 72, 71]}
     results, sent = probed(tmp_path, one_hub(devices, 3, price=1), "home.caes", send, ["setpoint_kw"])
@@ -304,7 +294,7 @@ def test_compressed_air_is_planned_from_its_measured_heat_store(tmp_path, heat_k
 
 def test_compressed_air_with_larger_stores_than_its_model_can_be_planned():
     actual = {"volume_m3": 1000, "initial_pressure_bar": 80, "heat_capacity_kwh": 9000}
-    scenario = one_hub({"load": demand(50), "caes": AIR | {"actual": actual}, **DUMPS}, 2, price=1)
+    scenario = one_hub({"load": demand(50), "caes": AIR_PLANT | {"actual": actual}, **DUMPS}, 2, price=1)
     assert [50, 50] == column(hub_mosaik.run(scenario), "home.caes.electricity_kw")
 
 

@@ -12,20 +12,9 @@ from hub_mosaik.devices import CaesComponents, SlidingWindow
 from hub_mosaik.plant.standalone import Standalone
 from hub_mosaik.scenario.loading import load_case
 
-from support import assert_balanced, column, demand, gas, one_hub, period, problems, total, world
+from support import AIR_PLANT, assert_balanced, column, demand, gas, one_hub, period, problems, total, world
 
 CAES = {"type": "caes", "capacity_kwh": 1000, "max_charge_kw": 100, "max_discharge_kw": 100}
-PLANT = {
-    "type": "caes_components",
-    "compressor": [{"ratio": 9, "efficiency": 0.85, "inlet_c": 20}] * 2,
-    "turbine": [{"ratio": 7, "efficiency": 0.85, "inlet_c": 250}] * 2,
-    "max_compressor_kg_per_s": 0.25,
-    "max_turbine_kg_per_s": 0.4,
-    "volume_m3": 100,
-    "min_pressure_bar": 50,
-    "max_pressure_bar": 80,
-    "heat_capacity_kwh": 1000,
-}
 DUMPS = {carrier: {"type": "dump", "carrier": carrier} for carrier in ("heat", "cooling")}
 
 
@@ -89,7 +78,8 @@ def test_no_least_time_or_daily_limit_is_broken_across_window_borders(seed, step
     charge_steps, discharge_steps, cycles = *rng.integers(1, 5, 2), int(rng.integers(1, 3))
     models = (
         CAES | {"capacity_kwh": float(rng.uniform(100, 400))},
-        PLANT | {"heat_capacity_kwh": float(rng.uniform(50, 600)), "heat_export_share": float(rng.random())},
+        AIR_PLANT
+        | {"heat_capacity_kwh": float(rng.uniform(50, 600)), "heat_export_share": float(rng.random())},
     )
     caes = models[seed % 2] | {
         "min_charge_time": f"{charge_steps * step_min}min",
@@ -213,7 +203,7 @@ def test_any_schedule_conserves_mass_and_energy(seed, compressors, turbines):
             for _ in range(count)
         ]
 
-    plant = PLANT | {
+    plant = AIR_PLANT | {
         "compressor": stages(compressors, 81, 20),
         "turbine": stages(turbines, 49, float(rng.uniform(40, 130))),
         "heat_export_share": float(rng.choice([0, rng.random()])),
@@ -245,7 +235,7 @@ def test_any_schedule_conserves_mass_and_energy(seed, compressors, turbines):
 
 def test_exported_heat_costs_electricity_and_makes_cold():
     def cycle(share):
-        seen = step_through([-999] * 4 + [999] * 4, PLANT | {"heat_export_share": share})
+        seen = step_through([-999] * 4 + [999] * 4, AIR_PLANT | {"heat_export_share": share})
         assert seen.pressure_bar.iloc[-1] == pytest.approx(50)
         assert seen.heat_kw.sum() == pytest.approx(share * seen.stored_heat_kwh[3])
         return seen.electricity_kw[4:].sum(), seen.cooling_kw.sum()
@@ -256,14 +246,14 @@ def test_exported_heat_costs_electricity_and_makes_cold():
 
 
 def test_air_without_heat_cannot_be_discharged():
-    full = PLANT | {"initial_pressure_bar": 80}
+    full = AIR_PLANT | {"initial_pressure_bar": 80}
     assert step_through([999], full).electricity_kw[0] > 100
     assert step_through([999], full | {"initial_heat_kwh": 0}).electricity_kw[0] == 0
 
 
 def test_the_derived_system_level_store_runs_the_same_schedule():
     plant = CaesComponents(
-        **{key: value for key, value in PLANT.items() if key != "type"}, heat_export_share=0.5
+        **{key: value for key, value in AIR_PLANT.items() if key != "type"}, heat_export_share=0.5
     )
     loads = {"load": demand(200), "heating": demand(200, "heat"), "rod": {"type": "electric_heater"}, **DUMPS}
     detailed, simple = (
@@ -290,7 +280,7 @@ def test_the_derived_system_level_store_runs_the_same_schedule():
     ],
 )
 def test_a_plant_that_cannot_work_is_refused(keys, message):
-    assert message in problems(one_hub({"caes": PLANT | keys}, 1))[0]
+    assert message in problems(one_hub({"caes": AIR_PLANT | keys}, 1))[0]
 
 
 def test_shares_that_cannot_be_meant_are_refused():
