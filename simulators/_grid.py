@@ -27,6 +27,19 @@ if TYPE_CHECKING:
     from hub_mosaik.networks.power.power_flow import PowerFlow
 
 
+class DivergenceWarning:
+    """Given once, since a script that reads neither the flag nor the record must still hear of it."""
+
+    def __init__(self) -> None:
+        self._is_given = False
+
+    def give(self, sid: str, time: int, outputs: OutputRequest) -> None:
+        if "Grid" not in outputs and not self._is_given:
+            self._is_given = True
+            message = f"{sid}: the power flow diverged at time {time}, so its outputs are NaN"
+            warnings.warn(message, stacklevel=1)
+
+
 @dataclass(frozen=True)
 class _Element:
     table: str
@@ -101,7 +114,7 @@ class GridSim(AveragingSimulator):
         self._elements: dict[str, tuple[_Element, int]] = {}
         self._extra_info: dict[str, dict[str, Any]] = {}
         self._profiles: dict[tuple[str, str], Any] = {}
-        self._has_warned = False
+        self._divergence = DivergenceWarning()
 
     def init(
         self, sid: str, time_resolution: float = 1.0, step_size: int | None = 900, **case_params: Any
@@ -256,11 +269,8 @@ class GridSim(AveragingSimulator):
             self._flow.steady = False
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        # A script that reads neither the flag nor the record must still hear of it.
-        if not self._flow.converged and "Grid" not in outputs and not self._has_warned:
-            self._has_warned = True
-            message = f"{self._sid}: the power flow diverged at time {self._time}, so its outputs are NaN"
-            warnings.warn(message, stacklevel=1)
+        if not self._flow.converged:
+            self._divergence.give(self._sid, self._time, outputs)
         return {eid: {key: self._output(eid, key) for key in keys} for eid, keys in outputs.items()}
 
     def _output(self, eid: str, attribute: str) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -20,7 +19,7 @@ from hub_mosaik.networks.opendss.flow import UnbalancedFlow
 from hub_mosaik.scenario.unbalanced import UnbalancedNetworks
 
 from ._base import clocked, model, open_case, refuse_others, summed
-from ._grid import BUS_INPUTS, hub_loads_mva
+from ._grid import BUS_INPUTS, DivergenceWarning, hub_loads_mva
 from ._rates import AveragingSimulator
 
 _MODELS = {"bus": "Bus", "line": "Line", "trafo": "Transformer"}
@@ -51,7 +50,7 @@ class OpenDssSim(AveragingSimulator):
         super().__init__({"type": "hybrid", "models": clocked(models)})
         self._columns: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
         """By entity and attribute. Of several, the highest counts."""
-        self._has_warned = False
+        self._divergence = DivergenceWarning()
 
     def init(self, sid: str, time_resolution: float = 1.0, step_size: int = 900, **case_params: Any) -> Meta:
         """With `scenario`, `Grid()` is its grid."""
@@ -118,10 +117,8 @@ class OpenDssSim(AveragingSimulator):
         self._time, self._record = start, flow.record()
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
-        if not self._flow.converged and "Grid" not in outputs and not self._has_warned:
-            self._has_warned = True
-            message = f"{self.sid}: the power flow diverged at time {self._time}, so its outputs are NaN"
-            warnings.warn(message, stacklevel=1)
+        if not self._flow.converged:
+            self._divergence.give(self.sid, self._time, outputs)
         return {eid: {key: self._output(eid, key) for key in keys} for eid, keys in outputs.items()}
 
     def _output(self, eid: str, attribute: str) -> Any:
