@@ -20,7 +20,7 @@ from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
 from hub_mosaik.timeline import Time
-from hub_mosaik.values import Allowed, Limit, Varying
+from hub_mosaik.values import Allowed, Limit, Price, Varying
 
 VERSION = 1
 
@@ -51,6 +51,8 @@ class Hub(Spec):
     """The node of the gas network that it draws from."""
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 1.0
     """Q = P · tan(arccos(power_factor)), with the sign of P."""
+    reactive_kvar: Price = 0.0
+    """Drawn from the grid besides that, whatever the devices do."""
     max_import_kw: dict[Name, Limit] = Field(default_factory=dict)
     """By carrier."""
     max_export_kw: dict[Name, Limit] = Field(default_factory=dict)
