@@ -32,6 +32,7 @@ from .scenario.model import Hub as Hub
 from .scenario.model import Scenario as Scenario
 from .scenario.model import TwoStage as TwoStage
 from .scenario.model import Weights as Weights
+from .scenario.operator import Operator as Operator
 from .scenario.solvers import Search as Search
 from .scenario.solvers import register_solver as register_solver
 from .scenario.supply import Supply as Supply

@@ -10,10 +10,11 @@ import numpy as np
 
 from hub_mosaik.devices.parts.base import TOLERANCE, Outcome
 from hub_mosaik.events import Event, Record
-from hub_mosaik.messages import Measurements, Node
+from hub_mosaik.messages import DeviceState, Measurements, Node
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.causes import open_balances
 from hub_mosaik.plant.connections import Connections
+from hub_mosaik.plant.operator import Drawn, OperatorRule
 from hub_mosaik.plant.participation import absorb
 from hub_mosaik.plant.rules import StoreRules
 from hub_mosaik.plant.subsystems import standalone_keys
@@ -43,6 +44,8 @@ class Hubs:
         self._case, self._topology = case, Topology(case)
         self._connections = Connections(self._topology)
         self._rules = StoreRules(self._topology)
+        self._operator = OperatorRule(case, case.scenario.operator) if case.scenario.operator else None
+        self._grid_state = case.initial_state().grid_state
         self.billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
         self._exchange_kw: dict[Node, float] = {}
@@ -93,29 +96,46 @@ class Hubs:
         self._topology.check(step, self.state.devices, given)
 
     def step(self, step: int, given: HubInputs) -> Record:
-        case, setpoints = self._case, given.setpoints
-        units = Units(self._topology, step, self.state.devices, given)
-        absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
-        meters = open_meters(case.meters, units.value)
-        batteries = self._rules.apply(units, setpoints.power_kw)
-        for coupling in units.couplings:
-            coupling.restore()
-        settled = self._connections.settle(step, units, meters, setpoints.exchange_caps_kw, batteries)
-        self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
-        record = self._commit(units)
-        rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
-        record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
-        record.events += open_balances(settled.balances, units, meters, setpoints.exchange_caps_kw)
-        record.events += settled.events
-        record.events += [event for coupling in units.couplings for event in coupling.events()]
+        case, before = self._case, self.state.devices
+        if self._operator is None:
+            record = self._balance(step, before, given, {})
+        else:
+            record, self._grid_state = self._operator.step(
+                step,
+                self._grid_state,
+                lambda caps_kw: Drawn(self._balance(step, before, given, caps_kw), self.loads_mva()),
+            )
         if step == case.timeline.steps - 1:
             record.events += self._end_state(step, given)
-        self._meet_grid(setpoints.reactive_kvar, record)
-        record.merge(self.billing.step(step, meters, self._connections.net_kw(settled.exchange_kw)))
+        record.merge(self.billing.step(step, self._meters, self._net_kw))
         self.state.registers = self.billing.registers
         if given.replaced:
             self._external_inputs = remember(case, self._external_inputs, given.replaced)
             self.state.external_inputs = self._external_inputs
+        return record
+
+    def _balance(
+        self, step: int, before: Mapping[str, DeviceState], given: HubInputs, caps_kw: Mapping[Node, float]
+    ) -> Record:
+        """All of a step but the bills. It may be done again, with other caps from the operator."""
+        case, setpoints = self._case, given.setpoints
+        caps_kw = {**setpoints.exchange_caps_kw, **caps_kw}
+        units = Units(self._topology, step, before, given)
+        absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
+        self._meters = meters = open_meters(case.meters, units.value)
+        batteries = self._rules.apply(units, setpoints.power_kw)
+        for coupling in units.couplings:
+            coupling.restore()
+        settled = self._connections.settle(step, units, meters, caps_kw, batteries)
+        self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
+        self._net_kw = self._connections.net_kw(settled.exchange_kw)
+        record = self._commit(units)
+        rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
+        record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
+        record.events += open_balances(settled.balances, units, meters, caps_kw)
+        record.events += settled.events
+        record.events += [event for coupling in units.couplings for event in coupling.events()]
+        self._meet_grid(setpoints.reactive_kvar, record)
         return record
 
     def _end_state(self, step: int, given: HubInputs) -> Iterator[Event]:

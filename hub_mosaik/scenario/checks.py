@@ -57,6 +57,8 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             yield from lookup(("links", name, end), hub_name, "hub", ("hubs",), scenario.hubs)
             if hub_name in scenario.hubs and name in scenario.hubs[hub_name].devices:
                 yield ("links", name), f"hub '{hub_name}' has a device of the same name"
+    if scenario.operator is not None and scenario.grid is None and not damaged(("grid",)):
+        yield ("operator",), "there is no `grid` for it to watch"
     yield from device_mistakes(scenario, damaged)
     yield from _supply_mistakes(scenario, damaged)
     if scenario.design is not None:

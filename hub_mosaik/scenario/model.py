@@ -16,6 +16,7 @@ from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas.network import Gas
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.scenario.design import DesignSpace
+from hub_mosaik.scenario.operator import Operator
 from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
@@ -160,6 +161,8 @@ class Scenario(Spec):
     links: dict[Name, Link] = Field(default_factory=dict)
     boreholes: dict[Name, Borehole] = Field(default_factory=dict)
     grid: Grid | None = None
+    operator: Operator | None = None
+    """The grid operator's own control, which the dispatcher does not foresee."""
     gas: Gas = Gas()
     dispatch: Dispatch = Dispatch()
     baseline: Literal["merit_order", "rules"] = "merit_order"
