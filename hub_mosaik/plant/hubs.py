@@ -49,6 +49,7 @@ class Hubs:
         self.billing = Billing(case, [meter for meter in case.meters if not meter.with_network])
         self._on_grid = [name for name, hub in case.scenario.hubs.items() if hub.bus is not None]
         self._exchange_kw: dict[Node, float] = {}
+        self._value = case.inputs.at(case.first_step)
         self._balance_columns = [
             f"{hub}.{row}.{carrier}_kw"
             for hub, carrier in self._topology.nodes
@@ -82,7 +83,8 @@ class Hubs:
         given_kvar = sum(
             self.state.grid_powers.get(f"{hub}.{device}", 0.0) for device in spec.max_apparent_kva
         )
-        return complex(power_kw, power_kw * spec.kvar_per_kw - given_kvar) / 1000
+        drawn_kvar = power_kw * spec.kvar_per_kw + self._value(spec.reactive_kvar)
+        return complex(power_kw, drawn_kvar - given_kvar) / 1000
 
     def loads_mva(self) -> np.ndarray:
         """Of the hubs that have a bus, in the scenario's order."""
@@ -97,6 +99,7 @@ class Hubs:
 
     def step(self, step: int, given: HubInputs) -> Record:
         case, before = self._case, self.state.devices
+        self._value = case.inputs.at(step)
         if self._operator is None:
             record = self._balance(step, before, given, {})
         else:
