@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cache
-from typing import Annotated, Any, cast
+from typing import Any, cast
 
 import numpy as np
-from pydantic import Field
 
 from hub_mosaik.algebra import Expression, Program, Quantity, total
 from hub_mosaik.devices.parts.base import HubModel, Now, Outcome, Surroundings
+from hub_mosaik.devices.parts.carnot import CarnotShare, carnot_cop
 from hub_mosaik.devices.parts.linear import Linear
 from hub_mosaik.devices.parts.part_load import PartLoadConverter
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
 from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Spec
-from hub_mosaik.values import Limit, Ratio, Varying
+from hub_mosaik.values import Celsius, Limit, Ratio, Varying
 
 # Huo's thesis, Table 6-1, by supply temperature.
 _SUPPLY_C = (30.0, 35.0, 40.0, 45.0, 50.0, 55.0)
@@ -37,12 +36,6 @@ class CopLine(Spec):
         return np.maximum(self.slope_per_k * wall_c + self.intercept, 1.0)
 
 
-@cache
-def _published_line(supply_c: float) -> CopLine:
-    slope, intercept = (float(np.interp(supply_c, _SUPPLY_C, row)) for row in (_SLOPE_PER_K, _INTERCEPT))
-    return CopLine(slope_per_k=slope, intercept=intercept)
-
-
 @register_device
 class HeatPump(PartLoadConverter):
     """heat = COP · electricity, and the ground gives the difference. The set-point is the heat."""
@@ -52,8 +45,10 @@ class HeatPump(PartLoadConverter):
     cop: Ratio | None = None
     borehole: Name | None = None
     """The field that it draws from. The COP then follows the wall temperature."""
-    supply_c: Annotated[Number, Field(ge=30, le=55)] = 55.0
-    """Condenser outlet temperature, which chooses the published COP line."""
+    supply_c: Celsius = 55.0
+    """Condenser outlet temperature. From 30 to 55, it chooses the published COP line."""
+    carnot_share: CarnotShare | None = None
+    """In place of that line, for any `supply_c`: the COP as a share of the ideal one from the wall."""
     cop_line: CopLine | None = None
     """In place of the published one."""
     max_heat_kw: Limit = math.inf
@@ -62,10 +57,24 @@ class HeatPump(PartLoadConverter):
         yield from super().mistakes()
         if (self.cop is None) == (self.borehole is None):
             yield ("cop",), "give either `cop` or `borehole`"
-        elif self.cop is not None and self.cop_line is not None:
-            yield ("cop_line",), "has no effect with a given `cop`"
-        elif "supply_c" in self.model_fields_set and (self.borehole is None or self.cop_line is not None):
-            yield ("supply_c",), f"has no effect with a given `{'cop_line' if self.borehole else 'cop'}`"
+        elif len(given := self._cop_keys) > 1:
+            yield (given[1],), f"has no effect with a given `{given[0]}`"
+        elif "supply_c" in self.model_fields_set and (complaint := self.objection_to(self.supply_c)):
+            yield ("supply_c",), complaint
+
+    @property
+    def _cop_keys(self) -> list[str]:
+        return [key for key in ("cop", "cop_line", "carnot_share") if getattr(self, key) is not None]
+
+    def objection_to(self, supply_c: Varying) -> str | None:
+        """Why its COP cannot follow a supply temperature."""
+        if self.carnot_share is not None:
+            return None
+        if given := self._cop_keys:
+            return f"has no effect with a given `{given[0]}`"
+        if isinstance(supply_c, float | int) and _SUPPLY_C[0] <= supply_c <= _SUPPLY_C[-1]:
+            return None
+        return "must be a number from 30 to 55 for the published COP lines; a `carnot_share` takes any"
 
     @property
     def carriers(self) -> tuple[str, ...]:
@@ -83,14 +92,18 @@ class HeatPump(PartLoadConverter):
     def bounds_kw(self) -> tuple[Varying, Varying]:
         return 0.0, self.max_heat_kw
 
-    @property
-    def _line(self) -> CopLine:
-        return self.cop_line or _published_line(self.supply_c)
+    def _ground_cop(self, wall_c: Any, supply_c: Any) -> Any:
+        if self.carnot_share is not None:
+            return carnot_cop(wall_c, supply_c, self.carnot_share)
+        if self.cop_line is not None:
+            return self.cop_line.at(wall_c)
+        slope, intercept = (np.interp(supply_c, _SUPPLY_C, row) for row in (_SLOPE_PER_K, _INTERCEPT))
+        return np.maximum(slope * wall_c + intercept, 1.0)
 
     def _cop(self, at: Surroundings[Q]) -> Q:
         if self.cop is not None:
             return at.value(self.cop)
-        return formula(self._line.at, at.wall_c(str(self.borehole)))
+        return formula(self._ground_cop, at.wall_c(str(self.borehole)), at.value(self.supply_c))
 
     def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
         return {"electricity": -1 / self._cop(at), "heat": 1.0}
@@ -115,7 +128,7 @@ class HeatPump(PartLoadConverter):
         held = _HeldFlows(hub)
         super().constrain(program, cast(HubModel, held))
         ground, heat, drive = hub.ground(self.borehole), held.flows["heat"], -held.flows["electricity"]
-        drive += ground.extra_drive_kw(drive, self._line.at)
+        drive += ground.extra_drive_kw(drive, self._ground_cop, hub.value(self.supply_c))
         hub.inject("electricity", -drive)
         hub.inject("heat", heat)
         ground.draw(heat - drive)

@@ -101,6 +101,8 @@ SMALL = {"model": "g_function", "count": 1, "depth_m": 100, "initial_c": 10}
         ({"supply_c": 50}, 4.6432),
         ({}, 4.0483),
         ({"supply_c": 42.5}, (6.0065 + 5.2913) / 2),
+        ({"supply_c": 80, "carnot_share": 0.5}, 0.5 * 353.15 / 60),
+        ({"supply_c": [70], "carnot_share": 0.4}, 0.4 * 343.15 / 50),
         ({"cop_line": {"slope_per_k": 0.1, "intercept": 3}}, 5),
         ({"cop_line": {"slope_per_k": 0.1, "intercept": -3}}, 1),
     ],

@@ -16,5 +16,10 @@ class GroundPort(Protocol):
     def draw(self, heat_kw: Expression) -> None:
         """Take heat from the field, or if negative put it in: what `Outcome.ground_kw` is to the plant."""
 
-    def extra_drive_kw(self, drive_kw: Expression, cop: Callable[[Any], Any]) -> Expression | float:
-        """What a drive, stated for the COP at `wall_c`, takes more as the plan moves the wall from there."""
+    def extra_drive_kw(
+        self, drive_kw: Expression, cop: Callable[..., Any], *others: Quantity
+    ) -> Expression | float:
+        """What a drive, stated for the COP at `wall_c`, takes more as the plan moves the wall from there.
+
+        `cop` takes the wall temperature, and then the `others`.
+        """

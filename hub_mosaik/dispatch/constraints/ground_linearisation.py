@@ -44,7 +44,7 @@ class Linearisation(Refiner):
         error_kw = sum_kw = 0.0
         for drive in field.drives:
             work_kw = solved.read(drive.work_kw)
-            true_kw = work_kw / drive.cop(wall_c)
+            true_kw = work_kw / drive.cop(wall_c, *(evaluate(other, window) for other in drive.others))
             error_kw += np.abs(solved.read(drive.planned_kw) - true_kw).sum()
             sum_kw += true_kw.sum()
             drive.expected_work_kw.set(window, work_kw)

@@ -30,7 +30,9 @@ _MOST_CHANGE_K = 100.0  # never reached, but the meters need finite bounds on th
 class Drive:
     """A pump's electricity."""
 
-    cop: Callable[[Any], Any]
+    cop: Callable[..., Any]
+    others: tuple[Quantity, ...]
+    """What `cop` takes after the wall temperature."""
     work_kw: Expression
     """Electricity × COP, which does not depend on the wall."""
     expected_work_kw: Expected
@@ -83,13 +85,15 @@ class FieldModel:
     def draw(self, heat_kw: Expression) -> None:
         self._draws.append(heat_kw)
 
-    def extra_drive_kw(self, drive_kw: Expression, cop: Callable[[Any], Any]) -> Expression | float:
+    def extra_drive_kw(
+        self, drive_kw: Expression, cop: Callable[..., Any], *others: Quantity
+    ) -> Expression | float:
         if self.spec.foresight == "none":
             return 0.0
         expected_kw = Expected()
-        per_k = apply(lambda wall_c: (1 / cop(wall_c + 0.01) - 1 / cop(wall_c - 0.01)) / 0.02, self.wall_c)
-        extra_kw = self._felt_k.earlier() * (expected_kw * per_k)
-        self.drives.append(Drive(cop, drive_kw * apply(cop, self.wall_c), expected_kw, drive_kw + extra_kw))
+        colder, same, warmer = (apply(cop, self.wall_c + by_k, *others) for by_k in (-0.01, 0.0, 0.01))
+        extra_kw = self._felt_k.earlier() * (expected_kw * (1 / warmer - 1 / colder) / 0.02)
+        self.drives.append(Drive(cop, others, drive_kw * same, expected_kw, drive_kw + extra_kw))
         return extra_kw
 
     def finish(self) -> None:
