@@ -17,7 +17,6 @@ from hub_mosaik.cli.common import (
     Overwrite,
     ScenarioArgument,
     Strict,
-    echo_aligned,
     exit_on_error,
     fresh_folder,
     load,
@@ -129,11 +128,11 @@ def _can_resume(folder: Path) -> bool:
 
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
     from hub_mosaik.results.files import BASELINE, REPORT, read_summary
-    from hub_mosaik.results.text import against, baseline_name, headline_rows, not_checked, warning_lines
+    from hub_mosaik.results.text import against, baseline_name, not_checked, summary_lines, warning_lines
 
     with exit_on_error(FAILED):
         summary = read_summary(folder)
-    echo_aligned(list(headline_rows(summary)))
+    typer.echo("\n".join(summary_lines(summary)))
     warn(*warning_lines(summary))
     typer.echo(f"Results are in {folder}")
     with exit_on_error(FAILED):

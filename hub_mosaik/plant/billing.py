@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from hub_mosaik.events import Event, Record
 from hub_mosaik.plant.trading import MeterStep
 from hub_mosaik.scenario.case import Case
@@ -32,8 +34,13 @@ class Billing:
                 by_carrier[opened.meter.carrier].append(at)
         for positions in by_carrier.values():
             alike = [meters[at] for at in positions]
-            for column, amount in self._bill(step, alike, net_kw[positions], before, self.registers):
-                sums[column] += amount
+            bills = np.zeros(len(alike))
+            for column, amounts in self._bill(step, alike, net_kw[positions], before, self.registers):
+                sums[column] += float(amounts.sum())
+                if column.startswith("cost."):
+                    bills += amounts
+            if alike[0].meter.is_own:
+                sums.update(zip((f"{one.meter.key}.cost" for one in alike), bills.tolist(), strict=True))
             if alike[0].meter.with_network:
                 for at in positions:
                     events += _beyond_contract(meters[at], net_kw.item(at))
@@ -51,7 +58,7 @@ class Billing:
             money += price * exchange_kw(hub, meter.carrier) * step_h
             if meter in self._own:
                 parts = self._bill(step, meters[at : at + 1], net_kw[at : at + 1], registers, {})
-                bill = sum(amount for column, amount in parts if column.startswith("cost."))
+                bill = sum(amounts.item() for column, amounts in parts if column.startswith("cost."))
                 money += (bill - price * kw * step_h) / len(meter.hubs)
         return money
 
@@ -70,19 +77,17 @@ class Billing:
         net_kw: Array,
         before: Mapping[str, float],
         after: dict[str, float],
-    ) -> Iterator[tuple[str, float]]:
-        """From the registers `before`. It writes them to `after`."""
+    ) -> Iterator[tuple[str, Array]]:
+        """By column and meter, from the registers `before`. It writes them to `after`."""
         timeline, value, meter = self._case.timeline, self._case.inputs.at(step), alike[0].meter
         for (name, selling, _, price, _), each_kw in alike[0].offers.split(net_kw):
-            supply, power_kw = meter.supplies[name], float(each_kw.sum())
-            energy_kwh = power_kw * timeline.step_h
-            yield f"supply.{name}.{'sold' if selling else 'bought'}_kw", power_kw
+            supply, energy_kwh = meter.supplies[name], each_kw * timeline.step_h
+            yield f"supply.{name}.{'sold' if selling else 'bought'}_kw", each_kw
             if selling:
                 yield f"cost.sell_{name}", -price * energy_kwh
                 energy_kwh *= -float(supply.credit_sales)
             else:
-                per_h = value(supply.quadratic_cost) * float(each_kw @ each_kw)
-                per_h += value(supply.cost_per_h) * len(alike)
+                per_h = value(supply.quadratic_cost) * each_kw**2 + value(supply.cost_per_h)
                 yield f"cost.buy_{name}", price * energy_kwh + per_h * timeline.step_h
             for pollutant, kg_per_kwh in supply.emissions_kg_per_kwh(value).items():
                 emitted_kg = kg_per_kwh * energy_kwh
@@ -92,13 +97,15 @@ class Billing:
                 continue
             tariff = self._case.tariffs[name]
             if tariff.fixed is not None:
-                yield f"cost.fixed_{name}", tariff.fixed.item(step) * len(alike)
+                yield f"cost.fixed_{name}", np.full(len(alike), tariff.fixed.item(step))
             for charge in tariff.charges:
                 counting = Counting(*charge.counting[step].tolist())
+                charged = []
                 for opened, bought_kw in zip(alike, each_kw.tolist(), strict=True):
                     reading, money = charge.step(counting, charge.read(opened.meter.key, before), bought_kw)
                     after |= charge.written(opened.meter.key, reading)
-                    yield charge.column, money
+                    charged.append(money)
+                yield charge.column, np.array(charged)
 
 
 def _beyond_contract(opened: MeterStep, net_kw: float) -> Iterator[Event]:

@@ -48,13 +48,15 @@ class DeviceArrays:
         stores = {key: form.reservoir for key, form in forms.items() if form.reservoir}
         readings = {f"{key}.{name}": q for key, form in forms.items() for name, q in form.readings.items()}
         self._ramped_keys, self._store_keys = list(ramps), list(stores)
-        self._ramped, self._stores = (
-            np.flatnonzero([key in part for key in forms]) for part in (ramps, stores)
+        unused = {key: f"{key}.{form.unused}" for key, form in forms.items() if form.unused}
+        self._ramped, self._stores, self._curtailed = (
+            np.flatnonzero([key in part for key in forms]) for part in (ramps, stores, unused)
         )
         self._columns = [
             *(f"{key}.{carrier}_kw" for key, carrier in self.flows),
             *readings,
             *(f"{key}.energy_kwh" for key in stores),
+            *unused.values(),
         ]
         self._stateless: dict[str, DeviceState] = {key: {} for key in forms}
         parts = (
@@ -91,8 +93,9 @@ class DeviceArrays:
         power_kw = np.minimum(np.maximum(np.where(np.isnan(given_kw), default_kw, given_kw), low_kw), high_kw)
         flows_kw = ratios * power_kw[self._owners] + 0.0  # never −0.0
         energy_kwh = tanks.after(power_kw[stores])
+        unused_kwh = (high_kw[self._curtailed] - power_kw[self._curtailed]) * timeline.step_h
 
-        values = np.concatenate([flows_kw, readings, energy_kwh]).tolist()
+        values = np.concatenate([flows_kw, readings, energy_kwh, unused_kwh]).tolist()
         after = dict(self._stateless)
         after.update(
             zip(self._ramped_keys, [{"last_kw": kw} for kw in power_kw[ramped].tolist()], strict=True)

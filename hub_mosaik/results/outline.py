@@ -49,6 +49,7 @@ def outline(case: Case) -> dict[str, Any]:
             for name, hub in scenario.hubs.items()
         },
         "supplies": {name: supply.carrier for name, supply in scenario.supplies.items()},
+        "own_meters": list(dict.fromkeys(meter.carrier for meter in case.meters if meter.is_own)),
         "links": list(scenario.links),
         "limits": {
             limit.column: [bound if math.isfinite(bound) else None for bound in (limit.low, limit.high)]

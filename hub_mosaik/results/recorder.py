@@ -41,6 +41,7 @@ class Recorder:
 
     def __init__(self, case: Case, folder: Path, mode: str, *, overwrite: bool = False) -> None:
         self._case, self._folder = case, folder
+        self._system = outline(case)
         self._summary, self._prices = Summary(case, mode), price_columns(case)
         self._interval = case.timeline.steps_in(case.scenario.dispatch.interval or case.scenario.plan_step)
         self._columns: list[str] = []
@@ -56,7 +57,7 @@ class Recorder:
             self._resume()
         else:
             files.prepare_folder(folder, overwrite=overwrite)
-            files.write_json(folder, files.SYSTEM, outline(case))
+            files.write_json(folder, files.SYSTEM, self._system)
         self._write_summary(durable=case.first_step > 0)
 
     def add(self, record: Record, state: Mapping[str, Any] | None = None) -> None:
@@ -117,6 +118,7 @@ class Recorder:
 
     def _set_columns(self, columns: list[str]) -> None:
         self._columns, self._limit_check = columns, LimitCheck(self._case.column_limits(), columns)
+        self._summary.expect(self._system, columns)
 
     def _part_ends(self) -> bool:
         steps = len(self._open_part)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 from platform import python_version
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 
 from hub_mosaik.events import Event
 from hub_mosaik.results.end_state import EndState
+from hub_mosaik.results.headline import Headline
 from hub_mosaik.results.limits_held import Exceeded, limits_held
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
@@ -41,6 +42,12 @@ class Summary:
         self._dispatch: dict[str, float] = {}
         self._convergence: list[dict[str, float]] = []
         self._off_plan_kwh: dict[str, float] = {}
+        self.expect({"hubs": {}, "supplies": {}}, [])
+
+    def expect(self, system: Mapping[str, Any], columns: list[str]) -> None:
+        """Before the first rows."""
+        timeline = self._case.timeline
+        self._headline = Headline(system, columns, timeline.step_s, timeline.timezone)
 
     def add_events(self, step: int, events: Sequence[Event]) -> None:
         """Events of one kind at one place become one warning, so that a year's list stays short."""
@@ -112,6 +119,7 @@ class Summary:
     def add_rows(self, rows: pd.DataFrame) -> None:
         self._add_unreported(rows)
         self._end_state.add_rows(rows)
+        self._headline.add_rows(rows)
         for column, value in rows.sum().items():
             match str(column).split("."):
                 case ["cost", part]:
@@ -167,6 +175,8 @@ class Summary:
                 "kg": {name[:-3]: kg for name, kg in self._emissions.items() if name.endswith("_kg")},
             },
             "violations": {f"{kind}_steps": self._steps_with[kind] for kind in kinds},
+            "binding_steps": self._steps_with["binding"],
+            **self._headline.to_json(),
             "confidence": scenario.dispatch.confidence if self._dispatch else None,
             "limits_held": limits_held(self._warnings.values(), self._exceeded, steps_recorded),
             "not_checked": unchecked,

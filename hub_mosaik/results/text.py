@@ -4,11 +4,21 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hub_mosaik.results.end_state import allowance
 
+VERDICT = "Network limits"
 _SHOWN_OF_A_KIND = 5
+_EXTREMES = {
+    "max_loading_percent": ("Peak loading", "{:,.1f} %"),
+    "min_vm_pu": ("Lowest voltage", "{:.4f} pu"),
+    "max_vm_pu": ("Highest voltage", "{:.4f} pu"),
+    "max_unbalance_percent": ("Highest unbalance", "{:.2f} %"),
+    "min_pressure_bar": ("Lowest gas pressure", "{:.4f} bar"),
+    "peak_import_kw": ("Peak import", ""),
+    "peak_export_kw": ("Peak export", ""),
+}
 
 
 def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -18,6 +28,85 @@ def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def scaled(value: float, unit: str) -> str:
+    """A power or an energy in kW or kWh, in the unit that suits its size."""
+    for prefix, size in (("G", 1e6), ("M", 1e3)):
+        if abs(value) >= size:
+            return f"{value / size:,.2f} {prefix}{unit[1:]}"
+    return f"{value:z,.{1 if abs(value) >= 10 else 2}f} {unit}"
+
+
+def place_name(place: str) -> str:
+    """`grid.bus.n7.2` is `bus n7, phase 2`."""
+    match place.split("."):
+        case ["grid", table, name, *phase]:
+            kind = "transformer" if table == "trafo" else table
+            return ", phase ".join([f"{kind} {name}", *phase])
+        case ["gas", table, name]:
+            return f"gas {table} {name}"
+    return place
+
+
+def moment(label: str) -> str:
+    return label[:16].replace("T", " ")
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    note: str = ""
+    key: str = ""
+    """In the summary's `headline`."""
+
+
+def planner_figures(summary: Mapping[str, Any]) -> Iterator[Figure]:
+    """The verdict on the networks' limits, the summary's `headline` in words, and the limits that bound."""
+    figures, broken = summary.get("headline", {}), violated(summary)
+    unchecked = not_checked(summary.get("not_checked", {})).values()
+    if broken or unchecked:
+        notes = "; ".join(filter(None, [broken, *unchecked]))
+        yield Figure(VERDICT, "broken" if broken else "not checked", notes)
+    elif summary.get("binding"):
+        yield Figure(VERDICT, "reached", "kept only since the dispatcher gave way")
+    elif any("." in at["place"] for at in summary.get("headline_at", {}).values()):
+        yield Figure(VERDICT, "kept")
+    for key, (label, pattern) in _EXTREMES.items():
+        if key in figures and (figures[key] or key != "peak_export_kw"):
+            at = summary["headline_at"][key]
+            value = scaled(figures[key], "kW") if key.endswith("_kw") else pattern.format(figures[key])
+            place = f"{place_name(at['place'])}, " if "." in at["place"] else ""
+            yield Figure(label, value, place + moment(at["time"]), key)
+    if binding := sorted(summary.get("binding", ()), key=lambda entry: -entry["steps"]):
+        first, steps = binding[0], summary.get("binding_steps")
+        more = f", and {len(binding) - 1:,} more" if binding[1:] else ""
+        value = f"at least {_steps(first['steps'])}" if steps is None else _steps(steps)
+        yield Figure("Binding limits", value, f"{place_name(first['place'])} in {first['steps']:,}{more}")
+    if "curtailed_kwh" in figures:
+        curtailed_kwh = figures["curtailed_kwh"]
+        available_kwh = curtailed_kwh + figures["renewable_kwh"]
+        share = f"{100 * curtailed_kwh / available_kwh:z.1f} % of the" if available_kwh else "of the"
+        yield Figure(
+            "Curtailed", scaled(curtailed_kwh, "kWh"), f"{share} {scaled(available_kwh, 'kWh')} available"
+        )
+    if "self_consumption" in figures:
+        made = scaled(figures["renewable_kwh"], "kWh")
+        yield Figure("Self-consumption", f"{100 * figures['self_consumption']:.1f} %", f"of the {made} made")
+
+
+def violated(summary: Mapping[str, Any]) -> str:
+    """The kinds of network limit that were broken, and how often. Empty if none was."""
+    counts = {key.removesuffix("_steps"): steps for key, steps in summary["violations"].items() if steps}
+    broken = ", ".join(f"{kind.replace('_', ' ')} in {steps:,}" for kind, steps in counts.items())
+    return broken and f"{broken} of {_steps(summary['steps_recorded'])}"
+
+
+def summary_lines(summary: Mapping[str, Any]) -> list[str]:
+    """For the terminal. The networks stand first, so that no cost is read without what it did to them."""
+    rows = [*planner_figures(summary), *(Figure(*row) for row in headline_rows(summary))]
+    left, right = max(len(row.label) for row in rows), max(len(row.value) for row in rows)
+    return [f"{row.label:<{left}}  {row.value:>{right}}  {row.note}".rstrip() for row in rows]
 
 
 def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -100,6 +189,9 @@ def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> s
     outside_kh = summary.get("discomfort_kh", 0.0) - base.get("discomfort_kh", 0.0)
     if abs(outside_kh) >= 0.005:
         text += f", with {abs(outside_kh):,.2f} K h {'more' if outside_kh > 0 else 'less'} discomfort"
+    for whose, one in (("this run", summary), (f"the {name} run", base)):
+        if broken := violated(one):
+            text += f"; {whose} breaks limits ({broken})"
     return text
 
 

@@ -34,6 +34,11 @@ class Meter:
     def at_slack(self) -> bool:
         return next(iter(self.supplies.values())).meter == "slack"
 
+    @property
+    def is_own(self) -> bool:
+        """Whether each hub has such a meter to itself."""
+        return next(iter(self.supplies.values())).meter == "hub"
+
     def sells_dearer(self, value: Callable[[Varying], Any]) -> Any:
         """Whether some sale earns more than some purchase costs. `value` may give signals or arrays."""
         supplies = self.supplies.values()

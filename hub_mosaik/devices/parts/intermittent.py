@@ -14,6 +14,8 @@ from hub_mosaik.devices.parts.proportional import Q
 from hub_mosaik.spec import Name
 from hub_mosaik.values import Price
 
+_CURTAILED = "curtailed_kwh"
+
 
 class Intermittent(Device):
     """The set-point caps the output; without one it gives all that it has."""
@@ -30,6 +32,10 @@ class Intermittent(Device):
     def carriers(self) -> tuple[str, ...]:
         return (self.carrier,)
 
+    @property
+    def readings(self) -> tuple[str, ...]:
+        return (_CURTAILED,)
+
     @abstractmethod
     def available_kw(self, at: Surroundings[Q]) -> Q:
         """What it could give."""
@@ -39,9 +45,9 @@ class Intermittent(Device):
         return Limits(0.0 if self.curtailable else available_kw, available_kw, available_kw)
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
-        outcome = Outcome({self.carrier: setpoint_kw})
+        curtailed_kw = self.available_kw(now) - setpoint_kw
+        outcome = Outcome({self.carrier: setpoint_kw}, readings={_CURTAILED: curtailed_kw * now.step_h})
         if self.curtailment_cost != 0:
-            curtailed_kw = self.available_kw(now) - setpoint_kw
             outcome.costs_per_h["curtailment"] = now.value(self.curtailment_cost) * curtailed_kw
         return outcome
 
@@ -49,7 +55,8 @@ class Intermittent(Device):
         if self.curtailment_cost != 0:
             return None
         available_kw = self.available_kw(at)
-        return Linear({self.carrier: 1.0}, 0.0 if self.curtailable else available_kw, available_kw, math.inf)
+        least_kw = 0.0 if self.curtailable else available_kw
+        return Linear({self.carrier: 1.0}, least_kw, available_kw, math.inf, unused=_CURTAILED)
 
     def constrain(self, program: Program, hub: HubModel) -> None:
         available = self.available_kw(hub)

@@ -37,3 +37,5 @@ class Linear:
     """For a device whose state is its energy, which then narrows its range."""
     readings: Mapping[str, Quantity] = field(default_factory=dict)
     """Those that do not depend on the set-point."""
+    unused: str | None = None
+    """The name of a reading of the energy by which it stays below `high_kw` in a step."""

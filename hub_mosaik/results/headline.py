@@ -1,0 +1,120 @@
+"""The figures that a planner asks for first: the networks' extremes, the peaks, and the use of renewables."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hub_mosaik.values import Array
+
+_SLACK = "grid.slack_kw"
+
+
+class _Extreme(NamedTuple):
+    """Over all steps, and over the columns that begin and end so."""
+
+    start: str
+    end: str
+    sign: int
+
+
+_EXTREMES = {
+    "max_loading_percent": _Extreme("grid.", ".loading_percent", 1),
+    "max_line_loading_percent": _Extreme("grid.line.", ".loading_percent", 1),
+    "max_trafo_loading_percent": _Extreme("grid.trafo", ".loading_percent", 1),
+    "min_vm_pu": _Extreme("grid.bus.", ".vm_pu", -1),
+    "max_vm_pu": _Extreme("grid.bus.", ".vm_pu", 1),
+    "max_unbalance_percent": _Extreme("grid.bus.", ".unbalance_percent", 1),
+    "min_pressure_bar": _Extreme("gas.node.", ".pressure_bar", -1),
+}
+
+
+def import_columns(system: Mapping[str, Any], columns: Iterable[str]) -> list[str]:
+    """Their sum is the electricity that comes in: at the grid's slack, or else into all hubs."""
+    recorded = set(columns)
+    if _SLACK in recorded:
+        return [_SLACK]
+    wanted = (f"{hub}.exchange.electricity_kw" for hub in system["hubs"])
+    supplied = "electricity" in system["supplies"].values()
+    return [column for column in wanted if supplied and column in recorded]
+
+
+class Headline:
+    """The summary's `headline` and `headline_at`, from rows alone, so that older results get them too."""
+
+    def __init__(self, system: Mapping[str, Any], columns: list[str], step_s: int, timezone: str) -> None:
+        self._step_h, self._timezone = step_s / 3600, timezone
+        self._watched = {
+            key: [name for name in columns if name.startswith(start) and name.endswith(end)]
+            for key, (start, end, _) in _EXTREMES.items()
+        }
+        self._imports = import_columns(system, columns)
+        recorded, hubs = set(columns), system["hubs"]
+        sources = [
+            (hub, f"{hub}.{name}")
+            for hub, spec in hubs.items()
+            for name in spec["devices"]
+            if {f"{hub}.{name}.curtailed_kwh", f"{hub}.{name}.electricity_kw"} <= recorded
+        ]
+        self._curtailed = [f"{key}.curtailed_kwh" for _, key in sources]
+        own_meters = "electricity" in system.get("own_meters", ())
+        self._made: defaultdict[str, list[str]] = defaultdict(list)
+        self._leaving: defaultdict[str, list[str]] = defaultdict(list)
+        """Both by meter. What leaves is negative."""
+        for hub, key in sources:
+            self._made[hub if own_meters else ""].append(f"{key}.electricity_kw")
+        for hub in hubs:
+            ways = (f"{hub}.{way}.electricity_kw" for way in ("exchange", "spilled"))
+            if (meter := hub if own_meters else "") in self._made:
+                self._leaving[meter] += [column for column in ways if column in recorded]
+        self._figures: dict[str, float] = {}
+        self._at: dict[str, dict[str, str]] = {}
+        self._made_kwh = self._left_kwh = self._curtailed_kwh = 0.0
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that `add_rows` reads."""
+        groups = (*self._watched.values(), *self._made.values(), *self._leaving.values())
+        return list({*self._imports, *self._curtailed, *(name for group in groups for name in group)})
+
+    def add_rows(self, rows: pd.DataFrame) -> None:
+        values, position = rows.to_numpy(float), {name: at for at, name in enumerate(rows.columns)}
+
+        def of(columns: list[str]) -> Array:
+            return values[:, [position[name] for name in columns]]
+
+        for key, columns in self._watched.items():
+            places = [name.rpartition(".")[0] for name in columns]
+            self._note(key, _EXTREMES[key].sign, of(columns), places, rows.index)
+        if self._imports:
+            net_kw = of(self._imports).sum(axis=1, keepdims=True)
+            place = ["grid" if self._imports == [_SLACK] else "hubs"]
+            self._note("peak_import_kw", 1, np.maximum(net_kw, 0.0), place, rows.index)
+            self._note("peak_export_kw", 1, np.maximum(-net_kw, 0.0), place, rows.index)
+        self._curtailed_kwh += float(of(self._curtailed).sum())
+        for meter, columns in self._made.items():
+            made_kw, left_kw = of(columns).sum(axis=1), -of(self._leaving[meter]).sum(axis=1)
+            self._made_kwh += float(made_kw.sum()) * self._step_h
+            self._left_kwh += float(np.minimum(left_kw, made_kw).clip(min=0.0).sum()) * self._step_h
+
+    def _note(self, key: str, sign: int, values: Array, places: list[str], times: pd.Index) -> None:
+        """The first step that has the extreme keeps it. A dead bus or a diverged step has no value."""
+        if np.isnan(values).all():
+            return
+        step, column = np.unravel_index(np.nanargmax(sign * values), values.shape)
+        value = float(values[step, column]) + 0.0
+        if key not in self._figures or sign * value > sign * self._figures[key]:
+            time = times[int(step)].tz_convert(self._timezone).isoformat(timespec="minutes")
+            self._figures[key], self._at[key] = value, {"place": places[column], "time": time}
+
+    def to_json(self) -> dict[str, Any]:
+        figures = dict(self._figures)
+        if self._curtailed:
+            figures |= {"renewable_kwh": self._made_kwh, "curtailed_kwh": self._curtailed_kwh}
+        if self._made_kwh > 0:
+            figures["self_consumption"] = 1 - self._left_kwh / self._made_kwh
+        return {"headline": figures, "headline_at": dict(self._at)}

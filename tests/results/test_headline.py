@@ -1,0 +1,103 @@
+"""The summary's figures for planners, against hand calculations and pandapower."""
+
+import pandapower
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hub_mosaik
+from hub_mosaik.results import recorder
+from hub_mosaik.results.text import against, summary_lines
+
+from support import battery, column, demand, one_hub, period, replay_in_pandapower, total
+
+
+def pv(power_kw, **keys):
+    return {"type": "renewable", "power_kw": power_kw, **keys}
+
+
+def village():
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 3, [20, 0.4, 0.4])
+    pandapower.create_ext_grid(net, 0)
+    pandapower.create_transformer(net, 0, 1, "0.25 MVA 20/0.4 kV")
+    pandapower.create_line(net, 1, 2, 0.05, "NAYY 4x50 SE")
+    return net
+
+
+def test_extremes_are_those_of_runpp_wherever_the_parts_end(monkeypatch):
+    monkeypatch.setattr(recorder, "_PART_STEPS", 2)
+    devices = {"load": demand([10, 20, 120, 0, 30]), "pv": pv([0, 0, 0, 50, 0])}
+    scenario = one_hub(devices, 5, hub={"bus": 2}, grid={"net": village()})
+    scenario["supplies"] = {"power": {"carrier": "electricity", "buy_price": 0.3, "sell_price": 0.1}}
+    scenario["time"]["timezone"] = "Asia/Tokyo"
+    results = hub_mosaik.run(scenario, dispatch=False)
+    flows = replay_in_pandapower(village(), results, {"home": 2}, [2, 3])
+    _, net = next(flows)
+    expected = {
+        "max_loading_percent": net.res_line.loading_percent[0],
+        "max_line_loading_percent": net.res_line.loading_percent[0],
+        "max_trafo_loading_percent": net.res_trafo.loading_percent[0],
+        "min_vm_pu": net.res_bus.vm_pu[2],
+        "peak_import_kw": 1000 * net.res_ext_grid.p_mw[0],
+    }
+    _, net = next(flows)
+    expected |= {"max_vm_pu": net.res_bus.vm_pu[2], "peak_export_kw": -1000 * net.res_ext_grid.p_mw[0]}
+    expected |= {"renewable_kwh": 50, "curtailed_kwh": 0, "self_consumption": 0}
+    assert results.summary["headline"] == pytest.approx(expected, rel=1e-5, abs=1e-9)
+    at = results.summary["headline_at"]
+    assert at["max_loading_percent"] == {"place": "grid.line.0", "time": "2024-01-01T02:00+09:00"}
+    assert at["max_vm_pu"] == {"place": "grid.bus.2", "time": "2024-01-01T03:00+09:00"}
+    first, second, *_ = (" ".join(line.split()) for line in summary_lines(results.summary))
+    assert first == "Network limits broken loading in 1 of 5 steps"
+    assert second == f"Peak loading {expected['max_loading_percent']:.1f} % line 0, 2024-01-01 02:00"
+
+
+def test_a_limit_that_binds_is_not_called_kept():
+    devices = {"load": demand([0, 0, 150]), "battery": battery(200, initial_kwh=0)}
+    scenario = one_hub(devices, 3, price=[0.1, 0.2, 0.5], hub={"bus": 2}, grid={"net": village()})
+    aware, blind = hub_mosaik.run(scenario).summary, hub_mosaik.run(scenario, dispatch=False).summary
+    assert aware["binding_steps"] == 1
+    assert aware["headline"]["max_loading_percent"] == pytest.approx(100, abs=0.5)
+    text = " ".join(" ".join(summary_lines(aware)).split())
+    assert text.startswith("Network limits reached")
+    assert "Binding limits 1 step line 0 in 1" in text
+    assert "the base run breaks limits (loading in 1 of 3 steps)" in against(aware, blind, "base")
+
+
+@pytest.mark.parametrize("curtailment_cost", [0, 0.01])
+@pytest.mark.parametrize(("meter", "curtailed_kwh", "fed_kwh"), [("hub", 2.5, 1.5), ("community", 1.5, 1.5)])
+def test_curtailment_and_self_consumption_follow_the_meters(meter, curtailed_kwh, fed_kwh, curtailment_cost):
+    """For half an hour 10 kW meet 2 kW at home and 2 next door, and 3 may be sold. Then all of 1 is used."""
+    power = {"carrier": "electricity", "buy_price": 0.3, "sell_price": 0.1, "max_sell_kw": 3, "meter": meter}
+    roof = pv([10, 1], curtailment_cost=curtailment_cost)
+    hubs = {"a": {"devices": {"load": demand(2), "pv": roof}}, "b": {"devices": {"load": demand(2)}}}
+    results = hub_mosaik.run({"time": period(2, 30), "supplies": {"power": power}, "hubs": hubs})
+    assert [curtailed_kwh, 0] == column(results, "a.pv.curtailed_kwh")
+    made_kwh = 5.5 - curtailed_kwh
+    assert results.summary["headline"] == pytest.approx(
+        {
+            "peak_import_kw": 3,
+            "peak_export_kw": 1 if meter == "hub" else 3,
+            "renewable_kwh": made_kwh,
+            "curtailed_kwh": curtailed_kwh,
+            "self_consumption": 1 - fed_kwh / made_kwh,
+        }
+    )
+
+
+@settings(max_examples=8)
+@given(st.lists(st.tuples(st.floats(0, 9), st.floats(0, 9)), min_size=2, max_size=4))
+def test_each_hub_with_a_meter_pays_what_it_would_alone(pairs):
+    power = {"carrier": "electricity", "buy_price": [0.3, 0.2], "sell_price": 0.1, "meter": "hub"}
+    power |= {"peak_price_per_kw": 2, "fixed_charge": 744}
+    hubs = {
+        f"h{n}": {"devices": {"load": demand([kw, 1]), "pv": pv([0, sun])}}
+        for n, (kw, sun) in enumerate(pairs)
+    }
+    results = hub_mosaik.run({"time": period(2), "supplies": {"power": power}, "hubs": hubs}, dispatch=False)
+    bills = [0.3 * kw + (0.2 if sun < 1 else 0.1) * (1 - sun) + 2 * max(kw, 1 - sun) + 2 for kw, sun in pairs]
+    assert [results.series[f"supply.power.{hub}.cost"].sum() for hub in hubs] == pytest.approx(
+        bills, abs=1e-5
+    )
+    assert total(results) == pytest.approx(sum(bills), abs=1e-5)
