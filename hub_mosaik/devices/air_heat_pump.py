@@ -11,12 +11,13 @@ from hub_mosaik.devices.parts.appliance import CopHeater
 from hub_mosaik.devices.parts.base import Surroundings
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
+from hub_mosaik.devices.parts.supply_temperature import SuppliesAtTemperature
 from hub_mosaik.spec import Mistakes
 from hub_mosaik.values import Array, Celsius, Varying
 
 
 @register_device
-class AirHeatPump(CopHeater):
+class AirHeatPump(CopHeater, SuppliesAtTemperature):
     """heat = COP · electricity, with a COP that falls as the outdoor air gets colder."""
 
     type = "air_heat_pump"
@@ -25,9 +26,11 @@ class AirHeatPump(CopHeater):
     supply_c: Celsius = 45.0
 
     def gain(self, at: Surroundings[Q]) -> Q:
-        return formula(_air_source_cop, at.value(self.supply_c), at.value(self.outdoor_c))
+        return formula(_air_source_cop, self._supply_c(at), at.value(self.outdoor_c))
 
     def doubts(self, array: Callable[[Varying], Array]) -> Mistakes:
+        if self.follows_network:  # it is judged with the network's temperatures
+            return
         lift_k = array(self.supply_c) - array(self.outdoor_c)
         # Most summers have some hours of a low lift, in which little heat is needed.
         worst_k = lift_k.max() if lift_k.max() > 60 else np.median(lift_k)

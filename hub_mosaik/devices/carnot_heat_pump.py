@@ -7,12 +7,13 @@ from hub_mosaik.devices.parts.base import Surroundings
 from hub_mosaik.devices.parts.carnot import MIN_LIFT_K, CarnotShare, carnot_cop
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
+from hub_mosaik.devices.parts.supply_temperature import SuppliesAtTemperature
 from hub_mosaik.spec import Mistakes, Name, Positive
 from hub_mosaik.values import Celsius
 
 
 @register_device
-class CarnotHeatPump(CopHeater):
+class CarnotHeatPump(CopHeater, SuppliesAtTemperature):
     """COP = carnot_share · supply in K / (supply − source), and at least 1. The set-point is the heat."""
 
     type = "carnot_heat_pump"
@@ -38,5 +39,5 @@ class CarnotHeatPump(CopHeater):
         return "electricity", self.carrier
 
     def gain(self, at: Surroundings[Q]) -> Q:
-        keys = self.source_c, self.supply_c, self.carnot_share, self.min_lift_k
-        return formula(carnot_cop, *map(at.value, keys))
+        source_c, share, min_lift_k = map(at.value, (self.source_c, self.carnot_share, self.min_lift_k))
+        return formula(carnot_cop, source_c, self._supply_c(at), share, min_lift_k)

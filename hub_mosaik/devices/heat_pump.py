@@ -12,9 +12,9 @@ from hub_mosaik.algebra import Expression, Program, Quantity, total
 from hub_mosaik.devices.parts.base import HubModel, Now, Outcome, Surroundings
 from hub_mosaik.devices.parts.carnot import CarnotShare, carnot_cop
 from hub_mosaik.devices.parts.linear import Linear
-from hub_mosaik.devices.parts.part_load import PartLoadConverter
 from hub_mosaik.devices.parts.proportional import Q, formula
 from hub_mosaik.devices.parts.registry import register_device
+from hub_mosaik.devices.parts.supply_temperature import SuppliesAtTemperature
 from hub_mosaik.spec import Mistakes, Name, NonNegative, Number, Spec
 from hub_mosaik.values import Celsius, Limit, Ratio, Varying
 
@@ -37,7 +37,7 @@ class CopLine(Spec):
 
 
 @register_device
-class HeatPump(PartLoadConverter):
+class HeatPump(SuppliesAtTemperature):
     """heat = COP · electricity, and the ground gives the difference. The set-point is the heat."""
 
     type = "heat_pump"
@@ -61,6 +61,8 @@ class HeatPump(PartLoadConverter):
             yield (given[1],), f"has no effect with a given `{given[0]}`"
         elif "supply_c" in self.model_fields_set and (complaint := self.objection_to(self.supply_c)):
             yield ("supply_c",), complaint
+        elif self.follows_network and given and self.carnot_share is None:
+            yield ("follows_network",), f"has no effect with a given `{given[0]}`"
 
     @property
     def _cop_keys(self) -> list[str]:
@@ -103,7 +105,7 @@ class HeatPump(PartLoadConverter):
     def _cop(self, at: Surroundings[Q]) -> Q:
         if self.cop is not None:
             return at.value(self.cop)
-        return formula(self._ground_cop, at.wall_c(str(self.borehole)), at.value(self.supply_c))
+        return formula(self._ground_cop, at.wall_c(str(self.borehole)), self._supply_c(at))
 
     def ratios(self, at: Surroundings[Q]) -> dict[str, Q]:
         return {"electricity": -1 / self._cop(at), "heat": 1.0}
@@ -128,7 +130,7 @@ class HeatPump(PartLoadConverter):
         held = _HeldFlows(hub)
         super().constrain(program, cast(HubModel, held))
         ground, heat, drive = hub.ground(self.borehole), held.flows["heat"], -held.flows["electricity"]
-        drive += ground.extra_drive_kw(drive, self._ground_cop, hub.value(self.supply_c))
+        drive += ground.extra_drive_kw(drive, self._ground_cop, self._supply_c(hub))
         hub.inject("electricity", -drive)
         hub.inject("heat", heat)
         ground.draw(heat - drive)

@@ -24,6 +24,10 @@ class Actual:
     def wall_c(self, borehole: str, /) -> Quantity:
         raise ValueError(f"the wall temperature of '{borehole}' is not known beforehand")
 
+    @property
+    def network_supply_c(self) -> Quantity:
+        raise ValueError("the heat network's supply temperature is not known beforehand")
+
 
 class ActualValues:
     """Works out a block of steps at once, so that neither a step's time nor the memory grows with the run."""

@@ -66,6 +66,8 @@ class Now:
     """By result column: what another simulator says that the device did in this step."""
     spans: Sequence[Span] = ()
     """The sessions or windows of its timetable that reach into the step, timed from the step's start."""
+    network_supply_c: float = math.nan
+    """What the heat network's sources are to supply in this step."""
 
 
 class Limits(NamedTuple):
@@ -115,6 +117,10 @@ class Surroundings(Protocol[_Q]):
 
     def wall_c(self, borehole: str, /) -> _Q:
         """A borehole field's wall temperature."""
+
+    @property
+    def network_supply_c(self) -> _Q:
+        """The heat network's supply temperature, for a device that `follows_heat_network`."""
 
 
 class HubModel(Surroundings[Quantity], Protocol):
@@ -213,6 +219,11 @@ class Device(Spec):
         """The borehole fields that it uses, by the parameter that names each."""
         return {}
 
+    @property
+    def follows_heat_network(self) -> bool:
+        """Whether its flows depend on `network_supply_c`."""
+        return False
+
     def varying(self) -> dict[str, Allowed]:
         """The parameters that may vary in time, and so may come from another simulator."""
         ranges = _ranges(type(self)).items()
@@ -289,5 +300,5 @@ _PHYSICS = frozenset(("limits", "limits_between", "step", "advance", "next_state
 def linear_form(device: Device, at: Surroundings[Quantity]) -> Linear | None:
     """None if the device must be stepped alone. So it is for a subclass that changes only the physics."""
     nearest = next(vars(kind) for kind in type(device).__mro__ if vars(kind).keys() & {"_linear", *_PHYSICS})
-    needs_others = device.boreholes or device.role is Role.EXTERNAL
+    needs_others = device.boreholes or device.follows_heat_network or device.role is Role.EXTERNAL
     return device._linear(at) if "_linear" in nearest and not needs_others else None

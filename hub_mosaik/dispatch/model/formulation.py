@@ -300,6 +300,10 @@ class _HubView:
     def wall_c(self, borehole: str) -> Quantity:
         return self.ground(borehole).wall_c
 
+    @property
+    def network_supply_c(self) -> Quantity:
+        return math.nan
+
     def ground(self, borehole: str) -> FieldModel:
         return self._formulation.fields[borehole]
 
