@@ -257,6 +257,8 @@ class _Wiring:
             self.world.connect(plant.children_dict[f"Hub-{hub}"], nodes[node], "mdot_sink[kg/s]")
         if self.case.scenario.gas.compressors:
             self._steer(network)
+        if self.case.scenario.gas.has_line_pack:
+            self._close_loop(network, Measurements(line_pack=self._initial.line_pack))
         return [network]
 
     def _add_grid(self, sources: list[Entity]) -> list[Entity]:

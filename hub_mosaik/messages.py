@@ -11,6 +11,8 @@ Node: TypeAlias = tuple[str, str]
 DeviceState: TypeAlias = Mapping[str, float]
 GridState: TypeAlias = dict[str, Any]
 """What a grid's controllers have changed, such as tap positions. Only the power flow looks inside."""
+LinePackState: TypeAlias = dict[str, Any]
+"""`pressures_bar` by pipe and cell, and the `initial_kwh` of all pipes. Empty before the first step."""
 
 
 class GroundState(NamedTuple):
@@ -40,6 +42,7 @@ class Measurements:
     grid_state: GridState = field(default_factory=dict)
     forecasts: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
     """Those that other simulators supply, by parameter: the step that each begins with, and its values."""
+    line_pack: LinePackState = field(default_factory=dict)
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -56,6 +59,7 @@ class Measurements:
         others: dict[str, Any] = {
             "grid": self.grid_readings,
             "grid.state": self.grid_state,
+            "gas.line_pack": self.line_pack,
             "fed": self.external_inputs,
             "dispatch.forecasts": self.forecasts,
         }
@@ -76,6 +80,8 @@ class Measurements:
                 found.forecasts = part
             elif key == "grid.state":
                 found.grid_state = part
+            elif key == "gas.line_pack":
+                found.line_pack = part
             elif first == "supply":
                 found.registers |= {f"{key}.{register}": counted for register, counted in part.items()}
             elif rest == "exchange":

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
+from hub_mosaik.messages import Measurements
+
 from ._base import ScenarioSimulator, model, refuse_others, setpoints_in, single, summed
+from ._rates import rebound
 
 _SINK, _SOURCE = "mdot_sink[kg/s]", "mdot_source[kg/s]"
 _INPUTS = {"Network": ["setpoints"], "Node": [_SINK, _SOURCE], "Compressor": ["setpoint"]}
@@ -18,10 +22,10 @@ class GasSim(ScenarioSimulator):
 
     def models(self) -> dict[str, ModelDescription]:
         return {
-            "Network": model(["setpoints", "record"]),
+            "Network": model(["setpoints", "line_pack_kwh", "state", "record"]),
             "Node": model([_SINK, _SOURCE, "pressure_bar", "undelivered_kw"], public=False),
             "Compressor": model(["setpoint", "ratio", "flow_kw", "fuel_kw"], public=False),
-            "Pipe": model(["flow_kw"], public=False),
+            "Pipe": model(["flow_kw", "inflow_kw", "outflow_kw", "line_pack_kwh"], public=False),
         }
 
     def make(self, **params: Any) -> CreateResult:
@@ -29,6 +33,7 @@ class GasSim(ScenarioSimulator):
         if not gas.has_network:
             raise ValueError("the scenario has no gas network")
         self._flow = self.case.networks.open_gas()
+        self._flow.state = self.case.initial_state().line_pack
         self._positions = {f"Node-{name}": position for name, position in self._flow.position.items()}
         by_kind = {"Node": self._flow.position, "Pipe": self._flow.pipes, "Compressor": gas.compressors}
         children: list[Any] = [
@@ -37,6 +42,9 @@ class GasSim(ScenarioSimulator):
             for name in names
         ]
         return {"eid": "Network", "type": "Network", "children": children}
+
+    def remember(self) -> Callable[[], None]:
+        return rebound(self._flow) if self._created else super().remember()
 
     def idle(self, eid: str, attribute: str) -> Any:
         return 0.0 if eid.startswith("Node-") else None
@@ -57,5 +65,12 @@ class GasSim(ScenarioSimulator):
     def output(self, eid: str, attribute: str) -> Any:
         if attribute == "record":
             return self._record.to_json()
+        if attribute == "state":
+            return Measurements(line_pack=self._flow.state).to_json()
         kind, _, name = eid.partition("-")
-        return self._record.values[f"gas.{kind.lower()}.{name}.{attribute}"]
+        values, place = self._record.values, f"gas.{kind.lower()}.{name}" if name else "gas"
+        if attribute == "line_pack_kwh":
+            return values.get(f"{place}.{attribute}", 0.0)
+        if attribute in ("inflow_kw", "outflow_kw") and kind == "Pipe":
+            return values.get(f"{place}.{attribute}", values[f"{place}.flow_kw"])
+        return values[f"{place}.{attribute}"]

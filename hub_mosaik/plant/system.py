@@ -37,6 +37,8 @@ class Plant:
         self._meters = NetworkMeters(case)
         if Subsystem.GRID in self._order:
             self._grid.restart(case)
+        if Subsystem.GAS in self._order:
+            self._gas.state = case.initial_state().line_pack
 
     @property
     def state(self) -> Measurements:
@@ -45,6 +47,8 @@ class Plant:
             {name: ground.state for name, ground in self._grounds.items()},
             self._meters.billing.registers,
         )
+        if Subsystem.GAS in self._order:
+            state.line_pack = self._gas.state
         return state | self._grid.state if Subsystem.GRID in self._order else state
 
     def step(self, step: int, setpoints: Setpoints) -> Record:

@@ -127,7 +127,9 @@ class CaseNetworks:
         return kg_per_s_per_kw(self._scenario.gas, self.pipe_net)
 
     def open_gas(self) -> GasPhysics:
-        return GasFlow(self._scenario.gas) if self.pipe_net is None else self._open_pipe_net()
+        if self.pipe_net is None:
+            return GasFlow(self._scenario.gas, self._timeline.step_h)
+        return self._open_pipe_net()
 
     def _open_pipe_net(self) -> PipeFlow:
         return PipeFlow(self._scenario.gas, self.pipe_net, self.gas_nodes.values())

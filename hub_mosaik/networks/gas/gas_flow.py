@@ -10,8 +10,10 @@ import numpy as np
 
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
+from hub_mosaik.messages import LinePackState
+from hub_mosaik.networks.gas.cells import Cells
 from hub_mosaik.networks.gas.network import Compressor, Gas, GasPipe
-from hub_mosaik.networks.gas.weymouth import Weymouth
+from hub_mosaik.networks.gas.weymouth import Packing, Weymouth
 from hub_mosaik.values import Array
 
 _TOLERANCE = 1e-9
@@ -23,6 +25,8 @@ class GasPhysics(Protocol):
     position: dict[str, int]
     """By node."""
     pipes: list[str]
+    state: LinePackState
+    """A step replaces it, and never changes it."""
 
     def step(self, demand_kw: Array, ratios: Mapping[str, float]) -> Record:
         """`demand_kw` is by node, and negative where gas is fed in. `ratios` is by compressor."""
@@ -32,7 +36,7 @@ class GasPhysics(Protocol):
 class GasState:
     pressure_bar: Array
     flow_kw: Array
-    """By pipe and then compressor, positive from `from` to `to`."""
+    """By pipe and then compressor, positive from `from` to `to`. Where the ends differ, the larger."""
     undelivered_kw: Array
     """By node: the demand that is left when the pressure there has fallen to zero."""
     fuel_kw: Array
@@ -42,8 +46,38 @@ def columns(kind: str, names: Iterable[str], quantity: str, values: Array) -> di
     return {f"gas.{kind}.{name}.{quantity}": v for name, v in zip(names, values.tolist(), strict=True)}
 
 
+def _deliver(
+    whole: Weymouth,
+    demand_kw: Array,
+    ratios: Array,
+    guess: Array | None = None,
+    packing: Packing | None = None,
+) -> tuple[Array, Array]:
+    """A state, and what goes undelivered by node.
+
+    A node is served in full, or else it is held at zero pressure and takes what arrives.
+    """
+    starved, equations = np.zeros(len(demand_kw), dtype=bool), whole
+    for _ in range(10 * len(starved) + 10):
+        states = equations.solve(demand_kw[None], ratios[None], guess, packing)
+        squared_bar2 = states[0, len(equations.starts) :]
+        short_kw = np.where(starved, demand_kw - equations.arriving_kw(states, ratios[None])[0], 0.0)
+        below_zero = (squared_bar2 < -_TOLERANCE) & (demand_kw > 0)
+        if (short_kw < -_TOLERANCE).any():
+            starved &= short_kw >= -_TOLERANCE
+        elif below_zero.any():
+            # To hold one node of a station at zero is to hold them all.
+            found = np.flatnonzero(below_zero)
+            starved[found[np.unique(whole.stations[found], return_index=True)[1]]] = True
+        else:
+            squared_bar2[:] = np.where(starved, 0.0, np.maximum(squared_bar2, 0.0))
+            return states[0], np.maximum(short_kw, 0.0)
+        equations = replace(whole, held_bar2=np.where(starved, 0.0, whole.held_bar2))
+    raise RunError("gas: found no consistent set of nodes that go short")
+
+
 class GasFlow:
-    def __init__(self, gas: Gas) -> None:
+    def __init__(self, gas: Gas, step_h: float = 1.0) -> None:
         self._compressors = gas.compressors
         self.pipes = list(gas.pipes)
         self.position = {name: position for position, name in enumerate(gas.nodes)}
@@ -51,32 +85,48 @@ class GasFlow:
         self.equations = Weymouth(
             np.array([self.position[branch.from_node] for branch in branches], dtype=np.int64),
             np.array([self.position[branch.to_node] for branch in branches], dtype=np.int64),
-            np.array([pipe.k_kw_per_bar for pipe in gas.pipes.values()]),
+            np.array([gas.k_kw_per_bar(pipe) for pipe in gas.pipes.values()]),
             np.array([compressor.fuel_per_bar for compressor in gas.compressors.values()]),
             np.array([node.pressure_bar for node in gas.nodes.values()], dtype=float) ** 2,
         )
+        """Of the steady flow."""
+        self.cells = Cells(gas, self.equations, step_h) if gas.has_line_pack else None
+        self.state: LinePackState = {}
 
     def solve(self, demand_kw: Array, ratios: Sequence[float] = ()) -> GasState:
-        # A node is served in full, or else it is held at zero pressure and takes what arrives.
-        starved, lifts = np.zeros(len(self.position), dtype=bool), np.array([ratios], dtype=float)
-        for _ in range(10 * len(starved) + 10):
-            equations = self.equations
-            if starved.any():
-                equations = replace(equations, held_bar2=np.where(starved, 0.0, equations.held_bar2))
-            states = equations.solve(demand_kw[None], lifts)
-            flow_kw, squared_bar2 = np.split(states[0], [len(equations.starts)])
-            short_kw = np.where(starved, demand_kw - equations.arriving_kw(states, lifts)[0], 0.0)
-            below_zero = (squared_bar2 < -_TOLERANCE) & (demand_kw > 0)
-            if (short_kw < -_TOLERANCE).any():
-                starved &= short_kw >= -_TOLERANCE
-            elif below_zero.any():
-                starved |= below_zero
-            else:
-                pressure_bar = np.sqrt(np.where(starved, 0.0, np.maximum(squared_bar2, 0.0)))
-                return GasState(
-                    pressure_bar, flow_kw, np.maximum(short_kw, 0.0), equations.fuel_kw(states, lifts)[0]
-                )
-        raise RunError("gas: found no consistent set of nodes that go short")
+        """The steady flow."""
+        lifts = np.array(ratios, dtype=float)
+        state, short_kw = _deliver(self.equations, demand_kw, lifts)
+        flow_kw, squared_bar2 = np.split(state, [len(self.equations.starts)])
+        fuel_kw = self.equations.fuel_kw(state[None], lifts[None])[0]
+        return GasState(np.sqrt(squared_bar2), flow_kw, short_kw, fuel_kw)
+
+    def _advance(self, cells: Cells, demand_kw: Array, ratios: Array) -> tuple[GasState, dict[str, float]]:
+        """Mean flows and final pressures, and the columns that only line pack has."""
+        equations, nodes = cells.equations, len(demand_kw)
+        demand_kw, shorts_kw = np.pad(demand_kw, (0, cells.count)), []
+
+        def solve(guess: Array | None, packing: Packing | None) -> Array:
+            state, short_kw = _deliver(equations, demand_kw, ratios, guess, packing)
+            shorts_kw.append(short_kw[:nodes])
+            return state
+
+        states = cells.advance(cells.pressures_in(self.state), solve)
+        (in_kw, out_kw), cells_bar = states.mean(axis=0)[cells.ends], cells.pressures_bar(states[-1])
+        self.state = cells.state_after(self.state, cells_bar)
+        found = GasState(
+            np.sqrt(states[-1, cells.nodes]),
+            np.where(np.abs(out_kw) > np.abs(in_kw), out_kw, in_kw),
+            np.mean(shorts_kw, axis=0),
+            equations.fuel_kw(states, ratios[None]).mean(axis=0),
+        )
+        contents_kwh = cells.contents_kwh(cells_bar)
+        return found, (
+            columns("pipe", cells.pipes, "inflow_kw", in_kw[cells.storing])
+            | columns("pipe", cells.pipes, "outflow_kw", out_kw[cells.storing])
+            | columns("pipe", cells.pipes, "line_pack_kwh", contents_kwh)
+            | {"gas.line_pack_kwh": float(contents_kwh.sum())}
+        )
 
     def step(self, demand_kw: Array, ratios: Mapping[str, float]) -> Record:
         """A compressor that is told no ratio keeps its least."""
@@ -84,12 +134,17 @@ class GasFlow:
             min(max(ratios.get(name, 0.0), spec.min_ratio), spec.max_ratio)
             for name, spec in self._compressors.items()
         ]
-        state = self.solve(demand_kw, kept)
+        state, stored = (
+            self._advance(self.cells, demand_kw, np.array(kept, dtype=float))
+            if self.cells
+            else (self.solve(demand_kw, kept), {})
+        )
         pipe_kw, compressor_kw = np.split(state.flow_kw, [len(self.pipes)])
         record = Record(
             columns("node", self.position, "pressure_bar", state.pressure_bar)
             | columns("node", self.position, "undelivered_kw", state.undelivered_kw)
             | columns("pipe", self.pipes, "flow_kw", pipe_kw)
+            | stored
             | columns("compressor", self._compressors, "flow_kw", compressor_kw)
         )
         for name, ratio, fuel_kw in zip(self._compressors, kept, state.fuel_kw.tolist(), strict=True):

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import Field
 
 from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Number, Positive, Spec
+
+_AIR_J_PER_KG_K = 287.05
+_PA_PER_BAR = 1e5
+_WEYMOUTH_FRICTION = 0.0094
+_LINE_PACK_KEYS = "temperature_c", "relative_density", "compressibility", "final_line_pack_kwh"
 
 
 class GasLimits(Spec):
@@ -29,15 +34,32 @@ class GasNode(GasLimits):
 
 
 class GasPipe(Spec):
-    """flow = k · √(p₁² − p₂²), towards the lower pressure (Weymouth)."""
+    """flow = k · √(p₁² − p₂²), towards the lower pressure (Weymouth). With a size, it stores gas."""
 
     from_node: Name = Field(alias="from")
     to_node: Name = Field(alias="to")
-    k_kw_per_bar: Positive
+    k_kw_per_bar: Positive | None = None
+    """By default it follows from the length, the diameter and the friction factor."""
     max_kw: Positive = math.inf
-    """A limit on the flow, either way."""
+    """A limit on the flow, either way and at both ends."""
+    length_m: Positive | None = None
+    diameter_m: Annotated[Number, Field(gt=0, le=5)] | None = None
+    """The inner one."""
+    friction_factor: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """Darcy's, in place of `k_kw_per_bar`. By default Weymouth's 0.0094 / ∛diameter_m."""
+
+    @property
+    def volume_m3(self) -> float:
+        """Zero for a pipe that stores nothing."""
+        return (self.length_m or 0.0) * math.pi / 4 * (self.diameter_m or 0.0) ** 2
 
     def mistakes(self) -> Mistakes:
+        if (self.length_m is None) != (self.diameter_m is None):
+            yield (), "give both `length_m` and `diameter_m` for it to store gas, or neither"
+        elif self.k_kw_per_bar is None and self.length_m is None:
+            yield (), "needs `k_kw_per_bar`, or `length_m` and `diameter_m`"
+        if self.k_kw_per_bar is not None and self.friction_factor is not None:
+            yield ("friction_factor",), "cannot go with `k_kw_per_bar`, which states the friction already"
         if self.from_node == self.to_node:
             yield ("to",), f"'{self.to_node}' is also the node that the pipe starts from"
 
@@ -73,6 +95,36 @@ class Gas(Spec):
     """For nodes that have none of their own."""
     heating_value_kwh_per_kg: Positive = 13.1
     """Turns kW into kg/s. By default that of pandapipes' fluid, if it has one, else that of natural gas."""
+    temperature_c: Annotated[Number, Field(ge=-50, le=100)] = 10.0
+    """Of the gas in pipes that have a length and a diameter."""
+    relative_density: Annotated[Number, Field(gt=0, le=3)] = 0.6
+    """Of that gas, against air."""
+    compressibility: Annotated[Number, Field(gt=0, le=2)] = 1.0
+    """Its factor Z, taken as constant."""
+    final_line_pack_kwh: NonNegative | None = None
+    """The least that the dispatcher leaves in the pipes. By default, what they held at the start."""
+
+    @property
+    def has_line_pack(self) -> bool:
+        return any(pipe.volume_m3 for pipe in self.pipes.values())
+
+    @property
+    def _pa_m3_per_kg(self) -> float:
+        """Z·R·T."""
+        return self.compressibility * _AIR_J_PER_KG_K / self.relative_density * (self.temperature_c + 273.15)
+
+    def kwh_per_bar(self, pipe: GasPipe) -> float:
+        return pipe.volume_m3 * _PA_PER_BAR / self._pa_m3_per_kg * self.heating_value_kwh_per_kg
+
+    def k_kw_per_bar(self, pipe: GasPipe) -> float:
+        """As stated, or from p₁² − p₂² = λ·L·Z·R·T·ṁ² / (D·A²)."""
+        if pipe.k_kw_per_bar is not None:
+            return pipe.k_kw_per_bar
+        length_m, diameter_m = cast(float, pipe.length_m), cast(float, pipe.diameter_m)
+        friction = pipe.friction_factor or _WEYMOUTH_FRICTION / math.cbrt(diameter_m)
+        area_m2 = pipe.volume_m3 / length_m
+        kg_per_s_per_pa = area_m2 * math.sqrt(diameter_m / (friction * length_m * self._pa_m3_per_kg))
+        return kg_per_s_per_pa * _PA_PER_BAR * 3600 * self.heating_value_kwh_per_kg
 
     @property
     def sources(self) -> list[str]:
@@ -90,6 +142,9 @@ class Gas(Spec):
             self.pipes or self.compressors or any(n.pressure_bar for n in self.nodes.values())
         ):
             yield (self.sources[0],), "a pandapipes network brings its own pipes, compressors and sources"
+        for key in _LINE_PACK_KEYS:
+            if not self.has_line_pack and getattr(self, key) != type(self).model_fields[key].default:
+                yield (key,), "counts only for `pipes` that have `length_m` and `diameter_m`"
 
     def topology_mistakes(self) -> Mistakes:
         if self.sources:

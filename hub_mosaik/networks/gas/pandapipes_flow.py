@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hub_mosaik.errors import InputError, RunError, hint
 from hub_mosaik.events import Event, Record
+from hub_mosaik.messages import LinePackState
 from hub_mosaik.networks.gas.gas_flow import columns
 from hub_mosaik.networks.gas.network import Gas
 from hub_mosaik.networks.gas.weymouth import Weymouth
@@ -90,6 +91,7 @@ class PipeFlow:
         self._notes = [] if _stated_kwh_per_kg(gas, net) else [Event("note", "gas", 0.0, "", detail)]
         self.position = {name: position for position, name in enumerate(junction_names(net))}
         self.pipes = [str(index) for index in net.pipe.index] if "pipe" in net else []
+        self.state: LinePackState = {}
         self._hub_nodes = {self.position[node] for node in hub_nodes}
         self._sinks: dict[int, int] = {}
 

@@ -1,14 +1,16 @@
-"""Steady gas flow by the Weymouth equations, with compressors (the thesis's 4-11 to 4-13)."""
+"""Gas flow by the Weymouth equations, with compressors (the thesis's 4-11 to 4-13)."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from hub_mosaik.errors import RunError
@@ -16,6 +18,27 @@ from hub_mosaik.values import Array
 
 _MAX_ITERATIONS = 200
 _DENSE_UNKNOWNS = 60
+_LEAST_BAR = 1e-6
+
+
+class Packing(NamedTuple):
+    """The last nodes are cells, which take kw_per_bar · (p − before_bar): one step of implicit Euler."""
+
+    kw_per_bar: Array
+    before_bar: Array
+
+    @property
+    def cells(self) -> slice:
+        """In a state, or among the nodes."""
+        return slice(-len(self.kw_per_bar), None)
+
+
+def signed_root(squared_bar2: Array) -> Array:
+    return np.copysign(np.sqrt(np.abs(squared_bar2)), squared_bar2)
+
+
+def root_slope(squared_bar2: Array) -> Array:
+    return 0.5 / np.maximum(np.sqrt(np.abs(squared_bar2)), _LEAST_BAR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,26 +60,43 @@ class Weymouth:
     held_bar2: Array
     """By node; NaN where the pressure is free."""
 
-    def solve(self, demand_kw: Array, ratios: Array, guess: Array | None = None) -> Array:
+    def solve(
+        self, demand_kw: Array, ratios: Array, guess: Array | None = None, packing: Packing | None = None
+    ) -> Array:
         """States by case, from demands by case and node and ratios by case and compressor."""
         branches, pipes = len(self.starts), len(self.k_kw_per_bar)
         states = np.zeros((len(demand_kw), branches + len(self.held_bar2)))
-        states[:, branches:] = np.nan_to_num(self.held_bar2, nan=np.nanmax(self.held_bar2))
         scale_kw = np.abs(demand_kw).sum(axis=1, keepdims=True) + 1e-3 * self.k_kw_per_bar.min(initial=1.0)
         # With one slope for all flows, the first step solves a linear network: a good start.
-        least_kw = scale_kw
+        least_kw, rounding_kw = scale_kw, 1e-10 * scale_kw
         if guess is not None:
             states[:], least_kw = guess, 1e-4 * scale_kw
+        else:
+            states[:, branches:] = np.nan_to_num(self.held_bar2, nan=np.nanmax(self.held_bar2))
+            if packing:
+                states[:, packing.cells] = packing.before_bar * np.abs(packing.before_bar)
+        if packing:
+            rounding_kw += 1e-14 * packing.kw_per_bar @ np.abs(packing.before_bar)
         for _ in range(_MAX_ITERATIONS):
             residuals = self._residuals(states, demand_kw, ratios)
+            if packing:
+                cells_bar = signed_root(states[:, packing.cells])
+                residuals[:, packing.cells] -= packing.kw_per_bar * (cells_bar - packing.before_bar)
             rounding_bar2 = 1e-14 * np.abs(states[:, branches:]).max(axis=1, keepdims=True)
             errors = np.abs(residuals)
             if (errors[:, :branches] <= rounding_bar2).all() and (
-                errors[:, branches:] <= 1e-10 * scale_kw
+                # Sources and compressors may drive far more gas round than is drawn.
+                errors[:, branches:] <= rounding_kw + 1e-14 * np.abs(states[:, :branches]).max(initial=0.0)
             ).all():
                 return states
-            entries = self._entries(states, ratios, np.maximum(np.abs(states[:, :pipes]), least_kw))
-            states -= self._solve_linear(entries, residuals[:, :, None])[:, :, 0]
+            entries = self._entries(states, ratios, np.maximum(np.abs(states[:, :pipes]), least_kw), packing)
+            change = self._solve_linear(entries, residuals[:, :, None])[:, :, 0]
+            if packing:
+                # A cell's content is linear in its pressure: a step in the square would overshoot.
+                cells_bar -= change[:, packing.cells] * root_slope(states[:, packing.cells])
+            states -= change
+            if packing:
+                states[:, packing.cells] = cells_bar * np.abs(cells_bar)
             least_kw = 1e-8 * scale_kw
         raise RunError(f"gas: the flow did not settle in {_MAX_ITERATIONS} Newton steps")
 
@@ -74,22 +114,36 @@ class Weymouth:
 
     def sensitivities(self, state: Array, ratios: Array, outputs: Sequence[int]) -> tuple[Array, Array]:
         """Of entries of a state, or of the total fuel as the one after them: by demand, and by ratio."""
+        weights = np.zeros((len(outputs), len(state) + 1))
+        weights[np.arange(len(outputs)), outputs] = 1.0
+        return self.weighted_sensitivities(state, ratios, weights)
+
+    def weighted_sensitivities(
+        self, state: Array, ratios: Array, weights: Array, packing: Packing | None = None
+    ) -> tuple[Array, Array]:
+        """The same of weighted sums of those entries, one for each row of `weights`."""
         branches, pipes = len(self.starts), len(self.k_kw_per_bar)
         flow_kw, suction_bar = (values[0] for values in self._at_compressors(state[None]))
         by_flow, by_suction = (values[0] for values in self._fuel_slopes(state[None], ratios[None]))
         fuel_by_ratio = self.fuel_per_bar * flow_kw * suction_bar
-        of_fuel = np.array(outputs) == len(state)
-        by_state = np.zeros((len(outputs), len(state) + 1))
-        by_state[np.arange(len(outputs)), outputs] = 1.0
-        by_state[of_fuel, pipes:branches] = by_flow
-        by_state[of_fuel, branches:-1] = np.bincount(self._suctions, by_suction, len(self.held_bar2))
+        by_state, of_fuel = weights[:, :-1].copy(), weights[:, -1:]
+        by_state[:, pipes:branches] += of_fuel * by_flow
+        by_state[:, branches:] += of_fuel * np.bincount(self._suctions, by_suction, len(self.held_bar2))
         least_kw = 1e-6 * (1 + np.abs(state[:branches]).max(initial=0.0))
-        entries = self._entries(state[None], ratios[None], np.maximum(np.abs(state[None, :pipes]), least_kw))
-        adjoint = splu(self._matrix(entries[0]).T.tocsc()).solve(by_state[:, :-1].T).T
+        slope_flow_kw = np.maximum(np.abs(state[None, :pipes]), least_kw)
+        entries = self._entries(state[None], ratios[None], slope_flow_kw, packing)
+        adjoint = splu(self._matrix(entries[0]).T.tocsc()).solve(by_state.T).T
         by_demand = adjoint[:, branches:] * self._free
-        by_ratio = (by_demand[:, self._suctions] + of_fuel[:, None]) * fuel_by_ratio
+        by_ratio = (by_demand[:, self._suctions] + of_fuel) * fuel_by_ratio
         suction_bar2 = state[branches + self._suctions]
         return by_demand, by_ratio - adjoint[:, pipes:branches] * 2 * ratios * suction_bar2
+
+    @cached_property
+    def stations(self) -> NDArray[np.int64]:
+        """By node: a number that it shares with those that compressors tie its pressure to."""
+        ends = self._suctions, self.ends[len(self.k_kw_per_bar) :]
+        ties = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(len(self.held_bar2),) * 2)
+        return np.asarray(connected_components(ties, directed=False)[1])
 
     @cached_property
     def _free(self) -> NDArray[np.bool_]:
@@ -137,7 +191,7 @@ class Weymouth:
         )
         return np.hstack([reached_bar2 - squared_bar2[:, self.ends], at_nodes])
 
-    def _entries(self, states: Array, ratios: Array, slope_flow_kw: Array) -> Array:
+    def _entries(self, states: Array, ratios: Array, slope_flow_kw: Array, packing: Packing | None) -> Array:
         pipes, free = len(self.k_kw_per_bar), self._free
         ones = np.ones((len(states), len(self.starts)))
         gains, leaving, diagonal = ones.copy(), ones.copy(), np.tile(1.0 - free, (len(states), 1))
@@ -146,6 +200,8 @@ class Weymouth:
             gains[:, pipes:] = ratios**2
             leaving[:, pipes:] += by_flow
             np.subtract.at(diagonal.T, self._suctions, (by_suction * free[self._suctions]).T)
+        if packing:
+            diagonal[:, packing.cells] -= packing.kw_per_bar * root_slope(states[:, packing.cells])
         slopes = -2 * slope_flow_kw / self.k_kw_per_bar**2
         return np.hstack(
             [slopes, gains, -ones, -leaving * free[self.starts], ones * free[self.ends], diagonal]
