@@ -14,6 +14,9 @@ from .networks.gas.network import Gas as Gas
 from .networks.gas.network import GasLimits as GasLimits
 from .networks.gas.network import GasNode as GasNode
 from .networks.gas.network import GasPipe as GasPipe
+from .networks.heat.network import HeatNetwork as HeatNetwork
+from .networks.heat.network import HeatNode as HeatNode
+from .networks.heat.network import HeatPipe as HeatPipe
 from .networks.power.grid import Grid as Grid
 from .networks.power.grid import GridLimits as GridLimits
 from .planning import plan as plan

@@ -43,6 +43,8 @@ class Measurements:
     forecasts: dict[str, tuple[int, list[float]]] = field(default_factory=dict)
     """Those that other simulators supply, by parameter: the step that each begins with, and its values."""
     line_pack: LinePackState = field(default_factory=dict)
+    heat_network: dict[str, Any] = field(default_factory=dict)
+    """A `HeatState` as JSON. Empty before the first step."""
 
     def __or__(self, other: Measurements) -> Measurements:
         return Measurements(**{name: part | getattr(other, name) for name, part in vars(self).items()})
@@ -60,6 +62,7 @@ class Measurements:
             "grid": self.grid_readings,
             "grid.state": self.grid_state,
             "gas.line_pack": self.line_pack,
+            "heat_network": self.heat_network,
             "fed": self.external_inputs,
             "dispatch.forecasts": self.forecasts,
         }
@@ -82,6 +85,8 @@ class Measurements:
                 found.grid_state = part
             elif key == "gas.line_pack":
                 found.line_pack = part
+            elif key == "heat_network":
+                found.heat_network = part
             elif first == "supply":
                 found.registers |= {f"{key}.{register}": counted for register, counted in part.items()}
             elif rest == "exchange":
@@ -103,14 +108,20 @@ class Setpoints:
     """The exchange that a hub must not go beyond, so that a network keeps its limits."""
     expected_lack_kw: dict[Node, float] = field(default_factory=dict)
     """What the plan expects a hub's devices and links to lack. `dispatch.absorb` shares out the rest."""
+    supply_c: float | None = None
+    """Of the heat network's sources. None leaves it to the scenario."""
 
     def to_json(self) -> dict[str, Any]:
         by_node = self.exchange_caps_kw, self.expected_lack_kw
         rest = [self.reactive_kvar, self.compressor_ratios, *(list(part.items()) for part in by_node)]
-        return {**self.power_kw, "others": rest} if any(rest) else self.power_kw
+        data = self.power_kw if self.supply_c is None else {**self.power_kw, "supply_c": self.supply_c}
+        return {**data, "others": rest} if any(rest) else data
 
     @classmethod
     def from_json(cls, data: Mapping[str, Any]) -> Setpoints:
         power_kw = dict(data)
         kvar, ratios, *by_node = power_kw.pop("others", ({}, {}))
-        return cls(power_kw, dict(kvar), dict(ratios), *({(h, c): kw for (h, c), kw in p} for p in by_node))
+        caps_kw, lack_kw = (
+            {(hub, carrier): kw for (hub, carrier), kw in part} for part in by_node or ((), ())
+        )
+        return cls(power_kw, dict(kvar), dict(ratios), caps_kw, lack_kw, power_kw.pop("supply_c", None))

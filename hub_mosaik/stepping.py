@@ -18,7 +18,7 @@ from hub_mosaik.dispatch.model.setpoint_ranges import SetpointRanges
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import Measurements, Setpoints
-from hub_mosaik.networks.limits import LimitCheck
+from hub_mosaik.networks.limits import LimitCheck, columns_of
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.recorder import Recorder
 from hub_mosaik.scenario.loading import Source, runnable_case
@@ -69,7 +69,7 @@ class Simulation:
             f"{hub}.unserved.{c}_kw" for hub, carriers in case.carriers.items() for c in carriers
         ]
         limits = case.column_limits()
-        self._limited = [limit.column for limit in limits]
+        self._limited = columns_of(limits)
         self._limit_check = LimitCheck(limits, self._limited)
         self._recorder: Recorder | None = None
         self._dispatcher: Dispatcher | None = None

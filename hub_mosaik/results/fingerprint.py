@@ -12,6 +12,7 @@ import pandas as pd
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.heat.network import HeatNetwork
 from hub_mosaik.networks.opendss.script import flattened
 from hub_mosaik.networks.power.controllers import settings
 from hub_mosaik.networks.power.grid import Grid
@@ -71,6 +72,8 @@ def _pieces(part: object, case: Case) -> Iterator[str | bytes]:
             net = case.networks.pipe_net
             own_keys = {key: value for key, value in _given(part).items() if key not in part.sources}
             yield from _pieces([own_keys, _tables(net), net.fluid.name], case)
+        case HeatNetwork() if part.from_pandapipes and case.heat:
+            yield from _pieces(case.heat.spec, case)
         case Spec():
             fields = _given(part)
             if isinstance(part, Profile):

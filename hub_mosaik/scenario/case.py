@@ -14,6 +14,7 @@ from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.charges import Tariff
 from hub_mosaik.scenario.checks import doubts, reference_mistakes
 from hub_mosaik.scenario.device_checks import device_doubts
+from hub_mosaik.scenario.heat import CaseHeat
 from hub_mosaik.scenario.inputs import Inputs, sources_of
 from hub_mosaik.scenario.meters import Meter, meters_of
 from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hub
@@ -38,19 +39,23 @@ class Case:
         self.scenario = scenario
         self.timeline = scenario.time.timeline()
         problems = [Problem(*mistake) for mistake in reference_mistakes(scenario, damaged)]
+        self.heat: CaseHeat | None = None
         if not damaged(("time",)):
             self.inputs = Inputs(scenario, damaged)
             self.timetables = Timetables(scenario)
             problems += self.inputs.problems + self.timetables.problems
             self.tariffs = {name: Tariff(name, one, self.timeline) for name, one in scenario.supplies.items()}
             problems += [Problem(*found) for tariff in self.tariffs.values() for found in tariff.mistakes()]
+            if scenario.heat_network is not None and not damaged(("heat_network",)):
+                self.heat = CaseHeat(scenario, scenario.heat_network, self.inputs)
+                problems += self.heat.problems(damaged)
         self.networks = networks_of(scenario, self.timeline)
         if check_grid:
             problems += self.networks.problems(with_times=not damaged(("time",)))
         if problems or damaged(()):
             raise ScenarioError(problems)
         self.doubts = [*(Problem(*doubt) for doubt in doubts(scenario)), *self.inputs.doubts]
-        self.doubts += self.timetables.doubts
+        self.doubts += [*self.timetables.doubts, *(self.heat.doubts() if self.heat else ())]
         self.doubts += [Problem(*doubt) for doubt in device_doubts(scenario, self.inputs.array)]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
@@ -100,7 +105,8 @@ class Case:
         return np.asarray(own.factors(self.inputs.at(step), slice(step, step + 1))[0])
 
     def column_limits(self) -> list[ColumnLimit]:
-        return [*self.networks.grid_limits(), *self.networks.gas_limits()]
+        heat = self.heat.limits() if self.heat else ()
+        return [*self.networks.grid_limits(), *self.networks.gas_limits(), *heat]
 
     def resumed(self, step: int, state: Measurements) -> Case:
         """The same case, taken up at a step with the state that was measured before it."""

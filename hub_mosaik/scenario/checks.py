@@ -32,6 +32,8 @@ def reference_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             yield key, f"'{name}' begins other result columns; give the hub another name"
         if hub.gas_node is not None and gas_nodes_known:
             yield from lookup((*key, "gas_node"), hub.gas_node, "gas node", ("gas", "nodes"), gas.nodes)
+        if hub.heat_node is not None and scenario.heat_network is None and not damaged(("heat_network",)):
+            yield (*key, "heat_node"), "the scenario has no `heat_network`"
         for device_name in hub.max_apparent_kva:
             place = (*key, "max_apparent_kva", device_name)
             yield from lookup(place, device_name, "device", (*key, "devices"), hub.devices)

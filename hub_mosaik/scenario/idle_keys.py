@@ -75,7 +75,7 @@ def _of_supplies(scenario: Scenario) -> Mistakes:
 
 def _of_dispatch(scenario: Scenario) -> Mistakes:
     settings, timeline = scenario.dispatch, scenario.time.timeline()
-    no_network = scenario.grid is None and not scenario.gas.has_network
+    no_network = scenario.grid is None and not scenario.gas.has_network and scenario.heat_network is None
     exact = has_exact_forecasts(scenario)
     interval = timeline.steps_in(settings.interval or timeline.step)
     for key, idle, reason in (

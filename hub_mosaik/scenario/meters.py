@@ -60,7 +60,11 @@ def meters_of(scenario: Scenario) -> list[Meter]:
     for carrier in dict.fromkeys(supply.carrier for supply in scenario.supplies.values()):
         supplies = {name: supply for name, supply in scenario.supplies.items() if supply.carrier == carrier}
         name, first = next(iter(supplies.items()))
-        hubs = tuple(hub for hub in scenario.hubs if carrier in carriers[hub])
+        hubs = tuple(
+            hub
+            for hub, spec in scenario.hubs.items()
+            if carrier in carriers[hub] and (carrier != "heat" or spec.heat_node is None)
+        )
         with_network = first.meter == "slack" or (carrier == "gas" and bool(scenario.gas.compressors))
         groups = (
             {f"supply.{name}.{hub}": (hub,) for hub in hubs}

@@ -14,6 +14,7 @@ from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.registry import AnyDevice
 from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.heat.network import HeatNetwork
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.operator import Operator
@@ -24,6 +25,8 @@ from hub_mosaik.timeline import Time
 from hub_mosaik.values import Allowed, Limit, Price, Varying
 
 VERSION = 1
+PUMP = "network_pump"
+"""The heat network's pumps, in the result columns of the hub that pays for them."""
 
 
 def _parse_bus(value: Any) -> int | str:
@@ -50,6 +53,8 @@ class Hub(Spec):
     """In an `opendss` grid. By default it draws alike from all the phases of its bus."""
     gas_node: Name | None = None
     """The node of the gas network that it draws from."""
+    heat_node: Name | None = None
+    """The node of the heat network that it draws from, or feeds if that is a source."""
     power_factor: Annotated[Number, Field(gt=0, le=1)] = 1.0
     """Q = P · tan(arccos(power_factor)), with the sign of P."""
     reactive_kvar: Price = 0.0
@@ -164,6 +169,7 @@ class Scenario(Spec):
     operator: Operator | None = None
     """The grid operator's own control, which the dispatcher does not foresee."""
     gas: Gas = Gas()
+    heat_network: HeatNetwork | None = None
     dispatch: Dispatch = Dispatch()
     baseline: Literal["merit_order", "rules"] = "merit_order"
     """With `rules` and no set-point, a battery serves its own hub, and a thermostat holds any other store."""
@@ -199,4 +205,9 @@ def carriers_by_hub(scenario: Scenario) -> dict[str, list[str]]:
     for link in scenario.links.values():
         for hub in (link.from_hub, link.to_hub):
             found.get(hub, []).append(link.carrier)
+    if network := scenario.heat_network:
+        for hub, spec in scenario.hubs.items():
+            found[hub] += ["heat"] * (spec.heat_node is not None) + ["electricity"] * (
+                hub == network.pump_hub
+            )
     return {hub: list(dict.fromkeys(carriers)) for hub, carriers in found.items()}

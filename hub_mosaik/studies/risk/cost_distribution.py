@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.dispatch.model.forecasts import Forecasts
-from hub_mosaik.networks.limits import LimitCheck
+from hub_mosaik.networks.limits import LimitCheck, columns_of
 from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.studies.risk.realisations import Policy, Realisation, Trial, totals, uncertain_forecasts
 
@@ -54,11 +54,11 @@ def monte_carlo(scenario: Source, draws: int = 200, *, policy: Policy = "plan") 
     forecasts, timeline, rows = uncertain_forecasts(case), case.timeline, []
     limits = [limit for limit in case.column_limits() if np.isfinite([limit.low, limit.high]).any()]
     columns = [limit.column for limit in limits]
-    check, kept = LimitCheck(limits, columns), np.zeros((timeline.steps, len(limits)))
+    check, kept = LimitCheck(limits, columns_of(limits)), np.zeros((timeline.steps, len(limits)))
     dead = np.ones(len(limits), dtype=bool)
     for series in Trial(case, policy)(_fresh_draws(forecasts, timeline.steps, draws), reseed=True):
         rows.append(totals(case, series))
-        values = series.reindex(columns=columns).to_numpy()
+        values = check.values(series.reindex(columns=columns_of(limits)).to_numpy())
         kept += (values >= check.lows) & (values <= check.highs)  # a flow with no solution keeps no limit
         dead &= np.isnan(values).all(axis=0)
     index = pd.date_range(timeline.start, periods=timeline.steps, freq=timeline.step, name="time")

@@ -1,0 +1,1 @@
+"""District heating: supply and return pipes with their temperatures, flows and pressures."""
