@@ -20,6 +20,7 @@ for _command in (
     results.report,
     results.export,
     scenarios.check,
+    scenarios.expand,
     scenarios.examples,
     risk.risk,
     risk.information,

@@ -1,4 +1,4 @@
-"""The commands `check`, `examples` and `schema`."""
+"""The commands `check`, `expand`, `examples` and `schema`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from hub_mosaik.cli.common import BAD_INPUT, Assignments, ScenarioArgument, exit_on_error, load
-from hub_mosaik.errors import Problem, ScenarioError, hint
+from hub_mosaik.errors import Problem, RefusedError, ScenarioError, hint
 
 
 def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
@@ -20,6 +20,36 @@ def check(scenario: ScenarioArgument, assignments: Assignments = None) -> None:
     devices = sum(len(hub.devices) for hub in case.scenario.hubs.values())
     sizes = f"Hubs: {len(case.scenario.hubs)}, devices: {devices}, steps: {case.timeline.steps}"
     typer.echo(f"{scenario} is valid. {sizes}")
+
+
+def expand(
+    scenario: ScenarioArgument,
+    file: Annotated[
+        Path | None, typer.Argument(help="The YAML file to write; by default it is printed.")
+    ] = None,
+    assignments: Assignments = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a scenario with the hubs that its `populate` makes."""
+    from hub_mosaik.results.files import write_whole
+    from hub_mosaik.scenario.document import MAX_FILE_MB, to_yaml
+    from hub_mosaik.scenario.export import to_data
+
+    with exit_on_error(BAD_INPUT):
+        if file is not None and file.exists() and not overwrite:
+            raise RefusedError(f"{file} exists already; choose another file, or add --overwrite")
+        case = load(scenario, assignments)
+        text = f"# Written by hub-mosaik expand.\n{to_yaml(to_data(case))}".encode()
+        if len(text) > MAX_FILE_MB * 1e6:
+            raise RefusedError(
+                f"it would be over the {MAX_FILE_MB} MB of a scenario file; shorten the period"
+            )
+        if file is None:
+            typer.echo(text, nl=False)
+            return
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(file, lambda draft: draft.write_bytes(text))
+    typer.echo(f"Written to {file}. Hubs: {len(case.scenario.hubs)}")
 
 
 def examples(

@@ -36,7 +36,10 @@ class Case:
     def __init__(
         self, scenario: Scenario, *, check_grid: bool = True, damaged: Damaged = lambda _: False
     ) -> None:
-        self.scenario = scenario
+        self.scenario = self.written = scenario
+        """`written` still has the templates of `populate`, where `scenario` has their hubs."""
+        self.homes: dict[str, list[str]] = {}
+        """The names of those hubs, by template."""
         self.timeline = scenario.time.timeline()
         problems = [Problem(*mistake) for mistake in reference_mistakes(scenario, damaged)]
         self.heat: CaseHeat | None = None

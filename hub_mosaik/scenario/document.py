@@ -176,6 +176,23 @@ class Document:
         return merged | own
 
 
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.Node:
+        """PyYAML quotes by YAML 1.1, where 1e3 and 08 are text."""
+        style = None if isinstance(_plain_scalar(text), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def to_yaml(data: object) -> str:
+    """Text that `Document.read` reads back as the same data."""
+    return yaml.dump(
+        data, None, _Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
+    )
+
+
 def _odd_spaces(text: str) -> dict[int, str]:
     """By line, the white space outside quotes and comments that looks like a space and is none."""
     found = {}

@@ -13,6 +13,7 @@ from hub_mosaik.errors import KeyPath, Problem, ScenarioError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import Document
 from hub_mosaik.scenario.model import VERSION, Scenario
+from hub_mosaik.scenario.populating import Population
 from hub_mosaik.scenario.shipped import find_scenario
 from hub_mosaik.scenario.size import size_problems
 from hub_mosaik.spec import Damaged
@@ -69,9 +70,27 @@ def _is_ignored(key: str) -> bool:
 
 
 def _case(scenario: Scenario, check_grid: bool, damaged: Damaged = lambda _: False) -> Case:
+    if scenario.populate and not any(damaged((key,)) for key in ("populate", "grid", "time")):
+        return _populated(scenario, check_grid, damaged)
     if problems := list(size_problems(scenario)):
         raise ScenarioError(problems)
-    return Case(scenario, check_grid=check_grid, damaged=damaged)
+    # Where a template has errors, nothing can be said of the hubs that it would have made.
+    lacks_hubs = damaged(("populate",)) or bool(scenario.populate)
+    return Case(
+        scenario,
+        check_grid=check_grid,
+        damaged=lambda key: damaged(key) or (lacks_hubs and key[:1] == ("hubs",)),
+    )
+
+
+def _populated(written: Scenario, check_grid: bool, damaged: Damaged) -> Case:
+    population = Population(written)
+    try:
+        case = _case(population.scenario, check_grid, damaged)
+    except ScenarioError as error:
+        raise ScenarioError(population.at_templates(error.problems)) from None
+    case.written, case.homes, case.doubts = written, population.homes, population.at_templates(case.doubts)
+    return case
 
 
 def _check(document: Document, check_grid: bool) -> Case:

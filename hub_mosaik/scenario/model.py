@@ -20,6 +20,7 @@ from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.operator import Operator
 from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
+from hub_mosaik.scenario.template import OWN_LOAD, LoadForecast, Patterns, TemplateDevice, share_mistakes
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
 from hub_mosaik.timeline import Time
 from hub_mosaik.values import Allowed, Limit, Price, Varying
@@ -27,6 +28,8 @@ from hub_mosaik.values import Allowed, Limit, Price, Varying
 VERSION = 1
 PUMP = "network_pump"
 """The heat network's pumps, in the result columns of the hub that pays for them."""
+
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**31)]
 
 
 def _parse_bus(value: Any) -> int | str:
@@ -69,6 +72,34 @@ class Hub(Spec):
     @property
     def kvar_per_kw(self) -> float:
         return math.tan(math.acos(self.power_factor))
+
+
+class Template(Hub):
+    """Makes a hub of each of the grid's loads that it chooses, at that load's bus."""
+
+    devices: dict[Name, TemplateDevice] = Field(default_factory=dict)  # type: ignore[assignment]
+    """As in a hub. Any value may be a range, and `with: <device>` ties one to the homes of another."""
+    loads: Patterns | None = None
+    """Indices, or names with `*`, `?` and `[1-5]`. By default all that are in service."""
+    profiles: Patterns | None = None
+    """Keeps to the loads with these SimBench profiles, written likewise."""
+    shares: dict[Name, Fraction] = Field(default_factory=dict)
+    """By device: of the homes, or of those that have the device that it comes `with`. By default 1."""
+    seed: Seed | None = None
+    """For placement and ranges. By default the scenario's."""
+    keep_load: StrictBool = True
+    """Whether each hub has its load as the demand `load`. If not, the devices alone replace it."""
+    load_forecast: LoadForecast = None
+    """Of that demand; by default exact."""
+
+    def mistakes(self) -> Mistakes:
+        if self.bus is not None:
+            yield ("bus",), "each hub is at its load's bus; choose them with `loads`"
+        if self.keep_load and OWN_LOAD in self.devices:
+            yield ("devices", OWN_LOAD), "this is the name of the grid's own load; see `keep_load`"
+        if self.load_forecast is not None and not self.keep_load:
+            yield ("load_forecast",), "there is no load to forecast, since `keep_load` is false"
+        yield from share_mistakes(self.devices, self.shares)
 
 
 class Weights(Spec):
@@ -155,7 +186,7 @@ class Scenario(Spec):
     time: Time
     currency: str = "EUR"
     """A label: nothing is converted."""
-    seed: Annotated[int, Field(strict=True, ge=0, lt=2**31)] = 0
+    seed: Seed = 0
     """For everything that is drawn at random, the solver's choices included."""
     series: dict[Name, Annotated[Varying, Allowed(unlimited=True)]] = Field(default_factory=dict)
     """Values that vary, for other keys to refer to by name."""
@@ -163,6 +194,8 @@ class Scenario(Spec):
     emission_prices_per_kg: dict[Name, NonNegative] = Field(default_factory=dict)
     """By pollutant."""
     hubs: dict[Name, Hub] = Field(default_factory=dict)
+    populate: dict[Name, Template] = Field(default_factory=dict)
+    """Makes more hubs from the grid's loads, named `<template>_<index of the load>`."""
     links: dict[Name, Link] = Field(default_factory=dict)
     boreholes: dict[Name, Borehole] = Field(default_factory=dict)
     grid: Grid | None = None

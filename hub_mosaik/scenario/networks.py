@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, RunError, hint
 from hub_mosaik.networks.factors import Factors
@@ -23,7 +22,7 @@ from hub_mosaik.networks.power.grid import BRANCH_TABLES, dead_buses, find_eleme
 from hub_mosaik.networks.power.own_elements import OwnElements
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.scenario.model import Scenario
-from hub_mosaik.series.resampling import resample, to_seconds
+from hub_mosaik.series.simbench import SimbenchYear
 from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Array
 
@@ -51,15 +50,9 @@ class CaseNetworks:
 
     @cached_property
     def _own(self) -> OwnElements:
-        def lay_out(times: pd.DatetimeIndex, values: Array) -> Array:
-            try:
-                return resample(to_seconds(times, "UTC"), values, self._timeline)
-            except InputError as error:
-                raise InputError(f"the grid's profiles do not fit the run: {error}") from error
-
         if self._scenario.grid is None:
             raise ValueError("the scenario has no grid")
-        return OwnElements(self._scenario.grid, self._loaded, lay_out)
+        return OwnElements(self._scenario.grid, self._loaded, SimbenchYear(self._timeline).lay_out)
 
     @property
     def net(self) -> Net:

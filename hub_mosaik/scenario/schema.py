@@ -21,6 +21,8 @@ from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.part_load import PartLoad, PartLoadConverter
 from hub_mosaik.devices.parts.registry import DEVICE_TYPES, register_device
 from hub_mosaik.scenario.model import VERSION, Scenario
+from hub_mosaik.scenario.ranges import Between, OneOf
+from hub_mosaik.scenario.template import WITH, DeviceData
 from hub_mosaik.spec import DURATION_PATTERN, Spec, format_duration
 from hub_mosaik.values import Persistence, Published, Readings, SeededError
 from hub_mosaik.values.parsing import SOURCES
@@ -132,6 +134,8 @@ class _Builder:
         if kind is Readings:  # a bare list stands for its values
             values = self._value(kind.model_fields["values"].annotation)
             return {"anyOf": [values, self._defined(kind)]}
+        if kind is DeviceData:
+            return self._template_device()
         if kind is Device:
             return self._device()
         if isinstance(kind, type) and issubclass(kind, Spec):
@@ -185,6 +189,17 @@ class _Builder:
                 for name, kind in sorted(DEVICE_TYPES.items())
             ]
         return _reference("device")
+
+    def _template_device(self) -> Schema:
+        """Since a range may stand for any value, only loading checks the other keys."""
+        ranges = {"anyOf": [self._defined(Between), self._defined(OneOf), {}]}
+        return {
+            "title": "device with ranges",
+            "type": "object",
+            "properties": {"type": {"enum": sorted(DEVICE_TYPES)}, WITH: {"type": "string"}},
+            "required": ["type"],
+            "additionalProperties": ranges,
+        }
 
     def _varying(self, allowed: Range) -> Schema:
         number: Schema = {"type": "number"}

@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from pydantic import Field, StrictBool
+from pydantic import Field, PlainValidator, StrictBool
 
 from hub_mosaik.errors import InputError, hint
 from hub_mosaik.networks.limits import ColumnLimit
-from hub_mosaik.networks.power.controllers import check_models, shift_series
+from hub_mosaik.networks.power.controllers import check_models, controlled_cells, shift_series
 from hub_mosaik.networks.power.coverage import is_ac
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
 from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
@@ -29,6 +29,17 @@ _RATINGS = {
 BRANCH_TABLES = tuple(_RATINGS)
 _NO_LIMIT = {"min_vm_pu": 0.0, "max_vm_pu": 2.0, "max_loading_percent": 0.0}
 """What pandapower fills a column with, once another element is given a limit."""
+
+
+def _parse_key(value: Any) -> int | str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise ValueError(f"must be an index or a name, but is {value!r}")
+    return int(value)
+
+
+ElementKey = Annotated[int | str, PlainValidator(_parse_key)]
 
 
 class GridLimits(Spec):
@@ -76,8 +87,10 @@ class Grid(Spec):
     """By index or name."""
     sgens: dict[_Key, ElementSeries] = Field(default_factory=dict)
     """By index or name."""
+    without_loads: tuple[ElementKey, ...] = ()
+    """Loads to take out of the grid, by index or name."""
     profiles: StrictBool = False
-    """Whether its elements follow the SimBench profiles (for 2016) or OpenDSS load shapes that it holds."""
+    """Whether its elements follow the SimBench profiles or OpenDSS load shapes that it holds."""
     limits: GridLimits = GridLimits()
 
     @property
@@ -112,6 +125,8 @@ class Grid(Spec):
         else:
             net = load_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
         _check(net)
+        if self.without_loads:
+            _drop_loads(net, self.without_loads)
         # SimBench grids may leave the voltage-dependent shares empty, and then never converge.
         for column in net.load.filter(regex="^const_.*_percent$"):
             net.load[column] = net.load[column].astype(float).fillna(0.0)
@@ -123,7 +138,7 @@ class Grid(Spec):
     def from_step(self, first: int) -> Grid:
         """For a run that begins so many steps later. The series of controllers know steps, and no times."""
         if first and (self.file or self.net is not None):
-            net = self.model_copy(update={"load_scale": 1.0, "sgen_scale": 1.0}).load()
+            net = self.model_copy(update={"load_scale": 1.0, "sgen_scale": 1.0, "without_loads": ()}).load()
             if shift_series(net, first):
                 return self.model_copy(update={"file": None, "net": net})
         return self
@@ -159,6 +174,18 @@ def _check(net: Net) -> None:
             for index, rating in net[table][column][net[table][column] <= 0].items():
                 raise InputError(f"{column} of {table} {index} is {rating:g}; its loading needs one above 0")
     check_models(net)
+
+
+def _drop_loads(net: Net, keys: tuple[int | str, ...]) -> None:
+    try:
+        dropped = {find_element(net, "load", key) for key in keys}
+    except InputError as error:
+        raise InputError(f"in `without_loads`, {error}") from error
+    for (table, _, index), controller in controlled_cells(net).items():
+        if table == "load" and index in dropped:
+            raise InputError(f"load {index} is in `without_loads`, but the grid's {controller} sets it")
+    for table in ("load", "res_load"):
+        net[table] = net[table][~net[table].index.isin(dropped)].copy()
 
 
 def result_column(table: str, index: object) -> str:

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from hub_mosaik.errors import InputError, hint
+from hub_mosaik.errors import InputError
 from hub_mosaik.networks.factors import Factors
 from hub_mosaik.networks.power.controllers import controlled_cells, offer_power
 from hub_mosaik.networks.power.grid import ElementSeries, Grid, find_element
+from hub_mosaik.networks.power.simbench_profiles import LayOut, SimbenchProfiles
 from hub_mosaik.networks.power.sources import Net
 from hub_mosaik.values import Array, Profile, Varying
 
 _SIGNS = {"load": 1, "sgen": -1, "storage": 1, "gen": -1}
 _UNITS = {"p_mw": 1, "q_mvar": 1j}
-_SIMBENCH_START = "2016-01-01T00:00+01:00"
 
 
 class OwnElements(Factors):
@@ -28,17 +26,14 @@ class OwnElements(Factors):
     For pandapower's own power flow, `write` puts them back into their tables instead.
     """
 
-    def __init__(self, grid: Grid, net: Net, lay_out: Callable[[pd.DatetimeIndex, Array], Array]) -> None:
-        """Changes `net`. `lay_out` puts values with their times onto the run's steps."""
+    def __init__(self, grid: Grid, net: Net, lay_out: LayOut) -> None:
+        """Changes `net`."""
         super().__init__()
-        self.net, self._lay_out = net, lay_out
-        self._follows_profiles, self._controlled = grid.profiles, controlled_cells(net)
-        self._profiles: dict[tuple[str, str], Array] = {}
+        self.net, self._controlled = net, controlled_cells(net)
+        self._profiles = SimbenchProfiles(net, lay_out) if grid.profiles else None
         self._entries: list[tuple[complex, int, int]] = []
         self._cells: defaultdict[tuple[str, str], dict[int, tuple[float, int]]] = defaultdict(dict)
         """By table and column, then index: the size, and the position of its factor."""
-        if grid.profiles and not net.get("profiles"):
-            raise InputError("`profiles` is true, but the grid holds no SimBench profiles")
         for table in _SIGNS:
             scale = {"load": grid.load_scale, "sgen": grid.sgen_scale}.get(table, 1.0)
             listed = {"load": grid.loads, "sgen": grid.sgens}.get(table, {})
@@ -79,7 +74,7 @@ class OwnElements(Factors):
             common = []
         for column, stored_size in stored.items():
             own = series[column]
-            profile = self._simbench(table, row, column) if self._follows_profiles and own is None else []
+            profile = self._simbench(table, row, column) if own is None else []
             if factors := [*common, *(profile if own is None else [own])]:
                 size = stored_size if own is None else 1e-3
                 position = self._vary(table, column, row.Index, size, factors)
@@ -98,19 +93,7 @@ class OwnElements(Factors):
             raise InputError(f"the scenario and the grid's {controller} both set {column} of {table} {index}")
 
     def _simbench(self, table: str, row: Any, column: str) -> list[Array]:
-        """The element's profile, if it has one: shares of its power, for each quarter hour of 2016."""
-        if not isinstance(getattr(row, "profile", None), str) or (table != "load" and column != "p_mw"):
+        """The element's profile, if it has one: shares of its power, one a step."""
+        if self._profiles is None or (name := self._profiles.name_of(table, row, column)) is None:
             return []
-        name = row.profile + ({"p_mw": "_pload", "q_mvar": "_qload"}[column] if table == "load" else "")
-        # A store and a generator may have profiles of one name.
-        keys = [table] if table in ("load", "storage") else ["renewables", "powerplants"]
-        if (keys[0], name) not in self._profiles:
-            stored = self.net.profiles
-            frames = [stored[key] for key in keys if key in stored]
-            values = next((frame[name] for frame in frames if name in frame), None)
-            if values is None:
-                known = (column for frame in frames for column in frame)
-                raise InputError(f"the grid holds no profile '{name}'{hint(name, known)}")
-            index = pd.date_range(_SIMBENCH_START, periods=len(values), freq="15min")
-            self._profiles[keys[0], name] = self._lay_out(index, values.to_numpy(dtype=float))
-        return [self._profiles[keys[0], name]]
+        return [self._profiles.shares(table, name)]

@@ -25,6 +25,16 @@ _HELPER = re.compile(r"^_|^get_|json|path")
 
 
 def build_network(name: str, arguments: dict[str, Any]) -> Net:
+    return _build(name, **arguments) if arguments else copy.deepcopy(_by_name(name))
+
+
+@lru_cache(maxsize=1)
+def _by_name(name: str) -> Net:
+    """A run loads its grid several times."""
+    return _build(name)
+
+
+def _build(name: str, /, **arguments: Any) -> Net:
     from pandapower import networks
 
     builders = {
@@ -82,6 +92,11 @@ def _from_excel(path: Path, data: bytes) -> Net:
 
 
 def from_simbench(code: str) -> Net:
+    return copy.deepcopy(_by_code(code))
+
+
+@lru_cache(maxsize=1)
+def _by_code(code: str) -> Net:
     try:
         import simbench
     except ImportError as error:
