@@ -31,7 +31,7 @@ populate:
         max_charge_kw: 11
         charge_efficiency: 0.9
         sessions:
-          weekly: [{arrive: "18:00", leave: "07:00", spread: 90min, probability: 0.8,
+          weekly: [{arrive: "18:00", leave: "07:00", spread: 1h, probability: 0.9,
                     energy_kwh: {between: [8, 20]}, spread_kwh: 4}]
       pump: {type: carnot_heat_pump, source_c: air, supply_c: 35, max_heat_kw: {between: [8, 13], draw: house}}
       rooms: {type: building, with: pump, floor_area_m2: {between: [110, 190], draw: house},

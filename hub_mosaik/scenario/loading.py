@@ -89,6 +89,8 @@ def _populated(written: Scenario, check_grid: bool, damaged: Damaged) -> Case:
         case = _case(population.scenario, check_grid, damaged)
     except ScenarioError as error:
         raise ScenarioError(population.at_templates(error.problems)) from None
+    if problems := population.unplaced_problems(damaged):
+        raise ScenarioError(problems)
     case.written, case.homes, case.doubts = written, population.homes, population.at_templates(case.doubts)
     return case
 

@@ -13,10 +13,12 @@ from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.coupled import Coupled
 from hub_mosaik.errors import KeyPath, Problem, ScenarioError
+from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.grid_loads import GridLoads
 from hub_mosaik.scenario.model import Hub, Scenario, Template
 from hub_mosaik.scenario.placement import owners, quantile
 from hub_mosaik.scenario.template import OWN_LOAD, DeviceRanges
+from hub_mosaik.spec import Damaged
 from hub_mosaik.values import Daily, Product, Profile, Sum, Varying
 
 
@@ -28,6 +30,8 @@ class Population:
         """The hubs' names, by template."""
         self._template_of: dict[str, str] = {}
         self._written = written
+        self._unplaced: dict[str, Hub] = {}
+        """A home with every device, for each template of which some device is in no home."""
         if written.grid is None or written.grid.opendss is not None:
             why = "there is no `grid`" if written.grid is None else "an `opendss` grid is not supported"
             raise ScenarioError([Problem(("populate",), f"needs the loads of a pandapower grid, and {why}")])
@@ -57,6 +61,8 @@ class Population:
         makers = {device: DeviceRanges(data) for device, data in template.devices.items()}
         placed = owners(template, list(names), seed)
         carriers = {carrier for maker in makers.values() for carrier in maker.least.carriers}
+        if not all(placed.values()):
+            self._unplaced[name] = Hub(devices={device: maker.least for device, maker in makers.items()})
         hubs, problems = {}, []
         for load, hub in names.items():
             devices = {}
@@ -95,6 +101,17 @@ class Population:
         for key in keys.keys() & {"max_import_kw", "max_export_kw"}:
             keys[key] = {carrier: kw for carrier, kw in keys[key].items() if carrier not in lacking}
         return Hub.model_validate({"bus": self._loads.bus(load), **copy.deepcopy(keys), "devices": devices})
+
+    def unplaced_problems(self, damaged: Damaged) -> list[Problem]:
+        """Of devices that no home has, so that a slip does not wait until a study raises their share."""
+        if self._unplaced:
+            trial = self._written.model_copy(update={"hubs": self._unplaced, "populate": {}})
+            try:
+                Case(trial, check_grid=False, damaged=damaged)
+            except ScenarioError as error:
+                of_devices = (one for one in error.problems if one.key[:3:2] == ("hubs", "devices"))
+                return [replace(one, key=("populate", *one.key[1:])) for one in of_devices]
+        return []
 
     def at_templates(self, problems: Iterable[Problem]) -> list[Problem]:
         """Those of homes move to the keys that the user wrote, and each is told once."""
