@@ -123,8 +123,16 @@ class GridModel(NetworkModel):
             (values, (buses, np.arange(len(buses)))), (len(self._flow.position), len(buses))
         )
         no_load = sparse.csr_array((len(self._flow.position), 2 * self._has_controllers))
-        self._controls_to_load_mva: Any = own
-        self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva, no_load]).tocsr()
+        hubs = case.scenario.hubs
+        reactive = {hub: bus for hub, bus in case.networks.buses.items() if hubs[hub].reactive_kvar != 0}
+        self._reactive_kvar = [hubs[hub].reactive_kvar for hub in reactive]
+        """Given inputs, after the factors of the grid's own elements."""
+        places = [self._flow.position[bus] for bus in reactive.values()]
+        drawn = sparse.eye_array(len(self._flow.position), dtype=complex, format="csc")[:, places] * (
+            1j / 1000
+        )
+        self._hubs_to_load_mva: Any = sparse.hstack([own, 0 * self._own.patterns_mva, drawn, no_load]).tocsr()
+        self._to_load_mva: Any = sparse.hstack([own, self._own.patterns_mva, drawn, no_load]).tocsr()
         self._exchanged = np.append(1000 * values.real, np.zeros(self._to_load_mva.shape[1] - len(values)))
         self._output = {limit.column: index for index, limit in enumerate(self.limits)}
         self._error = ModelError(self.low, self.high, self.tolerance)
@@ -133,7 +141,9 @@ class GridModel(NetworkModel):
         def value(part: Varying) -> Any:
             return window.forecast(part) if isinstance(part, Profile) else part
 
-        return self._own.factors(value, slice(window.start, window.start + window.length))
+        factors = self._own.factors(value, slice(window.start, window.start + window.length))
+        kvar = (np.broadcast_to(value(part), window.length) for part in self._reactive_kvar)
+        return np.column_stack([factors, *kvar])
 
     def given(self, window: Window) -> Array:
         factors = self._factors(window)
@@ -160,7 +170,8 @@ class GridModel(NetworkModel):
         if not readings or before < 0:
             return Bias()
         controls = [window.state.grid_powers[key] for key in self.controls]
-        given = [*self._case.own_factors(before), *((before, 0) if self._has_controllers else ())]
+        given = [*self._case.own_factors(before), *map(self._case.inputs.at(before), self._reactive_kvar)]
+        given += (before, 0) if self._has_controllers else ()
         modelled, without_hubs = self.evaluate(np.array([[*controls, *given], [*self.idle, *given]]))
         measured = np.full(len(modelled), np.nan)
         measured[[self._output[column] for column in readings]] = list(readings.values())
@@ -216,13 +227,11 @@ class GridModel(NetworkModel):
 
     def _set_up(self, inputs: Array) -> np.ndarray:
         """Put the grid into a case's step and state, and return the hubs' load by bus."""
-        controls, given = np.split(inputs, [len(self.controls)])
+        factors = inputs[len(self.controls) :][: self._own.patterns_mva.shape[1]]
         if self._has_controllers:
-            self._flow.state = self._states[int(given[-1])]
-            self._flow.set_time(int(given[-2]), given[:-2])
-        else:
-            self._flow.set_time(0, given)
-        return np.asarray(self._controls_to_load_mva @ controls)
+            self._flow.state = self._states[int(inputs[-1])]
+        self._flow.set_time(int(inputs[-2]) if self._has_controllers else 0, factors)
+        return np.asarray(self._hubs_to_load_mva @ inputs)
 
     def _solve(self, inputs: Array) -> tuple[Array, int]:
         """By `runpp`: the outputs, and the number of the state that the case leaves."""
