@@ -29,8 +29,6 @@ class AirHeatPump(CopHeater, SuppliesAtTemperature):
         return formula(_air_source_cop, self._supply_c(at), at.value(self.outdoor_c))
 
     def doubts(self, array: Callable[[Varying], Array]) -> Mistakes:
-        if self.follows_network:  # it is judged with the network's temperatures
-            return
         lift_k = array(self.supply_c) - array(self.outdoor_c)
         # Most summers have some hours of a low lift, in which little heat is needed.
         worst_k = lift_k.max() if lift_k.max() > 60 else np.median(lift_k)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hub_mosaik.algebra import total
 from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
+from hub_mosaik.dispatch.constraints.heat_linearisation import heat_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
 from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
@@ -31,13 +32,17 @@ def build_model(
         for copy in scenarios.copies:
             scenarios.refiners += [
                 *ground_refiners(copy, whole_run=whole_run),
+                *heat_refiners(copy, followed_steps, whole_run=whole_run),
                 *tier_refiners(copy),
                 *network_refiners(copy, followed_steps),
             ]
         return scenarios.copies, [scenarios, _PlannedExchange(scenarios.copies)]
     formulation = Formulation(case)
     refiners = [*ground_refiners(formulation, whole_run=whole_run), _PlannedExchange([formulation])]
-    refiners += tier_refiners(formulation)
+    refiners += [
+        *heat_refiners(formulation, followed_steps, whole_run=whole_run),
+        *tier_refiners(formulation),
+    ]
     if settings.confidence is None or not uncertain:
         return [formulation], [*refiners, *network_refiners(formulation, followed_steps)]
     from hub_mosaik.dispatch.uncertainty.chance import Chance

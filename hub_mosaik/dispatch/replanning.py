@@ -52,7 +52,7 @@ class Departures:
         self._variables = [at for at in formulation.watched if isinstance(variables[at].past, Signal)]
         self._pasts = [variables[at].past for at in self._variables]
         self._hears_of_arrival = formulation.hears_of_arrival
-        self._fields = list(formulation.fields.values())
+        self._fields, self._heat = list(formulation.fields.values()), formulation.heat
 
     def any(self, solved: Solved, step: int, end: int, state: Measurements) -> bool:
         """At the start of a later step of a plan that is to serve until `end`."""
@@ -62,6 +62,8 @@ class Departures:
             return True
         window = Window(step, 1, 0, solved.window.forecast, state)
         if any(_ground_departs(field, solved, window) for field in self._fields):
+            return True
+        if self._heat is not None and self._heat.expected.departs(step, state):
             return True
         found = (evaluate(past, window) for past in self._pasts)
         measured = np.array([past.flat[0] if isinstance(past, np.ndarray) else past for past in found], float)

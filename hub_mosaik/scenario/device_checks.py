@@ -8,6 +8,7 @@ from hub_mosaik.devices.building import Building
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.coupled import Coupled
 from hub_mosaik.errors import hint
+from hub_mosaik.scenario.heat_dispatch_checks import at_hottest_supply, heat_dispatch_mistakes
 from hub_mosaik.scenario.model import Scenario, built_devices_of, devices_of
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.spec import Damaged, Mistakes
@@ -25,6 +26,7 @@ def device_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
             )
         if isinstance(device, Building) and (option := sized.get(f"{hub}.{name}")):
             yield ("design", "options", option, "size"), f"the building '{hub}.{name}' has no size to choose"
+    yield from heat_dispatch_mistakes(scenario, damaged)
     for hub, spec in scenario.hubs.items():
         if not damaged(place := ("hubs", hub, "devices")):
             yield from (((*place, *key), text) for key, text in _coupling_mistakes(spec.devices))
@@ -32,7 +34,8 @@ def device_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
 
 def device_doubts(scenario: Scenario, array: Callable[[Varying], Array]) -> Mistakes:
     for hub, name, device in built_devices_of(scenario):
-        yield from ((("hubs", hub, "devices", name, *key), text) for key, text in device.doubts(array))
+        found = at_hottest_supply(device, scenario).doubts(array)
+        yield from ((("hubs", hub, "devices", name, *key), text) for key, text in found)
         if scenario.dispatch.confidence is not None and isinstance(device, Building | Coupled):
             what = "comfort band" if isinstance(device, Building) else "shared limit"
             yield ("dispatch", "confidence"), f"keeps no margin to the {what} of '{hub}.{name}'"

@@ -43,6 +43,8 @@ def _of_hubs(scenario: Scenario) -> Mistakes:
             yield ("hubs", name, "max_apparent_kva"), "on reactive power without a `grid`"
         for key in ("max_import_kw", "max_export_kw"):
             for carrier, limit_kw in getattr(hub, key).items():
+                if carrier == "heat" and hub.heat_node is not None:
+                    continue
                 if (meter := meters.get((name, carrier))) is None:
                     yield ("hubs", name, key, carrier), f"without a supply of {carrier}; links do not count"
                 elif key == "max_export_kw" and limit_kw != 0:

@@ -96,7 +96,9 @@ def test_a_populated_simbench_grid_gives_its_own_power_flow():
         pandapower.runpp(net, numba=False)
         assert voltages(results)[step] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
     households = load_case(scenario | {"time": time, "populate": {"home": {"profiles": "H0*"}}})
-    assert households.homes["home"] == [f"home_{at}" for at in net.load.index[net.load.profile.str[:2] == "H0"]]
+    assert households.homes["home"] == [
+        f"home_{at}" for at in net.load.index[net.load.profile.str[:2] == "H0"]
+    ]
 
 
 @settings(max_examples=25)

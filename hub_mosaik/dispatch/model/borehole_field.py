@@ -17,6 +17,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Carry, Expression, Penalty, Program, Quantity, Signal, apply, total
 from hub_mosaik.dispatch.model.ground_trajectory import Expected, Trajectory
+from hub_mosaik.dispatch.model.trust_region import keep_within
 from hub_mosaik.ground.response import FLUID, WALL, Response
 from hub_mosaik.ground.transfer_function import fitted_response
 from hub_mosaik.plant.boreholes import field_response
@@ -105,7 +106,7 @@ class FieldModel:
         self.extraction_kw = program.variable("extraction_kw", lower=-math.inf)
         program.require(self.extraction_kw.equals(total(self._draws)))
         more_kw = self.extraction_kw - self.trajectory.extraction_kw
-        self._distrust(more_kw)
+        keep_within(program, more_kw, Signal(lambda _: self.trusted_kw))
 
         lags = [self._state(math.inf) for _ in self.reduced.time_constants_h]
         for lag, kept in zip(lags, self.reduced.kept(program.step_h).tolist(), strict=True):
@@ -120,14 +121,6 @@ class FieldModel:
             if np.isfinite(limits_c[row]).any():
                 self.limited_c[row] = change_k + apply(operator.itemgetter(row), self.trajectory.ends_c)
                 self._limit(row, *limits_c[row])
-
-    def _distrust(self, more_kw: Expression) -> None:
-        program = self._program
-        trusted_kw: Quantity = Signal(lambda _: self.trusted_kw)
-        above, below = program.variable(), program.variable()
-        program.require((more_kw - above + below).between(-trusted_kw, trusted_kw))
-        # At the window's highest price: above all that a better COP can save, and below any shortage.
-        program.penalise((above + below) / Penalty.SPILL.value, Penalty.SPILL)
 
     def _limit(self, row: int, least_c: float, most_c: float) -> None:
         """Dearer to break than any fuel, and cheaper than leaving demand unserved."""

@@ -22,6 +22,7 @@ from hub_mosaik.dispatch.model.borehole_field import FieldModel, model_fields
 from hub_mosaik.dispatch.model.charges import PlannedCharge
 from hub_mosaik.dispatch.model.couplings import Couplings
 from hub_mosaik.dispatch.model.day_ahead import by_step, decide_as_published
+from hub_mosaik.dispatch.model.heat.network import HeatModel
 from hub_mosaik.dispatch.model.meters import Hull, declare_meter
 from hub_mosaik.messages import Node
 from hub_mosaik.scenario.case import Case
@@ -92,6 +93,12 @@ class Formulation:
         self._most_in_kw: dict[Meter, Quantity] = {}
         self.fields = model_fields(case, program)
         self._forecasts: dict[object, Quantity] = {}
+        self.heat = None
+        if case.heat is not None and case.heat.hubs:
+            self.heat = HeatModel(case, case.heat, program, self.forecast, fine=hasattr(case, "inputs"))
+        self.followers = {
+            f"{hub}.{name}" for hub, name, d in devices_of(case.scenario) if d.follows_heat_network
+        }
         # Of two equal shortages take the later one, since a hub serves what it can at once.
         self._urgency = 1 + 1e-3 / (1 + program.step)
         self.couplings = Couplings(program)
@@ -116,6 +123,8 @@ class Formulation:
                 link.constrain(program, *(_HubView(self, hub, name) for hub in (link.from_hub, link.to_hub)))
         for field in self.fields.values():
             field.finish()
+        if self.heat is not None:
+            self._add_heat_network(self.heat)
         for meter in case.meters:
             self._add_meter(meter)
         for hub, carriers in case.carriers.items():
@@ -206,8 +215,9 @@ class Formulation:
             ]
             others_kw = self._most_in_kw[meter] if len(meter.hubs) > 1 else 0.0
             beyond_kw = math.inf if meter.with_network else add_up([*sales, others_kw])
-            export_kw = self.forecast(self.case.scenario.hubs[node[0]].max_export_kw.get(node[1], math.inf))
-            most_kw = most_kw + apply(np.minimum, export_kw, beyond_kw)
+            most_kw = most_kw + apply(np.minimum, self._exchange_limits_kw(node)[1], beyond_kw)
+        elif node[1] == "heat" and self.heat is not None and node[0] in self.heat.sources:
+            most_kw = most_kw + self._exchange_limits_kw(node)[1]
         return most_kw * 1.001  # so that it never binds, and distorts no marginal price
 
     @contextmanager
@@ -241,14 +251,34 @@ class Formulation:
             reach = power * math.cos(angle) + size * math.sin(angle)
             program.require(reach - over <= apparent_kva * math.cos(math.pi / _POLYGON_SIDES))
 
+    def _exchange_limits_kw(self, node: Node) -> tuple[Quantity, Quantity]:
+        """On the import, and on the export."""
+        hub = self.case.scenario.hubs[node[0]]
+        import_kw, export_kw = (
+            limits.get(node[1], math.inf) for limits in (hub.max_import_kw, hub.max_export_kw)
+        )
+        return self.forecast(import_kw), self.forecast(export_kw)
+
+    def _add_heat_network(self, heat: HeatModel) -> None:
+        self.program.owner = "heat_network"
+        for hub in heat.hubs:
+            import_kw, export_kw = self._exchange_limits_kw((hub, "heat"))
+            lower = -export_kw if hub in heat.sources else 0.0
+            self.exchange[hub, "heat"] = self.program.variable(
+                f"{hub}.exchange", lower=lower, upper=import_kw
+            )
+        surplus_kw = [total(self.flows[hub, "heat"]) for hub in heat.hubs]
+        heat.finish({hub: self.exchange[hub, "heat"] for hub in heat.hubs}, surplus_kw)
+        if heat.pump_hub is not None and heat.pump_kw is not None:
+            self.flows[heat.pump_hub, "electricity"].append(-heat.pump_kw)
+            self.sheddable[heat.pump_hub, "electricity"].append(heat.expected.pump_kw)
+
     def _add_meter(self, meter: Meter) -> None:
         program = self.program
         program.owner = f"supplies.{next(iter(meter.supplies))}"
         most_in, most_out = [], []
         for hub_name in meter.hubs:
-            hub, node = self.case.scenario.hubs[hub_name], (hub_name, meter.carrier)
-            import_kw = self.forecast(hub.max_import_kw.get(meter.carrier, math.inf))
-            export_kw = self.forecast(hub.max_export_kw.get(meter.carrier, math.inf))
+            import_kw, export_kw = self._exchange_limits_kw(node := (hub_name, meter.carrier))
             self.exchange[node] = program.variable(f"{hub_name}.exchange", lower=-export_kw, upper=import_kw)
             surplus = total(self.flows[node])
             most_in.append(apply(np.minimum, import_kw, program.highest(-surplus)))
@@ -302,7 +332,7 @@ class _HubView:
 
     @property
     def network_supply_c(self) -> Quantity:
-        return math.nan
+        return cast(HeatModel, self._formulation.heat).expected.supply_c
 
     def ground(self, borehole: str) -> FieldModel:
         return self._formulation.fields[borehole]
@@ -338,6 +368,8 @@ class _HubView:
             raise ValueError(f"{self._key} injects '{carrier}', which is not among its `carriers`")
         flows = self._formulation.flows[self._hub, carrier]
         self._formulation.couplings.positions[self._key, carrier].append(len(flows))
+        if self._key in self._formulation.followers and carrier != "heat":
+            power_kw = cast(HeatModel, self._formulation.heat).follow(total([power_kw]))
         flows.append(power_kw)
 
     def may_go_unserved(self, carrier: str, power_kw: Quantity) -> None:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.constraints.ground_linearisation import Linearisation
+from hub_mosaik.dispatch.constraints.heat_linearisation import heat_refiners
 from hub_mosaik.dispatch.constraints.network_models import GridModel
 from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser
@@ -42,7 +43,7 @@ class Planner:
         pose = partial(self._pose, fine, own_load_kw, limits, beyond)
         for rounds_left in reversed(range(_NETWORK_ROUNDS)):
             blocks, coarse, window = posed = pose(block)
-            refiners = tier_refiners(coarse)
+            refiners = [*tier_refiners(coarse), *heat_refiners(coarse, window.length, whole_run=False)]
             refiners += [
                 Linearisation(field, _GROUND_TOLERANCE, _GROUND_REVISIONS) for field in coarse.fields.values()
             ]

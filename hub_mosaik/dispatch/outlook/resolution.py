@@ -14,7 +14,7 @@ _FREE_COLUMNS = 64
 """For each step of the run: so many cost less than the step's overhead."""
 _SHARP_COLUMNS = 512
 """The same where block means would hide what a state is about: a peak, or a start."""
-_GROUND_SOLVES = 6
+_LINEARISED_SOLVES = 6
 _FEWEST_BLOCKS = 52
 _NEAR_PAUSE = 0.3
 """The nearest level gets most of the time that there is for making plans again."""
@@ -33,7 +33,8 @@ def resolutions(formulation: Formulation, horizon: int, interval: int) -> list[R
     """From the nearest level to the furthest: some weeks, a year, and the rest of the run."""
     timeline, program = formulation.case.timeline, formulation.program
     variables = formulation.size
-    size = variables * (_GROUND_SOLVES if any(field.drives for field in formulation.fields.values()) else 1)
+    is_linearised = formulation.heat is not None or any(field.drives for field in formulation.fields.values())
+    size = variables * (_LINEARISED_SOLVES if is_linearised else 1)
     day = timeline.steps_in(timedelta(days=1))
     states = [program.variables[index] for index in formulation.states.values()]
     sharp = any(state.carry is Carry.TARGET for state in states) and size <= _SHARP_COLUMNS

@@ -79,6 +79,9 @@ class Scenarios(Refiner):
             self._commit(
                 f"gas.compressor.{name}", [copy.squared_ratios[name] for copy in self.copies], monies
             )
+        supplies_c = [copy.heat.supply_c for copy in self.copies if copy.heat and copy.heat.choice]
+        if supplies_c:
+            self._commit("heat_network", supplies_c, monies)
         if settings.cvar_weight:
             self._add_cvar(settings, monies)
 
@@ -150,17 +153,20 @@ class Scenarios(Refiner):
 
     def _balancers(self) -> Iterator[str]:
         """The devices that the plant moves as a matter of course, and so cannot commit."""
-        supplied = {meter.carrier for meter in self._case.meters}
+        supplied = {(hub, meter.carrier) for meter in self._case.meters for hub in meter.hubs}
+        heat = self.copies[0].heat
         for hub, name, device in devices_of(self._case.scenario):
             if device.role is Role.FREE:
                 yield f"{hub}.{name}"
             if any(self._forecasts.is_uncertain(getattr(device, key)) for key in device.varying()):
-                for carrier in set(device.carriers) - supplied:
-                    others = self._case.scenario.hubs[hub].devices.items()
+                for carrier in (carrier for carrier in device.carriers if (hub, carrier) not in supplied):
+                    # What a hub on a heat network lacks, the network's sources make up.
+                    hubs = heat.sources if heat and carrier == "heat" and hub in heat.hubs else [hub]
                     stores, converters = (
                         [
-                            f"{hub}.{key}"
-                            for key, other in others
+                            f"{own}.{key}"
+                            for own in hubs
+                            for key, other in self._case.scenario.hubs[own].devices.items()
                             if other.role is role and carrier in other.carriers
                         ]
                         for role in (Role.STORE, Role.CONVERTER)

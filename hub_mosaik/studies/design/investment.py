@@ -11,6 +11,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Program, Quantity, Signal, Window, evaluate, total
 from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
+from hub_mosaik.dispatch.constraints.heat_linearisation import heat_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
 from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Optimiser, Refiner, Solved
@@ -160,6 +161,7 @@ class Investment:
         for day in self._formulations:
             refiners += [
                 *ground_refiners(day, whole_run=True),
+                *heat_refiners(day, steps, whole_run=True),
                 *network_refiners(day, steps),
                 *tier_refiners(day),
             ]

@@ -1,0 +1,146 @@
+"""Successive linearisation of the heat network, whose delays follow its flows, and those its temperatures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hub_mosaik.algebra import Expression, Window, evaluate
+from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
+from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.dispatch.model.heat.network import FLOW_MARGIN, HeatModel
+from hub_mosaik.dispatch.model.heat.slopes import HeatSlopes
+from hub_mosaik.dispatch.model.heat.supply import MARGIN_K, WIDEST_TRUST_K
+from hub_mosaik.dispatch.model.heat.trajectory import Operation
+from hub_mosaik.events import Event, Record
+from hub_mosaik.messages import Setpoints
+from hub_mosaik.values import Array
+
+_SHRINK, _GROW = 0.5, 1.5
+_LATER_TRUST_K, _LATER_SEARCHES = 3.0, 1
+"""For a window that goes on from the last one's plan, and whose steps later windows will improve again."""
+_SETTLING_REVISIONS = 12
+"""After the search for a cheaper plan, so many more may go to making it agree with the plant."""
+_WORTH_A_WARNING = 0.02
+_NUDGE_K = 0.01
+
+
+class Effort(NamedTuple):
+    error: float
+    """Allowed in the heat that the sources must give, as a share of the heat that is moved."""
+    gain: float
+    """The least that is worth another revision, as a share of the money."""
+    searches: int
+    """The most revisions that look for one."""
+
+
+_WHOLE_RUN, _WINDOW = Effort(1e-4, 1e-4, 24), Effort(4e-3, 1e-3, 8)
+
+
+class HeatLinearisation(Refiner):
+    """Makes each plan the expected operation, until that gains no more and the plant's own model agrees.
+
+    A step's temperature may move half as far each time that it turns round, as the optimum then lies between.
+    """
+
+    def __init__(self, heat: HeatModel, followed_steps: int, effort: Effort) -> None:
+        self._heat, self._followed_steps, self._effort = heat, followed_steps, effort
+        self._horizon, self._error, self._breach = 0, 0.0, False
+
+    def begin(self, window: Window) -> None:
+        afresh = 3 * self._followed_steps > self._horizon
+        self._horizon, self._heat.trusted_kw = self._horizon or window.length, math.inf
+        self._revisions, self._searches, self._objective = 0, 0, math.inf
+        self._moved_k = np.zeros(window.length)
+        if choice := self._heat.choice:
+            choice.trusted_k = WIDEST_TRUST_K if afresh else _LATER_TRUST_K
+            self._searches = self._effort.searches if afresh else _LATER_SEARCHES
+
+    def revise(self, solved: Solved) -> bool:
+        heat, point = self._heat, solved.solution.point
+        before = evaluate(heat.expected.slopes, solved.window).trajectory.operation
+        planned = Operation(
+            solved.read(heat.supply_c), np.array([*map(solved.read, heat.exchange.values())]).T
+        )
+        moved_k, moved_kw = planned.supply_c - before.supply_c, planned.exchange_kw - before.exchange_kw
+        self._check(solved, planned, moved_k)
+        if abs(self._objective - point.objective) <= self._effort.gain * point.money:
+            self._searches = 0
+        searching = self._revisions < self._searches
+        settled = self._error <= self._effort.error and not self._breach
+        if (settled and not searching) or self._revisions >= self._effort.searches + _SETTLING_REVISIONS:
+            return False
+        if (choice := heat.choice) and searching:
+            turn = moved_k * self._moved_k
+            by = np.where(turn < 0, _SHRINK, np.where(turn > 0, _GROW, 1.0))
+            choice.trusted_k = np.minimum(choice.trusted_k * by, WIDEST_TRUST_K)
+        elif choice:
+            choice.trusted_k = _SHRINK * np.minimum(choice.trusted_k, np.abs(moved_k).max())
+        if self._revisions and not searching:
+            heat.trusted_kw = _SHRINK * min(
+                heat.trusted_kw, np.abs(moved_kw[:, list(heat.moves_kw)]).max(initial=0.0)
+            )
+        self._revisions, self._objective, self._moved_k = self._revisions + 1, point.objective, moved_k
+        return True
+
+    def _check(self, solved: Solved, planned: Operation, moved_k: Array) -> None:
+        """Run the plan through the plant's model, and expect that from now on."""
+        heat, window = self._heat, solved.window
+        outcome = heat.expected.outcome(planned, window)
+        missed_kw = np.abs(solved.read(heat.taken_kw) - outcome.trajectory.taken_kw)
+        if heat.pump_kw is not None:
+            missed_kw += np.abs(solved.read(heat.pump_kw) - outcome.trajectory.pump_kw)
+        for flow_kw, per_k in heat.choice.followers if heat.choice else ():
+            slope = self._slope(flow_kw, solved, planned.supply_c)
+            missed_kw += np.abs((slope - evaluate(per_k, window)) * moved_k)
+            per_k.set(window, slope)
+        self._error = float(missed_kw.sum() / max(np.abs(planned.exchange_kw).sum() / 2, 1e-3))
+        self._breach = self._hides_breach(solved, outcome)
+        heat.expected.set(planned, window)
+
+    def _slope(self, flow_kw: Expression, solved: Solved, supply_c: Array) -> Array:
+        """By the device's own equations, at the planned set-points."""
+
+        def at(other_c: Array) -> Array:
+            window = replace(solved.window, known={self._heat.expected.supply_c: other_c})
+            return replace(solved, window=window).read(flow_kw)
+
+        return (at(supply_c + _NUDGE_K) - at(supply_c - _NUDGE_K)) / (2 * _NUDGE_K)
+
+    def _hides_breach(self, solved: Solved, outcome: HeatSlopes) -> bool:
+        """Whether the plant would pass a limit by clearly more than the plan knows."""
+        heat = self._heat
+        for zone, known_k in enumerate(heat.choice.too_cold_k if heat.choice else ()):
+            if (outcome.spare_k[:, zone] + 1.1 * solved.read(known_k) < MARGIN_K / 10).any():
+                return True
+        flows = (
+            np.abs(outcome.trajectory.largest_kg_per_s) - (1 - FLOW_MARGIN / 10) * heat.layout.max_kg_per_s
+        )
+        near = [
+            pipe
+            for pipe in np.flatnonzero((flows > 0).any(axis=0)).tolist()
+            if pipe in heat.too_fast_kg_per_s
+        ]
+        return any((flows[:, pipe] > 1.1 * solved.read(heat.too_fast_kg_per_s[pipe])).any() for pipe in near)
+
+    def report(self, solved: Solved, step: int) -> Record:
+        if step or (self._error < _WORTH_A_WARNING and not self._breach):
+            return Record()
+        detail = (
+            "the plan's heat is this far from the network's" + ", and it may break a limit" * self._breach
+        )
+        return Record(events=[Event("unsettled", "heat_network", 100 * self._error, "%", detail)])
+
+    def steer(self, solved: Solved, setpoints: Sequence[Setpoints]) -> None:
+        if self._heat.choice:
+            for orders, supply_c in zip(setpoints, solved.read(self._heat.supply_c).tolist(), strict=False):
+                orders.supply_c = supply_c
+
+
+def heat_refiners(formulation: Formulation, followed_steps: int, *, whole_run: bool) -> list[Refiner]:
+    heat = formulation.heat
+    return [HeatLinearisation(heat, followed_steps, _WHOLE_RUN if whole_run else _WINDOW)] if heat else []

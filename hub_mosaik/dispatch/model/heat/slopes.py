@@ -1,0 +1,110 @@
+"""A heat network's trajectory, with what a departure from it would change."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from hub_mosaik.dispatch.model.heat.trajectory import HeatTrajectory
+from hub_mosaik.dispatch.model.heat.transport import Transport
+from hub_mosaik.networks.heat.heat_flow import HeatFlow
+from hub_mosaik.networks.heat.valves import Conditions, serving_c
+from hub_mosaik.values import Array
+
+_NUDGE = 1e-3
+"""As a share of all flow."""
+
+
+def pipe_shares(flow: HeatFlow, draw_kg_per_s: Array, nodes: np.ndarray) -> Array:
+    """By pipe and node: how much passes of a further flow from the first source to there."""
+    more_kg_per_s = _NUDGE * (np.abs(draw_kg_per_s).sum() or 1.0)
+    source, before = int(flow.layout.is_source.argmax()), flow.hydraulics.flows(draw_kg_per_s)
+    shares = np.zeros((len(before), len(draw_kg_per_s)))
+    for node in np.unique(nodes).tolist():
+        nudged = draw_kg_per_s.copy()
+        nudged[node] += more_kg_per_s
+        nudged[source] -= more_kg_per_s
+        shares[:, node] = (flow.hydraulics.flows(nudged, before) - before) / more_kg_per_s
+    return shares.round(6)
+
+
+class HeatSlopes:
+    """Arrays are by step first. A zone is a set of nodes whose temperatures are taken to move alike."""
+
+    def __init__(
+        self,
+        flow: HeatFlow,
+        trajectory: HeatTrajectory,
+        conditions: list[Conditions],
+        zones: list[np.ndarray],
+        step_s: float,
+        lags: int,
+    ) -> None:
+        self._flow, self.trajectory, self._zones = flow, trajectory, zones
+        self._step_s, self._lags, layout = step_s, lags, flow.layout
+        least_c = np.array([serving_c(layout, now) for now in conditions])
+        has_valves = layout.spec.return_c is not None
+        arriving_c = (
+            np.maximum(trajectory.coldest_c, least_c)
+            if has_valves
+            else trajectory.operation.supply_c[:, None]
+        )
+        drop_k = np.broadcast_to(arriving_c - np.array([[now.cooled_c] for now in conditions]), least_c.shape)
+        self._kg_per_kj = 1 / (layout.cp_kj_per_kg_k * drop_k)
+        wanted_kg_per_s = trajectory.demand_kw * self._kg_per_kj
+        regulates = (wanted_kg_per_s > layout.bypass_kg_per_s) & has_valves
+        self._draw_per_k = -wanted_kg_per_s / drop_k * regulates
+        self._spare_k = np.where(trajectory.demand_kw > 0, trajectory.coldest_c - least_c, np.inf)
+
+    @cached_property
+    def transport(self) -> Transport:
+        return Transport(self._flow, self.trajectory.draw_kg_per_s, self._step_s, self._lags)
+
+    @cached_property
+    def spare_k(self) -> Array:
+        """By zone: how far above its least temperature the worst placed node that draws heat is."""
+        return (
+            np.array([self._spare_k[:, zone].min(axis=1) for zone in self._zones])
+            .reshape(-1, len(self._spare_k))
+            .T
+        )
+
+    def arrival_per_k(self, zone: int) -> Array:
+        """By lag, for that node."""
+        nodes = self._zones[zone]
+        return self.transport.arrival_per_k(nodes[self._spare_k[:, nodes].argmin(axis=1)])
+
+    @cached_property
+    def under_way(self) -> np.ndarray:
+        """The steps whose water the window does not see arrive at the last consumer."""
+        draws = self.trajectory.demand_kw.any(axis=0)
+        return self.transport.under_way(self.transport.distances[draws].max(initial=0.0))
+
+    def of_pipes(self, pipes: np.ndarray, nodes: np.ndarray) -> Array:
+        """By pipe, its kg/s for each kW drawn at each of some nodes, and then for each K in a zone."""
+        trajectory, sources = self.trajectory, np.flatnonzero(self._flow.layout.is_source)
+        every = np.concatenate([sources, nodes, *self._zones])
+        shares = pipe_shares(self._flow, trajectory.draw_kg_per_s.mean(axis=0), every)[pipes]
+        # Whatever is drawn comes from all sources, by their shares.
+        from_sources = (trajectory.shares[:, sources] @ shares[:, sources].T)[:, :, None]
+        per_kw = (shares[:, nodes] - from_sources) * self._kg_per_kj[:, None, nodes]
+        per_k = np.zeros((*per_kw.shape[:2], len(self._zones)))
+        for at, zone in enumerate(self._zones):
+            per_k[:, :, at] = self._draw_per_k[:, zone] @ shares[:, zone].T
+            per_k[:, :, at] -= from_sources[:, :, 0] * self._draw_per_k[:, zone].sum(axis=1, keepdims=True)
+        return np.concatenate([per_kw, per_k], axis=2)
+
+    def of_pumps(self, nodes: np.ndarray) -> Array:
+        """The same for the pumps' kW, if all flows grow alike."""
+        trajectory, hydraulics = self.trajectory, self._flow.hydraulics
+        per_kg_per_s = np.zeros((len(trajectory.pump_kw), 1))
+        for step, draw in enumerate(trajectory.draw_kg_per_s):
+            if (more_kg_per_s := _NUDGE * np.maximum(draw, 0.0).sum()) > 0:
+                flows = trajectory.largest_kg_per_s[step]
+                before, after = (hydraulics.pump_kw(draw * by, flows * by) for by in (1.0, 1 + _NUDGE))
+                per_kg_per_s[step] = (after - before) / more_kg_per_s
+        drawing = ~self._flow.layout.is_source[nodes]
+        by_zone = np.array([self._draw_per_k[:, zone].sum(axis=1) for zone in self._zones])
+        per_k = per_kg_per_s * by_zone.reshape(-1, len(per_kg_per_s)).T
+        return np.hstack([per_kg_per_s * self._kg_per_kj[:, nodes] * drawing, per_k])
