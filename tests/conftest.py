@@ -1,8 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import hub_mosaik
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck)
@@ -47,3 +50,35 @@ def street(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("the browser tests need chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens a report offline. Any complaint, dialog or request fails the test."""
+    context, trouble = browser.new_context(offline=True, timezone_id="America/Lima"), []
+    page, file = context.new_page(), tmp_path / "report.html"
+    page.set_default_timeout(120_000)
+    for event in ("pageerror", "dialog"):
+        page.on(event, lambda found: trouble.append(found))
+    page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
+    page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
+
+    def show(results, width=1100, **options):
+        hub_mosaik.write_report(results, file, **options)
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(file.as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield show
+    context.close()
+    assert trouble == []

@@ -10,7 +10,9 @@ from typing import Any
 
 from hub_mosaik.networks.gas.pandapipes_flow import junction_names
 from hub_mosaik.networks.power.sources import Net
+from hub_mosaik.results.headline import HEAT
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.heat import CaseHeat
 from hub_mosaik.scenario.unbalanced import UnbalancedNetworks
 from hub_mosaik.values import Array
 
@@ -40,6 +42,8 @@ def outline(case: Case) -> dict[str, Any]:
         )
     if scenario.gas.has_network:
         networks["gas"] = _pipe_net(case) if scenario.gas.sources else _gas(case)
+    if case.heat is not None:
+        networks[HEAT] = _heat(case.heat)
     return {
         "hubs": {
             name: {
@@ -139,6 +143,26 @@ def _pipe_net(case: Case) -> dict[str, Any]:
     pipes = net.pipe[["from_junction", "to_junction"]].itertuples() if "pipe" in net else ()
     edges = [_edge(f"pipe {at}", map(names.get, ends), f"gas.pipe.{at}.flow_kw") for at, *ends in pipes]
     return {"nodes": nodes, "edges": edges}
+
+
+def _heat(heat: CaseHeat) -> dict[str, Any]:
+    """`in_use` has, for each column that means nothing while a node is idle, the one that tells."""
+    layout, hubs = heat.layout, _hubs_at(heat.hubs)
+    nodes = {
+        name: _node(name, f"{HEAT}.node.{name}.supply_c", bool(layout.is_source[at]), hubs[at], None)
+        for at, name in enumerate(layout.nodes)
+    }
+    edges = [
+        _edge(f"pipe {name}", (layout.nodes[start], layout.nodes[end]), f"{HEAT}.pipe.{name}.flow_kg_per_s")
+        for name, start, end in zip(layout.pipes, layout.start, layout.end, strict=True)
+    ]
+    in_use = {
+        f"{HEAT}.node.{name}.{side}_c": f"{HEAT}.node.{name}.demand_kw"
+        for name, node in nodes.items()
+        for side in ("supply", "return")
+        if not node["source"]
+    }
+    return {"nodes": nodes, "edges": edges, "in_use": in_use}
 
 
 def _hubs_at(node_by_hub: Mapping[str, object]) -> defaultdict[object, list[str]]:

@@ -42,7 +42,7 @@ class Summary:
         self._dispatch: dict[str, float] = {}
         self._convergence: list[dict[str, float]] = []
         self._off_plan_kwh: dict[str, float] = {}
-        self.expect({"hubs": {}, "supplies": {}}, [])
+        self.expect({"hubs": {}, "supplies": {}, "networks": {}}, [])
 
     def expect(self, system: Mapping[str, Any], columns: list[str]) -> None:
         """Before the first rows."""
@@ -150,6 +150,7 @@ class Summary:
         off_plan = sum(self._cost.values()) - self._dispatch.get("planned_cost", 0.0)
         deviation = {"cost": float(off_plan), "exchange_kwh": self._off_plan_kwh}
         kinds = [*_VIOLATIONS, *(["unbalance"] if scenario.grid and scenario.grid.opendss else [])]
+        kinds += ["temperature", "mass_flow"] if scenario.heat_network else []
         unchecked: dict[str, list[str]] = {}
         for place, kind in self._not_checked.items():
             unchecked.setdefault(kind, []).append(place)

@@ -16,9 +16,18 @@ _EXTREMES = {
     "max_vm_pu": ("Highest voltage", "{:.4f} pu"),
     "max_unbalance_percent": ("Highest unbalance", "{:.2f} %"),
     "min_pressure_bar": ("Lowest gas pressure", "{:.4f} bar"),
+    "min_supply_c": ("Lowest supply", "{:.1f} °C"),
+    "max_return_c": ("Highest return", "{:.1f} °C"),
     "peak_import_kw": ("Peak import", ""),
     "peak_export_kw": ("Peak export", ""),
 }
+_KIND_NEEDS = {
+    "Voltage": "min_vm_pu",
+    "Loading": "max_loading_percent",
+    "Pressure": "min_pressure_bar",
+    "Flow": "min_pressure_bar",
+}
+"""The key of the headline without which a run has no such limit."""
 
 
 def flattened(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -44,8 +53,8 @@ def place_name(place: str) -> str:
         case ["grid", table, name, *phase]:
             kind = "transformer" if table == "trafo" else table
             return ", phase ".join([f"{kind} {name}", *phase])
-        case ["gas", table, name]:
-            return f"gas {table} {name}"
+        case ["gas" | "heat_network" as network, "node" | "pipe" | "compressor" as table, name]:
+            return f"{network.partition('_')[0]} {table} {name}"
     return place
 
 
@@ -53,7 +62,9 @@ def moment(label: str) -> str:
     return label[:16].replace("T", " ")
 
 
-class Figure(NamedTuple):
+class Stated(NamedTuple):
+    """A figure in words."""
+
     label: str
     value: str
     note: str = ""
@@ -61,38 +72,72 @@ class Figure(NamedTuple):
     """In the summary's `headline`."""
 
 
-def planner_figures(summary: Mapping[str, Any]) -> Iterator[Figure]:
+def planner_figures(summary: Mapping[str, Any]) -> Iterator[Stated]:
     """The verdict on the networks' limits, the summary's `headline` in words, and the limits that bound."""
-    figures, broken = summary.get("headline", {}), violated(summary)
-    unchecked = not_checked(summary.get("not_checked", {})).values()
-    if broken or unchecked:
-        notes = "; ".join(filter(None, [broken, *unchecked]))
-        yield Figure(VERDICT, "broken" if broken else "not checked", notes)
-    elif summary.get("binding"):
-        yield Figure(VERDICT, "reached", "kept only since the dispatcher gave way")
-    elif any("." in at["place"] for at in summary.get("headline_at", {}).values()):
-        yield Figure(VERDICT, "kept")
+    figures = summary.get("headline", {})
+    yield from _verdict(summary)
     for key, (label, pattern) in _EXTREMES.items():
         if key in figures and (figures[key] or key != "peak_export_kw"):
             at = summary["headline_at"][key]
             value = scaled(figures[key], "kW") if key.endswith("_kw") else pattern.format(figures[key])
             place = f"{place_name(at['place'])}, " if "." in at["place"] else ""
-            yield Figure(label, value, place + moment(at["time"]), key)
+            yield Stated(label, value, place + moment(at["time"]), key)
     if binding := sorted(summary.get("binding", ()), key=lambda entry: -entry["steps"]):
         first, steps = binding[0], summary.get("binding_steps")
-        more = f", and {len(binding) - 1:,} more" if binding[1:] else ""
         value = f"at least {_steps(first['steps'])}" if steps is None else _steps(steps)
-        yield Figure("Binding limits", value, f"{place_name(first['place'])} in {first['steps']:,}{more}")
+        note = f"{place_name(first['place'])} in {_steps(first['steps'])}"
+        more = f", and {len(binding) - 1:,} more" if binding[1:] else ""
+        yield Stated("Binding limits", value, note + more, "binding_steps")
+    yield from _network_energies(summary, figures)
     if "curtailed_kwh" in figures:
         curtailed_kwh = figures["curtailed_kwh"]
         available_kwh = curtailed_kwh + figures["renewable_kwh"]
-        share = f"{100 * curtailed_kwh / available_kwh:z.1f} % of the" if available_kwh else "of the"
-        yield Figure(
-            "Curtailed", scaled(curtailed_kwh, "kWh"), f"{share} {scaled(available_kwh, 'kWh')} available"
-        )
+        note = f"{_share(curtailed_kwh, available_kwh)}of the {scaled(available_kwh, 'kWh')} available"
+        yield Stated("Curtailed", scaled(curtailed_kwh, "kWh"), note)
     if "self_consumption" in figures:
         made = scaled(figures["renewable_kwh"], "kWh")
-        yield Figure("Self-consumption", f"{100 * figures['self_consumption']:.1f} %", f"of the {made} made")
+        yield Stated("Self-consumption", f"{100 * figures['self_consumption']:.1f} %", f"of the {made} made")
+
+
+def _verdict(summary: Mapping[str, Any]) -> Iterator[Stated]:
+    """None for a run with no network."""
+    figures, broken = summary.get("headline", {}), violated(summary)
+    unchecked = not_checked(summary.get("not_checked", {})).values()
+    if broken or unchecked:
+        yield Stated(
+            VERDICT, "broken" if broken else "not checked", "; ".join(filter(None, [broken, *unchecked]))
+        )
+    elif figures.get("dimmed_kwh") or figures.get("capped_kwh"):
+        yield Stated(VERDICT, "reached", "they held because the operator stepped in")
+    elif summary.get("binding"):
+        yield Stated(VERDICT, "reached", "they held because the dispatcher planned for them")
+    elif any("." in at["place"] for at in summary.get("headline_at", {}).values()):
+        yield Stated(VERDICT, "kept")
+
+
+def _network_energies(summary: Mapping[str, Any], figures: Mapping[str, float]) -> Iterator[Stated]:
+    for key, label, what in (("dimmed_kwh", "Dimmed", "load"), ("capped_kwh", "Capped", "feed-in")):
+        if figures.get(key):
+            yield Stated(label, scaled(figures[key], "kWh"), f"{what} that the operator held back", key)
+    if "heat_loss_kwh" in figures:
+        loss_kwh, fed_kwh = figures["heat_loss_kwh"], figures["heat_fed_kwh"]
+        note = f"{_share(loss_kwh, fed_kwh)}of the {scaled(fed_kwh, 'kWh')} fed in"
+        yield Stated("Heat network loss", scaled(loss_kwh, "kWh"), note)
+        yield Stated("Pumping", scaled(figures["pump_kwh"], "kWh"), "for the heat network")
+    if figures.get("heat_unserved_kwh", 0.0) >= 0.005:
+        short = [
+            one for one in summary["warnings"] if one["kind"] == "unserved" and one["place"].endswith(".heat")
+        ]
+        causes = [one["detail"] for one in sorted(short, key=lambda one: -one.get("energy_kwh", 0.0))]
+        yield Stated("Unserved heat", scaled(figures["heat_unserved_kwh"], "kWh"), "".join(causes[:1]))
+    if "max_line_pack_kwh" in figures:
+        least_kwh, most_kwh = figures["min_line_pack_kwh"], figures["max_line_pack_kwh"]
+        note = f"the pipes held {scaled(least_kwh, 'kWh')} to {scaled(most_kwh, 'kWh')}"
+        yield Stated("Line pack swing", scaled(most_kwh - least_kwh, "kWh"), note)
+
+
+def _share(part: float, whole: float) -> str:
+    return f"{100 * part / whole:z.1f} % " if whole > 0 else ""
 
 
 def violated(summary: Mapping[str, Any]) -> str:
@@ -102,9 +147,21 @@ def violated(summary: Mapping[str, Any]) -> str:
     return broken and f"{broken} of {_steps(summary['steps_recorded'])}"
 
 
+def all_figures(summary: Mapping[str, Any]) -> list[Stated]:
+    """The networks stand first, so that no cost is read without what it did to them."""
+    planner, counts, rest = list(planner_figures(summary)), [], []
+    for label, value in headline_rows(summary):
+        if not label.endswith((" violations", " power flows")):
+            rest.append(Stated(label, value))
+        elif value != _steps(0) or _KIND_NEEDS.get(label.split()[0]) in (None, *summary.get("headline", ())):
+            counts.append(Stated(label, value))
+    verdict = [figure for figure in planner if figure.label == VERDICT]
+    return [*verdict, *counts, *planner[len(verdict) :], *rest]
+
+
 def summary_lines(summary: Mapping[str, Any]) -> list[str]:
-    """For the terminal. The networks stand first, so that no cost is read without what it did to them."""
-    rows = [*planner_figures(summary), *(Figure(*row) for row in headline_rows(summary))]
+    """For the terminal."""
+    rows = all_figures(summary)
     left, right = max(len(row.label) for row in rows), max(len(row.value) for row in rows)
     return [f"{row.label:<{left}}  {row.value:>{right}}  {row.note}".rstrip() for row in rows]
 
@@ -126,11 +183,11 @@ def headline_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         kind = key.removesuffix("_steps")
         if kind in unchecked:
             yield (
-                f"{kind.title()} violations",
+                f"{_title(kind)} violations",
                 f"{_steps(steps)}; {unchecked[kind]}" if steps else unchecked[kind],
             )
         elif kind != "diverged":
-            yield f"{kind.title()} violations", _steps(steps)
+            yield f"{_title(kind)} violations", _steps(steps)
         elif steps:
             yield "Diverged power flows", _steps(steps)
     if confidence := summary.get("confidence"):
@@ -167,7 +224,7 @@ def baseline_name(summary: Mapping[str, Any]) -> str:
     return "baseline" if summary["dispatch"] or summary.get("baseline") == "rules" else "merit order"
 
 
-def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> str:
+def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str, *, limits: bool = True) -> str:
     """How one run's cost compares with that of another, which has this name, if both ended alike."""
     if any(summary[key] != base[key] for key in ("time", "steps_recorded", "currency")):
         return f"not comparable with {name}: other steps or currency"
@@ -189,9 +246,10 @@ def against(summary: Mapping[str, Any], base: Mapping[str, Any], name: str) -> s
     outside_kh = summary.get("discomfort_kh", 0.0) - base.get("discomfort_kh", 0.0)
     if abs(outside_kh) >= 0.005:
         text += f", with {abs(outside_kh):,.2f} K h {'more' if outside_kh > 0 else 'less'} discomfort"
-    for whose, one in (("this run", summary), (f"the {name} run", base)):
-        if broken := violated(one):
-            text += f"; {whose} breaks limits ({broken})"
+    if limits and (
+        broken := [whose for whose, one in (("this run", summary), (name, base)) if violated(one)]
+    ):
+        text += f"; network limits are broken in {' and in '.join(broken)}"
     return text
 
 
@@ -203,9 +261,11 @@ def shortfall(summary: Mapping[str, Any]) -> str | None:
 
 
 def worst_warnings(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]], int]]:
-    """Each kind in words, its worst few warnings, and the number of the others."""
+    """Each kind in words, its worst few warnings, and the number of the others. Broken limits come first."""
     by_kind = defaultdict(list)
-    for warning in summary["warnings"]:
+    for warning in sorted(
+        summary["warnings"], key=lambda one: f"{one['kind']}_steps" not in summary["violations"]
+    ):
         by_kind[warning["kind"]].append(warning)
     for kind, found in by_kind.items():
         worst = sorted(found, key=lambda warning: -warning["worst"])[:_SHOWN_OF_A_KIND]
@@ -213,18 +273,30 @@ def worst_warnings(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[
 
 
 def extent(warning: Mapping[str, Any]) -> str:
-    energy = f"{warning['energy_kwh']:,.6g} kWh in " if "energy_kwh" in warning else ""
+    energy = f"{_amount(warning['energy_kwh'], 'kWh', 6)} in " if "energy_kwh" in warning else ""
     return f"{energy}{_steps(warning['steps'])}"
+
+
+def worst_amount(warning: Mapping[str, Any]) -> str:
+    return _amount(warning["worst"], warning["unit"], 4)
+
+
+def _amount(value: float, unit: str, digits: int) -> str:
+    return scaled(value, unit) if unit in ("kW", "kWh") and value >= 1000 else f"{value:.{digits}g} {unit}"
 
 
 def warning_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     for kind, found, more in worst_warnings(summary):
         for warning in found:
             when = f"{extent(warning)} from {warning['first']}"
-            worst = f"{warning['worst']:.4g} {warning['unit']} at {warning['worst_time']}"
+            worst = f"{worst_amount(warning)} at {warning['worst_time']}"
             yield f"{kind}, {warning['place']}: {when}; worst {worst} ({warning['detail']})"
         if more:
             yield f"{kind}: {more} more places are listed in summary.json"
+
+
+def _title(kind: str) -> str:
+    return kind.replace("_", " ").capitalize()
 
 
 def _steps(count: int) -> str:

@@ -33,6 +33,12 @@ from hub_mosaik.studies.modes import Mode, Progress, operate
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
 _NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh", "not_checked")
+_OF_THE_GRID = {
+    "max_loading_percent": ("Peak loading", "max", "{:,.1f} %"),
+    "min_vm_pu": ("Lowest voltage", "min", "{:.4f} pu"),
+    "max_vm_pu": ("Highest voltage", "max", "{:.4f} pu"),
+}
+"""By key of the headline: its title, which of the seeds' is the worst, and its form."""
 
 
 def compare(
@@ -84,7 +90,7 @@ class Comparison:
             raise ScenarioError([Problem(("mode",), f"must be 'plan' or 'run', but is {mode!r}")])
         if seeds < 1:
             raise ScenarioError([Problem(("seeds",), f"must be at least 1, but is {seeds}")])
-        data = to_data(load_case(source)) if isinstance(source, Scenario | Case) else source
+        data = to_data(load_case(source), expanded=False) if isinstance(source, Scenario | Case) else source
 
         def load(*changes: str) -> Case:
             return runnable_case(load_case(copy.deepcopy(data), [*assignments, *changes]))
@@ -115,7 +121,18 @@ class Comparison:
                 curves.append(Curve(_label(row), row["bound"], row["objective"], summary["convergence"]))
             progress(len(rows), len(self._entries))
         table = pd.DataFrame(
-            rows, columns=["solver", "variant", "seed", *_NUMBERS, "feasible", "error", "folder"]
+            rows,
+            columns=[
+                "solver",
+                "variant",
+                "seed",
+                *_NUMBERS,
+                "feasible",
+                "error",
+                "folder",
+                "broken",
+                *_OF_THE_GRID,
+            ],
         )
         files.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
         if page:
@@ -142,7 +159,7 @@ class Comparison:
                     planned = results if is_exact_plan else plan(entry.exact)
                     bounds[entry.exact] = _bound(entry.exact, planned.summary)
             except RunError as error:
-                yield row | {"feasible": False, "error": str(error), "folder": name}, {}
+                yield row | {"feasible": False, "error": str(error), "broken": "", "folder": name}, {}
                 continue
             figures = _figures(entry.case, results, bounds[entry.exact])
             yield row | figures | {"cpu_s": cpu_s, "error": "", "folder": name}, results.summary
@@ -172,6 +189,10 @@ def _figures(case: Case, results: files.Results, bound: float) -> dict[str, Any]
         "repair_kwh": sums.get("dispatch.repair_kw", 0.0) * case.timeline.step_h,
         "not_checked": count_not_checked(summary),
         "feasible": not (broken or any(summary["violations"].values()) or summary["not_checked"]),
+        "broken": " ".join(
+            key.removesuffix("_steps") for key, steps in summary["violations"].items() if steps
+        ),
+        **{key: summary["headline"].get(key, float("nan")) for key in _OF_THE_GRID},
     }
 
 
@@ -180,11 +201,21 @@ def _label(row: Mapping[Any, Any]) -> str:
 
 
 def median_lines(table: pd.DataFrame) -> list[list[str]]:
-    """A header, and for each solver and variant its medians over the seeds, as text."""
-    lines = [["Solver", "Cost", "Above bound", "Best", "Worst", "CPU time", "Feasible"]]
+    """A header, and for each solver and variant its medians over the seeds, as text.
+
+    What the worst seed did to the networks comes before the cost.
+    """
+    extremes = {key: form for key, form in _OF_THE_GRID.items() if table[key].notna().any()}
+    with_limits = bool(extremes) or any(table["broken"])
+    first = ["Limits broken"] * with_limits + [title for title, _, _ in extremes.values()]
+    lines = [["Solver", *first, "Cost", "Above bound", "Best", "Worst", "CPU time", "Feasible"]]
     for label, rows in table.groupby([_label(row) for row in table.to_dict("records")], sort=False):
         gaps = rows["gap"].median(), rows["gap"].min(), rows["gap"].max()
-        figures = [f"{rows['cost'].median():z,.4f}", *(f"{100 * gap:z.3f} %" for gap in gaps)]
+        broken = ", ".join(dict.fromkeys(" ".join(rows["broken"]).split()))
+        unknown = rows["not_checked"].any() or rows["cost"].isna().all()
+        figures = [broken or ("–" if unknown else "none")] * with_limits
+        figures += [form.format(rows[key].agg(worst)) for key, (_, worst, form) in extremes.items()]
+        figures += [f"{rows['cost'].median():z,.4f}", *(f"{100 * gap:z.3f} %" for gap in gaps)]
         figures.append(f"{rows['cpu_s'].median():.1f} s")
         shown = ["–" if figure.startswith("nan") else figure for figure in figures]
         doubt = " (limits not checked)" if rows["not_checked"].any() else ""

@@ -41,7 +41,8 @@ def comparison_html(lines: Sequence[Sequence[str]], curves: Sequence[Curve]) -> 
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>Comparison</title><style>{style}</style></head><body><h1>Comparison</h1>"
-        "<p>Medians over the seeds. Costs are those of the exact physics, and the bound is the one that "
+        "<p>Medians over the seeds, but for the networks, which show the worst seed. "
+        "Costs are those of the exact physics, and the bound is the one that "
         "the exact solver proves. The distance from it counts weighed emissions too.</p>"
         f'<div class="scroll"><table>{table}</table></div>{_convergence(curves)}</body></html>'
     )

@@ -48,7 +48,7 @@ def test_extremes_are_those_of_runpp_wherever_the_parts_end(monkeypatch):
     at = results.summary["headline_at"]
     assert at["max_loading_percent"] == {"place": "grid.line.0", "time": "2024-01-01T02:00+09:00"}
     assert at["max_vm_pu"] == {"place": "grid.bus.2", "time": "2024-01-01T03:00+09:00"}
-    first, second, *_ = (" ".join(line.split()) for line in summary_lines(results.summary))
+    first, _, _, second, *_ = (" ".join(line.split()) for line in summary_lines(results.summary))
     assert first == "Network limits broken loading in 1 of 5 steps"
     assert second == f"Peak loading {expected['max_loading_percent']:.1f} % line 0, 2024-01-01 02:00"
 
@@ -62,7 +62,7 @@ def test_a_limit_that_binds_is_not_called_kept():
     text = " ".join(" ".join(summary_lines(aware)).split())
     assert text.startswith("Network limits reached")
     assert "Binding limits 1 step line 0 in 1" in text
-    assert "the base run breaks limits (loading in 1 of 3 steps)" in against(aware, blind, "base")
+    assert "than base; network limits are broken in base" in against(aware, blind, "base")
 
 
 @pytest.mark.parametrize("curtailment_cost", [0, 0.01])

@@ -1,13 +1,12 @@
 """The plots, and the report in a real browser."""
 
-import shutil
-
 import numpy as np
 import pandapower
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from report_reading import drawn, links_of
 
 import hub_mosaik
 from hub_mosaik.results import recorder
@@ -58,15 +57,6 @@ def arbitrage(out=None, **options):
     return hub_mosaik.run(one_hub(devices, 2, price=[0.1, 0.5]), out, **options)
 
 
-def links_of(figure):
-    (sankey,) = figure.data
-    labels = [label.removeprefix("<b>").removesuffix("</b>") for label in sankey.node.label]
-    link = sankey.link
-    return {
-        (labels[a], labels[b]): kwh for a, b, kwh in zip(link.source, link.target, link.value, strict=True)
-    }
-
-
 def test_the_sankey_diagram_follows_gas_through_the_boiler(street):
     heat_kwh = 8 * 960 + 2
     assert links_of(hub_mosaik.plot(street.directory, "flows", "b")) == pytest.approx(
@@ -102,7 +92,7 @@ def test_network_diagrams_are_coloured_by_the_worst_step(street):
     pandapower.create_loads(net, [1, 2], [0.001, 0.04])
     pandapower.runpp(net, numba=False)
     buses = hub_mosaik.plot(street, "grid_diagram").data[-1].marker
-    assert list(buses.color) == pytest.approx(net.res_bus.vm_pu.tolist(), abs=1e-6)
+    assert list(buses.color) == pytest.approx((net.res_bus.vm_pu - 0.95).tolist(), abs=1e-6)
     assert [colour == buses.line.color[0] for colour in buses.line.color] == (
         net.res_bus.vm_pu > 0.95
     ).tolist()
@@ -179,46 +169,6 @@ def test_a_report_replaces_a_report_and_no_other_file(tmp_path):
     assert file.read_text() == "mine"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("the browser tests need chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def show(browser, tmp_path):
-    """Opens a report offline. Any complaint, dialog or request fails the test."""
-    context, trouble = browser.new_context(offline=True, timezone_id="America/Lima"), []
-    page, file = context.new_page(), tmp_path / "report.html"
-    page.set_default_timeout(120_000)
-    for event in ("pageerror", "dialog"):
-        page.on(event, lambda found: trouble.append(found))
-    page.on("console", lambda message: message.type in ("error", "warning") and trouble.append(message.text))
-    page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
-
-    def show(results, width=1100, **options):
-        hub_mosaik.write_report(results, file, **options)
-        page.set_viewport_size({"width": width, "height": 800})
-        page.goto(file.as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield show
-    context.close()
-    assert trouble == []
-
-
-def drawn(page, section="dispatch"):
-    """By trace name: its values by time."""
-    traces = page.locator(f"#{section} .plot").evaluate_all(
-        "plots => plots.flatMap(plot => plot.data.map(({name, x, y}) => [name, x, y]))"
-    )
-    return {name: dict(zip(x, y, strict=True)) for name, x, y in traces}
-
-
 def dates(page):
     return page.input_value("#from"), page.input_value("#to")
 
@@ -281,7 +231,7 @@ def test_runs_are_compared_with_the_baseline(show, tmp_path):
     cards = page.locator(".card").all_inner_texts()
     assert "0.80 EUR (66.7 %) less than merit order" in cards[0]
     assert "not comparable" in cards[1]
-    totals = {name: list(cost.values())[-1] for name, cost in drawn(page, "compare").items()}
+    totals = {name: list(cost.values())[-1] for name, cost in drawn(page, "compare", "Cost so far").items()}
     assert totals == pytest.approx({"smart": 0.4, "short": 1, "merit order": 1.2})
     assert "battery" in drawn(page)
     page.select_option("#run", "merit order")

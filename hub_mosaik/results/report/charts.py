@@ -9,37 +9,47 @@ from typing import Any
 
 import numpy as np
 
+from hub_mosaik.results.headline import HEAT
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.diagrams import diagram, network_columns
 from hub_mosaik.results.report.digest import Digest, Series
-from hub_mosaik.results.report.panels import Panel, PanelCatalogue, Trace
+from hub_mosaik.results.report.panels import PanelCatalogue
 from hub_mosaik.results.report.plots import MOST_POINTS
+from hub_mosaik.results.report.ranked import Ranked, cost_bars, cost_columns, duration_curve, hub_costs
 from hub_mosaik.results.report.sankey import sankey
 from hub_mosaik.results.report.style import INK, Figure
-from hub_mosaik.results.report.timeplot import frame, look, shown
+from hub_mosaik.results.report.timeplot import frame, look, shown, unit_of
+from hub_mosaik.results.report.traces import Panel, Trace
 from hub_mosaik.values import Array
 
 _MISSING = 65535
+_MARGINS = "Each {0} has the colour of its least margin to its own {1} limit, and is red if it broke it. "
 _CAPTIONS = {
-    "grid": "Each bus has the colour of its voltage furthest from 1 pu, and a red ring if it broke a limit. "
-    "Branches are dark from 50 % of their limit, orange from 80 % and red above it. Squares are slacks.",
-    "gas": "Each node has the colour of its lowest pressure, and a red ring if it broke a limit. "
-    "Squares are sources.",
+    "grid": _MARGINS.format("bus", "voltage")
+    + "Branches are dark from 50 % of their limit, orange from 80 % "
+    "and red above it. Two rings are a transformer, and a square is a slack.",
+    "gas": _MARGINS.format("node", "pressure")
+    + "With no limits, it is the lowest pressure. Squares are sources.",
+    HEAT: _MARGINS.format("node", "temperature")
+    + "With no limits, it is the lowest supply. Squares are sources.",
 }
 
 
-def charts_of(reader: Reader, hubs: Sequence[str], most_values: int) -> dict[str, Any]:
-    """With a view of all hubs together, and one for each of `hubs`."""
+def charts_of(reader: Reader, hubs: Sequence[str], most_values: int, *, compared: bool) -> dict[str, Any]:
+    """With a view of all hubs together, and one for each of `hubs`. Runs share the `overlaid` charts."""
     panels = PanelCatalogue(reader)
     views = {hub: panels.of_hub(hub) for hub in (None, *hubs)}
     shared = panels.of_system()
-    cost = Panel("compare", "Cost so far", "", [Trace("", panels.cost_so_far(), INK, "state")])
-    every = [cost, *shared, *(panel for view in views.values() for panel in view)]
+    keys, billed = list(panels.networks.key_figures()), cost_columns(reader)
+    so_far = Trace("", panels.cost_so_far(), INK, "state")
+    cost = Panel("compare", "Cost so far", reader.summary["currency"], [so_far])
+    every = [*keys, cost, *shared, *(panel for view in views.values() for panel in view)]
     wanted = {trace.series for panel in every for trace in panel.traces}
     # Most flows go one way only, and their other half is not stored.
     stored = sum(0.5 if series.sign else 1.0 for series in wanted)
     most_points = min(MOST_POINTS, max(int(most_values / stored), 50))
-    digest = Digest(reader, wanted, most_points, network_columns(reader))
+    watched = [*network_columns(reader), *(column for own in billed.values() for column in own)]
+    digest = Digest(reader, wanted, most_points, watched)
     used: dict[Series, int] = {}
 
     def over_time(chosen: list[Panel]) -> list[dict[str, Any]]:
@@ -53,10 +63,15 @@ def charts_of(reader: Reader, hubs: Sequence[str], most_values: int) -> dict[str
         for name, caption in _CAPTIONS.items()
         for chart in _still(name, "The worst of the whole run", diagram(name, reader, digest), caption)
     ]
+    ranked = [_ranked_chart("duration", duration_curve(panel, digest)) for panel in shown(keys, digest)]
+    costs = hub_costs(billed, digest)
+    if len(costs) > 1:
+        ranked.append(_ranked_chart("households", cost_bars(costs, reader.summary["currency"])))
     return {
         "views": [{"hub": hub, "charts": [*flows(hub), *over_time(view)]} for hub, view in views.items()],
         "shared": [*maps, *over_time(shared)],
-        "cost": _time_chart(cost, digest, used),
+        "overlaid": [*over_time([*keys, cost] if compared else []), *ranked],
+        "billed": [[hub, ", ".join(reader.system["hubs"][hub]["devices"])] for hub in costs],
         "series": [_packed(digest.points[series]) for series in used],
         "edges": np.diff(digest.edges.as_unit("s").asi8, prepend=0).tolist(),
         "step_s": digest.step_s,
@@ -66,6 +81,11 @@ def charts_of(reader: Reader, hubs: Sequence[str], most_values: int) -> dict[str
 
 def _still(topic: str, title: str, figure: Figure | None, caption: str) -> list[dict[str, Any]]:
     return [] if figure is None else [{"topic": topic, "title": title, "caption": caption, **figure}]
+
+
+def _ranked_chart(topic: str, plot: Ranked) -> dict[str, Any]:
+    described = {"topic": topic, "title": plot.title, "unit": plot.unit, "per": plot.per}
+    return {**described, "lines": [{"look": plot.trace, "style": "steps"}], "layout": plot.layout}
 
 
 def _time_chart(panel: Panel, digest: Digest, used: dict[Series, int]) -> dict[str, Any]:
@@ -79,7 +99,8 @@ def _time_chart(panel: Panel, digest: Digest, used: dict[Series, int]) -> dict[s
         }
         for trace in panel.traces
     ]
-    described = {"topic": panel.topic, "title": panel.title, "unit": panel.unit}
+    unit, per = unit_of(panel, digest)
+    described = {"topic": panel.topic, "title": panel.title, "unit": unit, "per": per, "timed": True}
     return {**described, "lines": lines, "layout": frame([panel], digest)}
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from hub_mosaik.results.headline import in_use, without_idle
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.values import Array
 
@@ -28,6 +29,10 @@ class Series:
     sign_first: bool = True
     """Whether that goes for each column, and not only for their sum."""
     cumulative: bool = False
+    within: tuple[tuple[float | None, float | None], ...] = ()
+    """Each column's limits, if it is its margin to them that counts."""
+    ranked: bool = False
+    """Whether every step's value is kept, for a duration curve."""
 
     @property
     def over_time(self) -> str:
@@ -44,7 +49,7 @@ def steps_a_point(steps: int, step_s: int, most_points: int) -> int:
 
 
 class Digest:
-    """The points of each series, and the lowest and highest value of each column in `watched`."""
+    """The points of each series, and the sum, lowest and highest value of each column in `watched`."""
 
     def __init__(
         self, reader: Reader, wanted: Iterable[Series], most_points: int, watched: Iterable[str] = ()
@@ -57,22 +62,29 @@ class Digest:
         self.edges = (start + pd.to_timedelta(edges * self.step_s, "s")).tz_localize(None)
         """Of the points' spans, by the local clock: plotly knows no time zones."""
         tallies = {series: _Tally(series, len(edges) - 1) for series in wanted}
-        watched = list(watched)
-        columns = list({*watched, *(name for series in tallies for name in (*series.columns, *series.minus))})
+        watched = list(dict.fromkeys(watched))
+        used = (name for series in tallies for name in (*series.columns, *series.minus))
+        columns, idle = list(dict.fromkeys([*watched, *used])), in_use(reader.system)
+        columns = list(dict.fromkeys([*columns, *(idle[name] for name in columns if name in idle)]))
         position = {column: index for index, column in enumerate(columns)}
         lows = highs = np.full(len(columns), np.nan)
-        done = 0
+        sums, done = np.zeros(len(watched)), 0
         for rows in reader.parts(columns):
-            values = np.asfortranarray(rows[columns].to_numpy(float))
+            values = np.asfortranarray(without_idle(rows[columns], idle))
             points = np.arange(done, done + len(values)) // self.size
             for series, tally in tallies.items():
                 plus, minus = ([position[name] for name in names] for names in (series.columns, series.minus))
                 tally.add(points, _combine(series, values[:, plus], values[:, minus]))
             lows, highs = np.fmin(lows, np.fmin.reduce(values)), np.fmax(highs, np.fmax.reduce(values))
+            sums += np.nansum(values[:, : len(watched)], axis=0)
             done += len(values)
         self.points = {series: tally.points() for series, tally in tallies.items()}
         self.energy_kwh = {series: tally.total * self.step_s / 3600 for series, tally in tallies.items()}
         """For the series that are powers."""
+        self.sorted = {
+            series: np.sort(np.concatenate(tally.kept)) for series, tally in tallies.items() if tally.kept
+        }
+        self.sums = dict(zip(watched, sums.tolist(), strict=True))
         self.ranges = {name: (lows.item(position[name]), highs.item(position[name])) for name in watched}
 
     def shows(self, series: Series) -> bool:
@@ -86,6 +98,9 @@ def _combine(series: Series, plus: Array, minus: Array) -> Array:
     def signed(values: Array) -> Array:
         return np.where(values * series.sign < 0, 0.0, values) if series.sign else values
 
+    if series.within:
+        lows, highs = np.array(series.within, dtype=float).T
+        plus = np.fmin(plus - lows, highs - plus)
     if series.across in ("min", "max"):  # a bus that is cut off has no voltage, and hides no other's
         return np.asarray((np.fmin if series.across == "min" else np.fmax).reduce(plus, axis=1))
     if series.across == "mean":
@@ -105,12 +120,15 @@ class _Tally:
         self._values = np.full(points, 0.0 if self._gather is np.add else np.nan)
         self._counts = np.zeros(points)
         self.total = 0.0
+        self.kept: list[Array] | None = [] if series.ranked else None
 
     def add(self, points: np.ndarray, values: Array) -> None:
         known = np.isfinite(values)
         self._gather.at(self._values, points[known], values[known])
         np.add.at(self._counts, points[known], 1.0)
         self.total += float(values[known].sum())
+        if self.kept is not None:
+            self.kept.append(values[known])
 
     def points(self) -> Array:
         values = self._values

@@ -15,6 +15,7 @@ from string import Template
 
 from hub_mosaik.errors import ResultsError, hint
 from hub_mosaik.results import files
+from hub_mosaik.results.headline import with_headline
 from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.charts import charts_of
 from hub_mosaik.results.report.overview import NamedResults, figures_html, period, warnings_html
@@ -43,7 +44,7 @@ def write_report(
 
     file = Path(path)
     sources = [results] if isinstance(results, files.Results | str | os.PathLike) else results
-    readers = [Reader(source) for source in sources]
+    readers = [_opened(source) for source in sources]
     if not readers:
         raise ResultsError("a report needs the results of at least one run")
     _refuse_other_file(file)
@@ -66,7 +67,7 @@ def write_report(
             "currency": run.reader.summary["currency"],
             "hubs": len(run.reader.system["hubs"]),
             "index": index,
-            **charts_of(run.reader, shown, _MOST_VALUES * (len(shown) + 1) // views),
+            **charts_of(run.reader, shown, _MOST_VALUES * (len(shown) + 1) // views, compared=len(runs) > 1),
         }
         for index, (run, shown) in enumerate(zip(runs, detailed, strict=True))
         if run.reader.steps
@@ -84,6 +85,12 @@ def write_report(
         plotly=get_plotlyjs(),
     )
     files.write_whole(file, lambda draft: draft.write_text(page, encoding="utf-8"))
+
+
+def _opened(source: AnyResults) -> Reader:
+    reader = Reader(source)
+    reader.summary = with_headline(reader)
+    return reader
 
 
 def _refuse_other_file(file: Path) -> None:
@@ -112,7 +119,7 @@ def _baseline(given: AnyResults | None, first: Reader) -> NamedResults | None:
         given = first.directory / files.BASELINE
     if given is None:
         return None
-    reader = Reader(given)
+    reader = _opened(given)
     return NamedResults(baseline_name(reader.summary), reader)
 
 

@@ -3,39 +3,26 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterator
 
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Series
-from hub_mosaik.results.report.style import ALARM, INK, MUTED, PALETTE, split_unit
+from hub_mosaik.results.report.network_panels import NetworkPanels
+from hub_mosaik.results.report.style import ALARM, BOUGHT, INK, MUTED, PALETTE, SOLD, split_unit
+from hub_mosaik.results.report.traces import Panel, Trace, each_or_range, like
 
+FED_BACK = "fed back"
+"""The negative part of a hub's exchange."""
 _MOST_NAMES = 20
-_MOST_LINES = 10
-_FIXED_COLOURS = {"unserved": ALARM, "spilled": "#c51b8a", "exchange": "#9aa5b1", "links": "#cbb89d"}
+_FIXED_COLOURS = {
+    "unserved": ALARM,
+    "spilled": "#c51b8a",
+    "exchange": BOUGHT,
+    FED_BACK: SOLD,
+    "links": "#cbb89d",
+}
+_IN_A_STEP = ("curtailed_kwh", "unserved_kwh")
 _QUANTITIES = {"°C": "temperature", "kW": "power", "kWh": "energy", "bar": "pressure", "kg": "mass"}
-
-
-_EXTREMES: Any = (("highest", "max", "dashed"), ("lowest", "min", "steps"))
-
-
-@dataclass(frozen=True)
-class Trace:
-    label: str
-    series: Series
-    colour: str
-    style: Literal["area", "steps", "dashed", "state"] = "steps"
-    """A state holds at the end of its step, and the others throughout."""
-
-
-@dataclass(frozen=True)
-class Panel:
-    topic: str
-    title: str
-    unit: str
-    traces: list[Trace]
-    limits: tuple[float, ...] = ()
 
 
 class PanelCatalogue:
@@ -43,6 +30,7 @@ class PanelCatalogue:
 
     def __init__(self, reader: Reader) -> None:
         self._system, self._currency = reader.system, reader.summary["currency"]
+        self.networks = NetworkPanels(reader)
         self._hubs = hubs = reader.system["hubs"]
         self.carriers = list(dict.fromkeys(name for hub in hubs.values() for name in hub["carriers"]))
         self._under: defaultdict[str, list[str]] = defaultdict(list)
@@ -63,13 +51,10 @@ class PanelCatalogue:
         return [self._prices(hub), *dispatch, *self._readings(hub)]
 
     def of_system(self) -> list[Panel]:
-        panels = [*self._by_unit("boreholes", "Borehole", self._under["borehole"]), *self._grid()]
-        gas = self._under["gas"]
-        if pressures := _like(gas, "gas.node.", ".pressure_bar"):
-            traces = _each_or_range({column.split(".")[2]: column for column in pressures})
-            panels.append(Panel("gas", "Gas pressure", "bar", traces, self._limits(pressures)))
-        panels += self._by_unit("gas", "Compressor", _like(gas, "gas.compressor."), skip=2)
-        emitted = _like(self._under["emissions"], "", "_kg")
+        panels = [*self._by_unit("boreholes", "Borehole", self._under["borehole"])]
+        panels += [*self.networks.grid(), *self.networks.heat(), *self.networks.gas()]
+        panels += self._by_unit("gas", "Compressor", like(self._under["gas"], "gas.compressor."), skip=2)
+        emitted = like(self._under["emissions"], "", "_kg")
         return [*panels, *self._by_unit("emissions", "Emitted", emitted), *self._plan()]
 
     def flows(self, hub: str | None) -> dict[str, list[Trace]]:
@@ -84,17 +69,20 @@ class PanelCatalogue:
             sign_first = label != "links"
             for sign in (1, -1):
                 series = Series(tuple(columns), sign=sign, sign_first=sign_first)
-                shown = "link losses" if label == "links" and hub is None else label
-                flows[carrier].append(Trace(shown, series, self._colour(label), "area"))
+                name = FED_BACK if label == "exchange" and sign < 0 else label
+                shown = "link losses" if label == "links" and hub is None else name
+                flows[carrier].append(Trace(shown, series, self._colour(name), "area"))
         if hub is None:
+            flows.get("heat", []).extend(self.networks.heat_kept())
             recorded = set(self._under["supply"])
             for index, (name, carrier) in enumerate(self._system["supplies"].items()):
                 bought, sold = f"supply.{name}.bought_kw", f"supply.{name}.sold_kw"
                 rank = list(self._system["supplies"].values())[:index].count(carrier)
-                colour = self._colour(f"supply.{name}" if rank else "exchange")
                 if bought in recorded:
+                    colour = self._colour(bought if rank else "exchange")
                     flows[carrier].append(Trace(f"{name} bought", Series((bought,), sign=1), colour, "area"))
                 if sold in recorded:
+                    colour = self._colour(sold if rank else FED_BACK)
                     flows[carrier].append(
                         Trace(f"{name} sold", Series((), minus=(sold,), sign=-1), colour, "area")
                     )
@@ -118,7 +106,7 @@ class PanelCatalogue:
         if hub is not None or name in ("unserved", "spilled"):
             return name
         if name not in devices:
-            return "links"
+            return "links" if name in self._system.get("links", [name]) else name
         return str(devices[name]) if self._by_type else name
 
     def _colour(self, label: str) -> str:
@@ -128,13 +116,13 @@ class PanelCatalogue:
     def _prices(self, hub: str | None) -> Panel:
         carriers = self.carriers if hub is None else self._hubs[hub]["carriers"]
         lines: dict[str, Series] = {}
-        for column in _like(self._under["supply"], "", "_price"):
+        for column in like(self._under["supply"], "", "_price"):
             _, name, key = column.split(".")
             if self._system["supplies"][name] in carriers:
                 lines[f"{name}, to {key.removesuffix('_price')}"] = Series((column,))
         given = len(lines)
         for carrier in carriers:
-            columns = _like(self._under["price"], f"price.{hub}." if hub else "", f".{carrier}")
+            columns = like(self._under["price"], f"price.{hub}." if hub else "", f".{carrier}")
             if columns:
                 mean = ", mean of hubs" if len(columns) > 1 else ""
                 lines[f"marginal {carrier}{mean}"] = Series(tuple(columns), "mean")
@@ -157,10 +145,11 @@ class PanelCatalogue:
                     f"{label} ({'sum' if adds_up else 'mean'} of {len(columns)})" if columns[1:] else label,
                     Series(tuple(columns), "sum" if adds_up else "mean"),
                     self._colour(label),
-                    "state" if unit in ("kWh", "bar", "°C") else "steps",
+                    "state" if unit in ("kWh", "bar", "°C") and quantity not in _IN_A_STEP else "steps",
                 )
                 for label, columns in found[quantity].items()
             ]
+            title += " in a step" * (quantity in _IN_A_STEP)
             title = {"energy": "Stored energy", "reactive": "Reactive power", "cop": "COP"}.get(
                 title, title.capitalize()
             )
@@ -174,35 +163,7 @@ class PanelCatalogue:
             name, unit = split_unit(last)
             found[unit, _QUANTITIES.get(unit, name)][", ".join([*place, name])] = column
         for (unit, quantity), lines in sorted(found.items(), key=lambda item: item[0][0] != "°C"):
-            yield Panel(topic, f"{title} {quantity}", unit, _each_or_range(lines))
-
-    def _grid(self) -> Iterator[Panel]:
-        grid = self._under["grid"]
-        if voltages := _like(grid, "", ".vm_pu"):
-            by_phase = [
-                Trace(f"{word} of phase {phase}", Series(tuple(columns), across), colour, style)
-                for phase, colour in zip("123", PALETTE, strict=False)
-                if (columns := [name for name in voltages if name.split(".")[3] == phase])
-                for word, across, style in _EXTREMES
-            ]
-            yield Panel("grid", "Voltage", "pu", by_phase or _range(voltages, " bus"), self._limits(voltages))
-        if unbalances := _like(grid, "", ".unbalance_percent"):
-            yield Panel(
-                "grid", "Voltage unbalance", "%", _range(unbalances, " bus")[:1], self._limits(unbalances)
-            )
-        kinds = {"line": _like(grid, "grid.line."), "transformer": _like(grid, "grid.trafo")}
-        traces = [
-            Trace(f"most loaded {kind}", Series(tuple(columns), "max"), colour)
-            for (kind, columns), colour in zip(kinds.items(), PALETTE, strict=False)
-            if columns
-        ]
-        yield Panel("grid", "Loading", "%", traces, self._limits(_like(grid, "", ".loading_percent")))
-
-    def _limits(self, columns: list[str]) -> tuple[float, ...]:
-        """The tightest on each side."""
-        bounds = [self._system["limits"].get(column, (None, None)) for column in columns]
-        lows, highs = ([bound[side] for bound in bounds if bound[side]] for side in (0, 1))
-        return (*sorted(lows)[-1:], *sorted(highs)[:1])
+            yield Panel(topic, f"{title} {quantity}", unit, each_or_range(lines))
 
     def _plan(self) -> Iterator[Panel]:
         planned, costs = ("dispatch.planned_cost",), tuple(self._under["cost"])
@@ -211,23 +172,3 @@ class PanelCatalogue:
             yield Panel("plan", "Cost of a step", self._currency, both)
             drift = Trace("plant − plan", Series(costs, minus=planned, cumulative=True), MUTED, "state")
             yield Panel("plan", "Cost above the plan, so far", self._currency, [drift])
-
-
-def _like(columns: Iterable[str], start: str, end: str = "") -> list[str]:
-    return [column for column in columns if column.startswith(start) and column.endswith(end)]
-
-
-def _each_or_range(columns: dict[str, str]) -> list[Trace]:
-    if len(columns) > _MOST_LINES:
-        return _range(list(columns.values()), "")
-    return [
-        Trace(label, Series((column,)), colour)
-        for (label, column), colour in zip(columns.items(), PALETTE, strict=False)
-    ]
-
-
-def _range(columns: list[str], of: str) -> list[Trace]:
-    return [
-        Trace(f"highest{of}", Series(tuple(columns), "max"), PALETTE[1]),
-        Trace(f"lowest{of}", Series(tuple(columns), "min"), PALETTE[0]),
-    ]

@@ -9,6 +9,13 @@ from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.diagrams import diagram, network_columns
 from hub_mosaik.results.report.digest import Digest
 from hub_mosaik.results.report.panels import PanelCatalogue
+from hub_mosaik.results.report.ranked import (
+    above_each_other,
+    cost_bars,
+    cost_columns,
+    duration_curve,
+    hub_costs,
+)
 from hub_mosaik.results.report.sankey import sankey
 from hub_mosaik.results.report.style import Figure
 from hub_mosaik.results.report.timeplot import shown, stacked
@@ -17,7 +24,16 @@ if TYPE_CHECKING:
     from plotly import graph_objects
 
 _OF_A_HUB = ("flows", "dispatch", "stores")
-_NAMES = (*_OF_A_HUB, "boreholes", "grid", "grid_diagram", "gas", "gas_diagram", "emissions", "plan")
+_OF_NETWORKS = (
+    "grid",
+    "grid_diagram",
+    "gas",
+    "gas_diagram",
+    "heat_network",
+    "heat_network_diagram",
+    "duration",
+)
+_NAMES = (*_OF_A_HUB, *_OF_NETWORKS, "households", "boreholes", "emissions", "plan")
 MOST_POINTS = 9000
 """A leap year of hours fits."""
 
@@ -45,7 +61,20 @@ def plot(results: AnyResults, name: str, hub: str | None = None) -> graph_object
 def _figure(reader: Reader, name: str, hub: str | None) -> Figure | None:
     if name.endswith("_diagram"):
         return diagram(name.removesuffix("_diagram"), reader, Digest(reader, [], 1, network_columns(reader)))
+    if name == "households":
+        billed = cost_columns(reader)
+        digest = Digest(reader, [], 1, (column for own in billed.values() for column in own))
+        return (
+            above_each_other([cost_bars(hub_costs(billed, digest), reader.summary["currency"])])
+            if billed
+            else None
+        )
     panels = PanelCatalogue(reader)
+    if name == "duration":
+        keys = list(panels.networks.key_figures())
+        digest = Digest(reader, (panel.traces[0].series for panel in keys), 1)
+        curves = [duration_curve(panel, digest) for panel in shown(keys, digest)]
+        return above_each_other(curves) if curves else None
     if name == "flows":
         flows = panels.flows(hub)
         return sankey(flows, Digest(reader, (trace.series for own in flows.values() for trace in own), 1))

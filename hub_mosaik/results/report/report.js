@@ -4,7 +4,7 @@
 
 const HOUR = 3600e3, DAY = 24 * HOUR, MONDAY = 4 * DAY;
 const SPANS = [HOUR / 4, HOUR, DAY, 7 * DAY, 28 * DAY];
-const MOST_POINTS = 800, MISSING = 65535;
+const MOST_POINTS = 800, MOST_BARS = 40, MISSING = 65535;
 const byId = (id) => document.getElementById(id);
 const state = { runs: [], run: null, from: 0, to: 0, plots: [] };
 
@@ -58,11 +58,11 @@ const REDUCE = {
   last: (values) => values.at(-1),
 };
 
-function traceOf(line, groups) {
+function traceOf(line, groups, per) {
   const { edges, series, step_s } = line.run, values = valuesOf(series[line.series]);
   const y = groups.map(({ start, end }) => {
     const known = values.subarray(start, end).filter(Number.isFinite);
-    return known.length ? REDUCE[line.over_time](known) : null;
+    return known.length ? REDUCE[line.over_time](known) / per : null;
   });
   const x = groups.map(({ start, end }) => {
     if (line.style !== "state") return edges[start];
@@ -89,20 +89,24 @@ function draw(plot) {
     responsive: true,
     displaylogo: false,
     showTips: false,
-    doubleClick: chart.lines ? false : "autosize",
-    modeBarButtons: [chart.lines || chart.topic === "flows" ? ["toImage"] : ["toImage", "autoScale2d"]],
+    doubleClick: chart.timed ? false : "autosize",
+    modeBarButtons: [chart.timed || chart.topic === "flows" ? ["toImage"] : ["toImage", "autoScale2d"]],
   };
   const layout = structuredClone(chart.layout);
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // a finger must scroll the page
   if (!chart.lines) return Plotly.react(node, structuredClone(chart.data), layout, config);
-  layout.xaxis.range = [stamp(state.from), stamp(state.to)];
   const lines = chart.lines.filter((line) => !hidden.has(line.label));
+  if (!chart.timed) {
+    const traces = lines.map(({ look }) => ({ ...structuredClone(look), y: look.y.map((y) => y / chart.per) }));
+    return Plotly.react(node, traces, layout, config);
+  }
+  layout.xaxis.range = [stamp(state.from), stamp(state.to)];
   const groups = new Map([...new Set(lines.map((line) => line.run))].map((run) => [run, groupsOf(run).groups]));
-  return Plotly.react(node, lines.map((line) => traceOf(line, groups.get(line.run))), layout, config);
+  return Plotly.react(node, lines.map((line) => traceOf(line, groups.get(line.run), chart.per)), layout, config);
 }
 
 function legendOf(plot) {
-  const lines = new Map((plot.chart.lines ?? []).map((line) => [line.label, line]));
+  const lines = new Map((plot.chart.lines ?? []).filter((line) => line.label).map((line) => [line.label, line]));
   return [...lines].map(([label, line]) => {
     const swatch = element("i", { className: line.style });
     swatch.style.color = line.look.line.color;
@@ -125,19 +129,47 @@ function addPlot(chart) {
   caption.append(...legendOf(plot));
   const holder = chart.lines ? plot.node : element("div", { className: "scroll" }, plot.node);
   byId(chart.topic).append(element("figure", { className: chart.lines ? "" : "still" }, caption, holder));
+  if (chart.topic === "households") holder.after(tableOf(chart));
   return plot;
 }
 
-function comparison() {
-  const runs = state.runs.filter((run) => run.currency === state.run.currency);
-  const lines = runs.map((run) => {
-    const [line] = run.cost.lines;
-    const look = { ...line.look, name: run.label, line: { ...line.look.line, color: run.colour } };
-    return { ...line, look, run, label: run.name };
-  });
-  const layout = structuredClone(state.run.cost.layout);
-  delete layout.yaxis.range;
-  return runs.length > 1 ? [{ ...state.run.cost, unit: state.run.currency, lines, layout }] : [];
+// The charts that several runs have, each with one line a run. Money is compared only in one currency.
+function overlaid() {
+  const several = state.runs.length > 1, charts = new Map();
+  for (const run of state.runs) {
+    for (const own of run.overlaid) {
+      if (own.unit === run.currency && run.currency !== state.run.currency) continue;
+      const key = `${own.topic} ${own.title}`;
+      if (!charts.has(key)) charts.set(key, { ...own, layout: structuredClone(own.layout), lines: [] });
+      const chart = charts.get(key), [line] = own.lines;
+      if (own.per > chart.per) Object.assign(chart, { per: own.per, unit: own.unit });
+      own.layout.shapes?.forEach((limit, at) => {
+        if (chart.layout.shapes.some(({ y0 }) => y0 === limit.y0)) return;
+        chart.layout.shapes.push(limit);
+        chart.layout.annotations.push(own.layout.annotations[at]);
+      });
+      delete chart.layout.yaxis.range;
+      const look = { ...line.look, name: run.label, line: { ...line.look.line, color: run.colour } };
+      if (look.type === "bar") {
+        look.marker = { color: run.colour };
+        if (several && look.x.length * state.runs.length > MOST_BARS) Object.assign(look, { type: "scatter", mode: "markers" });
+      }
+      chart.lines.push({ ...line, look, run, label: several ? run.name : "" });
+    }
+  }
+  return [...charts.values()].filter((chart) => chart.topic !== "compare" || chart.lines.length > 1);
+}
+
+function tableOf({ lines, unit }) {
+  const money = (value) => value?.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 }) ?? "–";
+  const costs = lines.map(({ run, look }) => new Map(run.billed.map(([hub], at) => [hub, look.y[at]])));
+  const devices = new Map(lines.flatMap(({ run }) => run.billed));
+  const row = (name, cells, last, tag = "td") => element("tr", {}, element("th", { scope: "row" }, name),
+    ...cells.map((cell) => element(tag, {}, cell)), element(tag, { className: "words" }, last));
+  const rows = [...devices].map(([hub, own]) => row(hub, costs.map((cost) => money(cost.get(hub))), own));
+  const head = row("", lines.map(({ label }) => (label ? `${label}, ${unit}` : unit)), "Devices", "th");
+  return element("details", {}, element("summary", {}, `All ${devices.size} as a table`),
+    element("div", { className: "scroll" }, element("table", {}, head, ...rows)));
 }
 
 function showCharts() {
@@ -148,14 +180,14 @@ function showCharts() {
   }
   const own = [...view.charts, ...run.shared].map((chart) =>
     ({ ...chart, lines: chart.lines?.map((line) => ({ ...line, run })) }));
-  state.plots = [...comparison(), ...own].map(addPlot);
+  state.plots = [...overlaid(), ...own].map(addPlot);
   for (const section of document.querySelectorAll("main section")) section.hidden = !section.querySelector("figure");
-  for (const label of document.querySelectorAll("main .whose")) {
-    label.textContent = view.hub ?? (run.hubs > 1 ? "all hubs" : "");
-  }
+  const which = state.runs.length > 1 ? run.name : "", whose = view.hub ?? (run.hubs > 1 ? "all hubs" : "");
+  for (const label of document.querySelectorAll("main .which")) label.textContent = which;
+  for (const label of document.querySelectorAll("main .whose")) label.textContent = [which, whose].filter(Boolean).join(", ");
   for (const plot of state.plots) {
     draw(plot);
-    if (!plot.chart.lines) continue;
+    if (!plot.chart.timed) continue;
     plot.node.on("plotly_relayout", (change) => {
       if (change["xaxis.range[0]"] || change["xaxis.range[1]"]) setRange(...plot.node.layout.xaxis.range.map(parse));
     });
@@ -196,7 +228,7 @@ function fitRange(from, to) {
 
 function setRange(from, to) {
   fitRange(from, to);
-  state.plots.filter((plot) => plot.chart.lines).forEach(draw);
+  state.plots.filter((plot) => plot.chart.timed).forEach(draw);
 }
 
 function listen() {
@@ -220,8 +252,8 @@ function listen() {
       state.from = midnight(parse(dataset.time.slice(0, 16)));
       state.to = state.from + Math.max(DAY, 12e3 * state.run.step_s);
       chooseRun(state.runs.find((run) => run.index === Number(dataset.run)), dataset.hub);
-      const section = { grid: "grid", gas: "gas", borehole: "boreholes" }[dataset.hub] ?? "dispatch";
-      byId(section).scrollIntoView();
+      const section = { grid: "grid", gas: "gas", heat_network: "heat_network", borehole: "boreholes" }[dataset.hub];
+      (section && !byId(section).hidden ? byId(section) : byId("dispatch")).scrollIntoView();
     }
   };
 }

@@ -10,6 +10,7 @@ Figure: TypeAlias = dict[str, Any]
 """As plotly takes it. Plain data is many times quicker to make than its checked objects."""
 
 INK, MUTED, RULE, ALARM = "#1f2933", "#7b8794", "#e4e7eb", "#d7191c"
+BOUGHT, SOLD, LOST = "#9aa5b1", "#00796b", "#7a5c45"
 PALETTE = (
     *("#4e79a7", "#f28e2b", "#59a14f", "#b07aa1", "#edc948", "#76b7b2", "#9c755f", "#ff9da7"),
     *("#2f4b7c", "#a0cbe8", "#b6992d", "#8cd17d", "#8b1e3f", "#499894", "#ffbe7d", "#6f4e9c"),
@@ -48,6 +49,15 @@ def split_unit(name: str) -> tuple[str, str]:
     """`wall_c` gives `wall` and `°C`. The unit is empty where the name has none."""
     suffix = next((suffix for suffix in _UNITS if name.endswith(suffix) and "_per_" not in name), "")
     return name.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
+
+
+def prefixed(unit: str, largest: float) -> tuple[str, float]:
+    """The unit in which values up to `largest` read best, and how many of the given unit it is."""
+    if unit in ("kW", "kWh", "kvar"):
+        for prefix, size in (("G", 1e6), ("M", 1e3)):
+            if largest >= size:
+                return prefix + unit[1:], size
+    return unit, 1.0
 
 
 def layout(height: int, **more: Any) -> dict[str, Any]:

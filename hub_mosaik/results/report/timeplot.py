@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.results.report.digest import Digest
-from hub_mosaik.results.report.panels import Panel, Trace
-from hub_mosaik.results.report.style import ALARM, MUTED, RULE, Figure, faded, layout, plain
+from hub_mosaik.results.report.style import ALARM, MUTED, RULE, Figure, faded, layout, plain, prefixed
+from hub_mosaik.results.report.traces import Panel, Trace
+from hub_mosaik.values import Array
 
 PANEL_HEIGHT = 240
 
@@ -23,9 +24,32 @@ def shown(panels: Iterable[Panel], digest: Digest) -> list[Panel]:
 
 
 def _is_a_constant(panel: Panel, digest: Digest) -> bool:
-    """Whether it shows only a parameter, such as a fixed COP."""
+    """Whether it shows only a parameter, such as a fixed COP, or a reading that is always zero."""
     flat = all(np.ptp(digest.points[trace.series]) < 1e-9 for trace in panel.traces)
-    return flat and panel.topic == "stores" and not panel.unit
+    zero = not any(digest.points[trace.series].any() for trace in panel.traces)
+    return panel.topic == "stores" and (
+        (flat and not panel.unit) or (zero and panel.title.endswith("in a step"))
+    )
+
+
+def unit_of(panel: Panel, digest: Digest) -> tuple[str, float]:
+    """As `prefixed` gives it for the panel's largest value. Areas count by the height of their stack."""
+    heights: dict[object, Array] = {}
+    for trace in panel.traces:
+        stack = trace.series.sign if trace.style == "area" else trace
+        heights[stack] = heights.get(stack, 0.0) + np.abs(np.nan_to_num(digest.points[trace.series]))
+    return prefixed(panel.unit, max(float(height.max()) for height in heights.values()))
+
+
+def limit_marks(limits: Sequence[float], axis: str) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The shapes and the annotations."""
+    line = {"type": "line", "x0": 0, "x1": 1, "line": {"color": ALARM, "width": 1, "dash": "dash"}}
+    label = {"x": 1, "xanchor": "right", "yanchor": "bottom", "borderpad": 0, "showarrow": False}
+    on, font = {"xref": "paper", "yref": axis}, {"size": 11, "color": ALARM}
+    return (
+        [{**line, **on, "y0": limit, "y1": limit} for limit in limits],
+        [{**label, **on, "y": limit, "text": f"limit {limit:g}", "font": font} for limit in limits],
+    )
 
 
 def look(trace: Trace) -> dict[str, Any]:
@@ -50,8 +74,8 @@ def look(trace: Trace) -> dict[str, Any]:
 def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str, Any]:
     """The layout of panels that stand above each other, on one time axis."""
     height = len(panels) * (PANEL_HEIGHT + gap_px)
-    margin = {"l": 52, "r": 8, "t": 8, "b": 44}
-    made = layout(height, hovermode="x unified", margin=margin, shapes=[])
+    margin = {"l": 52, "r": 8, "t": 16, "b": 44}
+    made = layout(height, hovermode="x unified", margin=margin, shapes=[], annotations=[])
     for row, panel in enumerate(panels):
         axis, top = _axis(row), 1 - row / len(panels)
         made[f"yaxis{axis}"] = {
@@ -65,11 +89,9 @@ def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str,
         }
         if not any(np.any(digest.points[trace.series]) for trace in panel.traces):
             made[f"yaxis{axis}"]["range"] = [-1, 1]
-        for limit in panel.limits:
-            ends = {"xref": "paper", "x0": 0, "x1": 1, "yref": f"y{axis}", "y0": limit, "y1": limit}
-            made["shapes"].append(
-                {"type": "line", **ends, "line": {"color": ALARM, "width": 1, "dash": "dash"}}
-            )
+        lines, labels = limit_marks(panel.limits, f"y{axis}")
+        made["shapes"] += lines
+        made["annotations"] += labels
     made["xaxis"] = {
         "type": "date",
         "gridcolor": RULE,
@@ -82,12 +104,13 @@ def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str,
 
 def stacked(panels: Sequence[Panel], digest: Digest) -> Figure:
     """One figure that stands alone, with titles, legends and points."""
-    made: dict[str, Any] = frame(panels, digest, gap_px=36) | {"showlegend": True, "annotations": []}
+    made: dict[str, Any] = frame(panels, digest, gap_px=36) | {"showlegend": True}
     data = []
     for row, panel in enumerate(panels):
         axis = _axis(row)
         top = made[f"yaxis{axis}"]["domain"][1]
-        title = f"<b>{plain(panel.title)}</b> {plain(panel.unit)}"
+        unit, per = unit_of(panel, digest)
+        title = f"<b>{plain(panel.title)}</b> {plain(unit)}"
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
         made["annotations"].append({"text": title, "showarrow": False, **place})
         made[f"legend{axis}"] = {"y": top, "yanchor": "top", "tracegroupgap": 0, "traceorder": "normal"}
@@ -98,7 +121,7 @@ def stacked(panels: Sequence[Panel], digest: Digest) -> Figure:
                 "legendgroup": f"{row} {trace.label}",
                 "showlegend": labels.index(trace.label) == index,
             }
-            data.append({**look(trace), **_points(trace, digest), **legend, "yaxis": f"y{axis}"})
+            data.append({**look(trace), **_points(trace, digest, per), **legend, "yaxis": f"y{axis}"})
     return {"data": data, "layout": made}
 
 
@@ -106,9 +129,9 @@ def _axis(row: int) -> str:
     return str(row + 1) if row else ""
 
 
-def _points(trace: Trace, digest: Digest) -> dict[str, Any]:
+def _points(trace: Trace, digest: Digest, per: float) -> dict[str, Any]:
     """report.js places its points by the same rules."""
-    values, edges = digest.points[trace.series], digest.edges
+    values, edges = digest.points[trace.series] / per, digest.edges
     if trace.style != "state":
         return {"x": edges, "y": np.append(values, values[-1])}
     if trace.series.cumulative:

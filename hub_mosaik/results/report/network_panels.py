@@ -1,0 +1,185 @@
+"""The networks' plots over time. A limit is drawn only with the places that it applies to."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+from hub_mosaik.results.headline import HEAT, import_columns
+from hub_mosaik.results.reader import Reader
+from hub_mosaik.results.report.digest import Series
+from hub_mosaik.results.report.style import BOUGHT, INK, LOST, MUTED, PALETTE
+from hub_mosaik.results.report.traces import Panel, Trace, each_or_range, highest_and_lowest, like
+
+Bounds: TypeAlias = tuple[float | None, float | None]
+_MOST_GROUPS = 3
+_BY_PHASE: Any = (("highest", "max", "dashed"), ("lowest", "min", "steps"))
+
+
+def bounds_of(system: Mapping[str, Any], column: str) -> Bounds:
+    """A least pressure of zero is no limit that anyone has set."""
+    low, high = system["limits"].get(column, (None, None))
+    return low or None, high or None
+
+
+class NetworkPanels:
+    def __init__(self, reader: Reader) -> None:
+        self._system, networks = reader.system, reader.system["networks"]
+        self._imports = tuple(import_columns(reader.system, reader.columns))
+        self._grid, self._gas = like(reader.columns, "grid."), like(reader.columns, "gas.")
+        self._heat = like(reader.columns, f"{HEAT}.") if HEAT in networks else []
+        self._sources = {
+            column
+            for network in networks.values()
+            for node in network["nodes"].values()
+            for column in node.get("columns", [node["column"]])
+            if node["source"]
+        }
+
+    def grid(self) -> Iterator[Panel]:
+        yield from self._limited(
+            "grid", "Loading", "%", like(self._grid, "", ".loading_percent"), _most_loaded
+        )
+        yield from self._limited("grid", "Voltage", "pu", like(self._grid, "", ".vm_pu"), _voltages)
+        unbalances = like(self._grid, "", ".unbalance_percent")
+        yield from self._limited(
+            "grid", "Voltage unbalance", "%", unbalances, lambda own: highest_and_lowest(own, " bus")[:1]
+        )
+        slack = _traces(self._grid, {"taken from the slack": ("grid.slack_kw", BOUGHT)})
+        yield Panel("grid", "Import", "kW", slack)
+        held = {
+            "loads dimmed": ("grid.dimmed_kw", PALETTE[3]),
+            "feed-in capped": ("grid.capped_kw", PALETTE[4]),
+        }
+        yield Panel("grid", "Held back by the operator", "kW", _traces(self._grid, held, flows=True))
+
+    def gas(self) -> Iterator[Panel]:
+        yield from self._limited("gas", "Gas pressure", "bar", like(self._gas, "gas.node.", "_bar"), _nodes)
+        packed = like(self._gas, "gas.line_pack_kwh")
+        yield Panel(
+            "gas", "Line pack", "kWh", [Trace("all pipes", Series((at,)), INK, "state") for at in packed]
+        )
+
+    def heat(self) -> Iterator[Panel]:
+        def own(**lines: tuple[str, str]) -> dict[str, tuple[str, str]]:
+            return {
+                label.replace("_", " "): (f"{HEAT}.{key}", colour) for label, (key, colour) in lines.items()
+            }
+
+        heat, nodes = self._heat, f"{HEAT}.node."
+        leaving = _traces(heat, own(set_at_the_sources=("supply_c", INK)), style="dashed")
+        supplies = like(heat, nodes, ".supply_c")
+        yield from self._limited(HEAT, "Supply temperature", "°C", supplies, lambda at: _nodes(at) + leaving)
+        yield Panel(HEAT, "Return temperature", "°C", _nodes(like(heat, nodes, ".return_c")))
+        flows = own(fed_in=("fed_kw", PALETTE[1]), delivered=("delivered_kw", PALETTE[0]))
+        yield Panel(HEAT, "Heat fed in and delivered", "kW", _traces(heat, flows))
+        spent = own(lost_to_the_ground=("loss_kw", LOST), pumping=("pump_kw", PALETTE[0]))
+        yield Panel(HEAT, "Losses and pumping", "kW", _traces(heat, spent))
+        content = _traces(heat, own(water_and_walls=("content_kwh", INK)), style="state")
+        yield Panel(HEAT, "Heat in the pipes", "kWh", content)
+
+    def heat_kept(self) -> Iterator[Trace]:
+        """What the hubs feed into the heat network and do not get back, as parts of their balance."""
+        for label, key, colour in (("network losses", "loss_kw", LOST), ("pipes", "stored_kw", MUTED)):
+            if (column := f"{HEAT}.{key}") in self._heat:
+                yield from (
+                    Trace(label, Series((), minus=(column,), sign=sign), colour, "area") for sign in (-1, 1)
+                )
+
+    def key_figures(self) -> Iterator[Panel]:
+        """Those by which runs are compared, and which have duration curves. Each has one trace."""
+        voltages = like(self._grid, "", ".vm_pu")
+        for title, unit, columns, across in (
+            ("Highest line loading", "%", like(self._grid, "grid.line."), "max"),
+            ("Highest transformer loading", "%", like(self._grid, "grid.trafo"), "max"),
+            ("Lowest voltage", "pu", voltages, "min"),
+            ("Highest voltage", "pu", voltages, "max"),
+            ("Lowest gas pressure", "bar", like(self._gas, "gas.node.", "_bar"), "min"),
+            ("Lowest supply temperature", "°C", like(self._heat, f"{HEAT}.node.", ".supply_c"), "min"),
+        ):
+            groups = self._groups(columns, side=int(across == "max"))
+            if len(groups) > 1:  # where others have a limit, the places without one decide nothing
+                groups.pop((None, None), None)
+            for bounds, own in (groups if len(groups) <= _MOST_GROUPS else {(None, None): columns}).items():
+                series = Series(tuple(own), "max" if across == "max" else "min", ranked=True)
+                named = _named(title, bounds, unit) if 1 < len(groups) <= _MOST_GROUPS else title
+                yield Panel("compare", named, unit, [Trace("", series, INK)], _given(bounds))
+        if self._imports:
+            yield Panel("compare", "Import", "kW", [Trace("", Series(self._imports, ranked=True), INK)])
+
+    def _groups(self, columns: Sequence[str], side: int | None = None) -> dict[Bounds, list[str]]:
+        """By their limits, or those on one side, the largest first. Sources alone make no group."""
+        groups: defaultdict[Bounds, list[str]] = defaultdict(list)
+        for column in columns:
+            low, high = bounds_of(self._system, column)
+            groups[None if side == 1 else low, None if side == 0 else high].append(column)
+        fed = {bounds: own for bounds, own in groups.items() if not self._sources.issuperset(own)}
+        return dict(sorted((fed or groups).items(), key=lambda group: -len(group[1])))
+
+    def _limited(
+        self,
+        topic: str,
+        title: str,
+        unit: str,
+        columns: list[str],
+        traces: Callable[[list[str]], list[Trace]],
+    ) -> Iterator[Panel]:
+        """One panel for each set of limits. Where there are many, one for all and one for the margin."""
+        groups = self._groups(columns)
+        if len(groups) <= _MOST_GROUPS:
+            for bounds, own in groups.items():
+                named = _named(title, bounds, unit) if len(groups) > 1 else title
+                yield Panel(topic, named, unit, traces(own), _given(bounds))
+            return
+        yield Panel(topic, title, unit, traces(columns))
+        margin = Series(tuple(columns), "min", within=tuple(bounds_of(self._system, at) for at in columns))
+        least = Trace("least margin", margin, INK)
+        yield Panel(
+            topic, f"{title}: margin to each place's own limit", unit.replace("°C", "K"), [least], (0.0,)
+        )
+
+
+def _given(bounds: Bounds) -> tuple[float, ...]:
+    return tuple(bound for bound in bounds if bound is not None)
+
+
+def _named(title: str, bounds: Bounds, unit: str) -> str:
+    limits = " and ".join(f"{bound:g}" for bound in _given(bounds))
+    if not limits:
+        return f"{title}, where there is no limit"
+    return f"{title}, where the limit{'s are' if None not in bounds else ' is'} {limits} {unit}"
+
+
+def _traces(
+    recorded: list[str], lines: Mapping[str, tuple[str, str]], style: Any = "steps", *, flows: bool = False
+) -> list[Trace]:
+    """`lines` has a column and a colour by label. Flows are stacked, and hidden if they never flow."""
+    return [
+        Trace(label, Series((column,), sign=int(flows)), colour, "area" if flows else style)
+        for label, (column, colour) in lines.items()
+        if column in recorded
+    ]
+
+
+def _nodes(columns: list[str]) -> list[Trace]:
+    return each_or_range({column.split(".")[2]: column for column in columns}, " node")
+
+
+def _voltages(columns: list[str]) -> list[Trace]:
+    by_phase = [
+        Trace(f"{word} of phase {phase}", Series(tuple(own), across), colour, style)
+        for phase, colour in zip("123", PALETTE, strict=False)
+        if (own := [name for name in columns if name.split(".")[3] == phase])
+        for word, across, style in _BY_PHASE
+    ]
+    return by_phase or highest_and_lowest(columns, " bus")
+
+
+def _most_loaded(columns: list[str]) -> list[Trace]:
+    kinds = {"line": like(columns, "grid.line."), "transformer": like(columns, "grid.trafo")}
+    return [
+        Trace(f"most loaded {kind}", Series(tuple(own), "max"), colour)
+        for (kind, own), colour in zip(kinds.items(), PALETTE, strict=False)
+        if own
+    ]
