@@ -58,6 +58,7 @@ class System:
     recorder: Entity | None = None
     meters: Entity | None = None
     """Only where a meter counts what a network takes."""
+    heat_network: Entity | None = None
     _attachments: Attachments | None = field(default=None, repr=False)
 
     def attach(
@@ -207,7 +208,10 @@ class _Wiring:
     def _add_hubs(self, standalones: list[Entity]) -> list[Entity]:
         simulator = self._start("HubSim")
         plant: Entity = simulator.Hubs()
-        self.system.hubs = {child.extra_info["name"]: child for child in plant.children}
+        self.system.hubs = {
+            child.extra_info["name"]: child for child in plant.children if child.type == "Hub"
+        }
+        self.system.heat_network = plant.children_dict.get("HeatNetwork")
         for device in standalones:
             self.world.connect(device, plant, "flows")
         self._close_loop(plant, Hubs.initial_state(self.case))

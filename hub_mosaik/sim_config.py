@@ -15,6 +15,7 @@ SIMULATORS = (
     "FmuSim",
     "OpenDssSim",
     "GridReadingSim",
+    "HeatSim",
 )
 
 SIM_CONFIG: dict[str, Any] = {name: {"python": f"mosaik_components.hub:{name}"} for name in SIMULATORS}

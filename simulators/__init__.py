@@ -6,6 +6,7 @@ from ._dispatch import DispatchSim
 from ._fmu import FmuSim
 from ._gas import GasSim
 from ._grid import GridSim
+from ._heat import HeatSim
 from ._hub import HubSim
 from ._opendss import OpenDssSim
 from ._readings import GridReadingSim
@@ -19,6 +20,7 @@ __all__ = [
     "GasSim",
     "GridReadingSim",
     "GridSim",
+    "HeatSim",
     "HubSim",
     "OpenDssSim",
     "RecorderSim",

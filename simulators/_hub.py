@@ -13,12 +13,13 @@ from hub_mosaik.devices.parts.sheddable import SheddableLoad
 from hub_mosaik.errors import RunError
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
+from hub_mosaik.networks.heat.columns import PREFIX, column_names
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.measured import measurable, measured_states
 from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs
-from hub_mosaik.scenario.model import built_devices_of, devices_of
+from hub_mosaik.scenario.model import PUMP, built_devices_of, devices_of
 from hub_mosaik.values import Allowed
 
 from ._base import (
@@ -31,9 +32,10 @@ from ._base import (
     single,
     summed,
 )
+from ._heat import supply_setpoint_c
 from ._rates import rebound
 
-_PLANT, _METERS = "Hubs", "Meters"
+_PLANT, _METERS, _HEAT = "Hubs", "Meters", "HeatNetwork"
 _MEASURED = ".measured."
 _NETWORK_OUTPUTS = ("P_load[MW]", "Q_load[MVar]", "mdot_sink[kg/s]")
 
@@ -73,12 +75,15 @@ class HubSim(ScenarioSimulator):
                 f"{row}.{carrier}_kw" for row in ("exchange", "unserved", "spilled") for carrier in carriers
             ]
             outputs += [f"price.{carrier}" for carrier in carriers]
+        heat_columns = column_names(self.case.heat.layout) if self.case.heat else []
+        outputs += [f"{PUMP}.electricity_kw"] * bool(heat_columns)
         inputs = [key for keys in (*self._inputs.values(), *self._measured.values()) for key in keys]
         ground = [f"{name}.{key}" for name in scenario.boreholes for key in ("wall_c", "extraction_kw")]
         return {
             _PLANT: model(["setpoints", "prices", "flows", "loads", "state", "record", *ground]),
             _METERS: model(["record", "state", "P[MW]"]),
             "Hub": model([*outputs, *inputs], public=False),
+            _HEAT: model(["setpoint_c", *(name.partition(".")[2] for name in heat_columns)], public=False),
         }
 
     def make(self, **params: Any) -> CreateResult:
@@ -95,6 +100,7 @@ class HubSim(ScenarioSimulator):
         children: list[Any] = [
             {"eid": eid, "type": "Hub", "extra_info": {"name": name}} for eid, name in self._names.items()
         ]
+        children += [{"eid": _HEAT, "type": _HEAT}] if self.case.heat else []
         return {"eid": _PLANT, "type": _PLANT, "children": children}
 
     def expect_measurement(self, key: str, column: str, source: str) -> None:
@@ -119,7 +125,7 @@ class HubSim(ScenarioSimulator):
 
     def idle(self, eid: str, attribute: str) -> Any:
         """A parameter is the scenario's, and a set-point is left to the hub."""
-        if eid not in (_PLANT, _METERS) and self._inputs[hub := self._names[eid]].get(attribute):
+        if eid not in (_PLANT, _METERS, _HEAT) and self._inputs[hub := self._names[eid]].get(attribute):
             name, key = attribute.split(".")
             device = self.case.scenario.hubs[hub].devices[name].as_built()
             return self.case.inputs.at(self.present_step)(getattr(device, key))
@@ -151,7 +157,11 @@ class HubSim(ScenarioSimulator):
             wall_c[name] = measured_c
         replaced: defaultdict[str, dict[str, float]] = defaultdict(dict)
         for eid, attributes in inputs.items():
-            if eid != _PLANT:
+            if eid == _HEAT:
+                refuse_others(_HEAT, attributes, ["setpoint_c"])
+                if (supply_c := supply_setpoint_c(_HEAT, attributes)) is not None:
+                    setpoints.supply_c = supply_c
+            elif eid != _PLANT:
                 self._take(self._names[eid], attributes, setpoints, replaced)
         measured, sources = {}, {}
         for key, by_column in self._expected.sources.items():
@@ -197,6 +207,8 @@ class HubSim(ScenarioSimulator):
         if eid == _METERS:
             state = Measurements(registers=self._meters.billing.registers)
             return {"state": state.to_json(), "record": self._record.to_json()}[attribute]
+        if eid == _HEAT:
+            return self._record.values[f"{PREFIX}.{attribute}"]
         hubs = self._hubs
         if eid == _PLANT:
             if attribute == "state":

@@ -8,6 +8,7 @@ import pandas as pd
 from hub_mosaik.networks.heat.heat_flow import Conditions, HeatFlow
 from hub_mosaik.networks.heat.layout import HeatLayout
 from hub_mosaik.networks.heat.network import HeatNetwork
+from tests.support import demand, period
 
 LIEGE = ("150801", "151202", "151204_1", "151204_2", "151204_4", "160104_2", "160118_1")
 
@@ -23,6 +24,41 @@ def network(pipes, sources=("plant",), nodes=None, **keys):
     nodes = {name: {"source": name in sources, **(nodes or {}).get(name, {})} for name in names}
     keys = keys if "delta_k" in keys else {"return_c": 40} | keys
     return {"supply_c": 70, "ground_c": 10, "nodes": nodes, "pipes": pipes} | keys
+
+
+def random_network(rng):
+    count = int(rng.integers(3, 9))
+    ends = [(int(rng.integers(node)), node) for node in range(1, count)]
+    ends += [rng.choice(count, 2, replace=False) for _ in range(rng.integers(4))]
+    pipes = {
+        str(at): pipe(
+            *map(str, rng.permutation(pair)),
+            *(10 ** rng.uniform([0, -1.7], [3.3, -0.7])).tolist(),
+            float(rng.choice([0, 0.3])),
+            wall_thickness_m=float(rng.choice([0, 0.004])),
+        )
+        for at, pair in enumerate(ends)
+    }
+    return network(pipes, ["0", "1"], {"2": {"min_supply_c": 55, "bypass_kg_per_s": 0.01}})
+
+
+def town(steps, *, step_min=60, works=None, house=None, pipes=None, **keys):
+    """A scenario: `works` at the node `plant` heats `house` at the node `street`."""
+    prices = {"gas": 0.05, "electricity": 0.2}
+    works = {"boiler": {"type": "boiler", "efficiency": 0.9}} if works is None else works
+    house = {"rooms": demand(500, "heat")} if house is None else house
+    used = {"gas" if one["type"] == "boiler" else "electricity" for one in works.values()}
+    used |= {"electricity"} if "pump_hub" in keys else set()
+    return {
+        "version": 1,
+        "time": period(steps, step_min),
+        "supplies": {carrier: {"carrier": carrier, "buy_price": prices[carrier]} for carrier in sorted(used)},
+        "heat_network": network(pipes or {"main": pipe("plant", "street", 2000, 0.1, 0.3)}, **keys),
+        "hubs": {
+            "works": {"heat_node": "plant", "devices": works},
+            "house": {"heat_node": "street", "devices": house},
+        },
+    }
 
 
 def opened(data, step_s, **options):

@@ -44,11 +44,40 @@ class Balance:
         return -self.surplus_kw - self.wanted_kw
 
 
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Hubs that must feed a network together. They help it as they help a meter, but shed nothing."""
+
+    nodes: list[Node]
+    need_kw: float
+
+    def lack_kw(self, wanted_kw: float) -> float:
+        return wanted_kw + self.need_kw
+
+    def close(self, balances: Sequence[Balance]) -> None:
+        """What its hubs draw gives way to a shortage, and what they feed to a surplus."""
+        lack_kw = self.lack_kw(sum(balance.exchange_kw for balance in balances))
+        weights = [max(math.copysign(1.0, lack_kw) * balance.exchange_kw, 0.0) for balance in balances]
+        cut_kw = math.copysign(min(abs(lack_kw), sum(weights)), lack_kw)
+        for balance, weight in zip(balances, weights, strict=True):
+            balance.exchange_kw -= weight and cut_kw * weight / sum(weights)
+        if balances and lack_kw < cut_kw:  # the network gives heat back
+            balances[0].exchange_kw += cut_kw - lack_kw
+
+
 class Balancing:
     """Moves the units' set-points until every balance closes, or nothing can move any more."""
 
-    def __init__(self, units: Units, balances: Mapping[Node, Balance], meters: Sequence[MeterStep]) -> None:
+    def __init__(
+        self,
+        units: Units,
+        balances: Mapping[Node, Balance],
+        meters: Sequence[MeterStep],
+        pools: Sequence[Pool] = (),
+    ) -> None:
         self._units, self._balances, self._meters = units, balances, meters
+        self._pools = pools
+        self._shared: list[MeterStep | Pool] = [*self._pools, *meters]
         # A unit that was turned down stays down for a round, or two carriers would tug at it for ever.
         self._held_down: set[Unit] = set()
         # One that stopped for lack of input stays off, and leaves that input to those that can use it.
@@ -58,7 +87,7 @@ class Balancing:
         self._refilling: list[Unit] = []
         self._serving_kw: dict[Unit, float] = {}
         """While stores refill: the set-points that served the demand, of the units that have moved since."""
-        self.relief_kw = dict.fromkeys(meters, 0.0)
+        self.relief_kw = dict.fromkeys(self._shared, 0.0)
         """As a `Balance`'s, because a meter could not pass the exchange."""
 
     def settle(self, batteries: Sequence[DeviceUnit] = ()) -> None:
@@ -94,7 +123,8 @@ class Balancing:
     def _shed_loads(self) -> None:
         """What cannot be served comes off the loads that can do without, as a building that cools down."""
         for nodes, lack_kw, meter in self._groups():
-            for unit, node in self._having(nodes, Role.FIXED) if lack_kw() > ROUNDING_KW else ():
+            sheds = lack_kw() > ROUNDING_KW and meter not in self._pools
+            for unit, node in self._having(nodes, Role.FIXED) if sheds else ():
                 if isinstance(unit, DeviceUnit) and isinstance(unit.device, SheddableLoad):
                     low_kw, high_kw = sorted((0.0, unit.setpoint_kw))
                     shed_kw = self._move(unit, node, max(lack_kw(), 0.0), low_kw, high_kw, meter is not None)
@@ -142,14 +172,14 @@ class Balancing:
             self._merits[hub] = MeritOrder(self._units.converters(hub), self._buy_prices)
         return self._merits[hub]
 
-    def _meter_lack_kw(self, meter: MeterStep) -> float:
+    def _meter_lack_kw(self, meter: MeterStep | Pool) -> float:
         return meter.lack_kw(sum(self._balances[node].wanted_kw for node in meter.nodes))
 
-    def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], MeterStep | None]]:
+    def _groups(self) -> Iterator[tuple[list[Node], Callable[[], float], MeterStep | Pool | None]]:
         """Each hub's own balances, then the meters: their nodes, what they lack, and the meter."""
         for node, balance in self._balances.items():
             yield [node], balance.lack_kw, None
-        for meter in self._meters:
+        for meter in self._shared:
             yield meter.nodes, partial(self._meter_lack_kw, meter), meter
 
     def _total_shortage_kw(self) -> float:
@@ -312,6 +342,8 @@ class Balancing:
             share = lack_kw / sum(weights)
             for node, weight in zip(meter.nodes, weights, strict=True):
                 self._balances[node].exchange_kw -= share * weight
+        for pool in self._pools:
+            pool.close([self._balances[node] for node in pool.nodes])
         for balance in self._balances.values():
             open_kw = -balance.surplus_kw - balance.exchange_kw
             if abs(open_kw) > ROUNDING_KW:

@@ -18,25 +18,36 @@ def open_balances(
     units: Units,
     meters: Sequence[MeterStep],
     caps_kw: Mapping[Node, float],
+    by_network: Mapping[Node, str],
 ) -> Iterator[Event]:
+    """`by_network` has a cause for each balance on a heat network."""
     for node, balance in balances.items():
         for kind, amount_kw in (("unserved", balance.unserved_kw), ("spilled", balance.spilled_kw)):
             if amount_kw > TOLERANCE:
                 hub, carrier = node
                 meter = next((meter for meter in meters if node in meter.nodes), None)
-                cause = _what_binds(node, balance, list(units.at(node)), meter, node in caps_kw)
+                cause = _what_binds(
+                    node, balance, list(units.at(node)), meter, node in caps_kw, by_network.get(node)
+                )
                 yield Event(kind, f"{hub}.{carrier}", amount_kw, "kW", cause)
 
 
 def _what_binds(
-    node: Node, balance: Balance, units: list[Unit], meter: MeterStep | None, capped: bool
+    node: Node,
+    balance: Balance,
+    units: list[Unit],
+    meter: MeterStep | None,
+    capped: bool,
+    by_network: str | None,
 ) -> str:
     """Why a balance is short, or has too much."""
     short, carrier = balance.unserved_kw > 0, node[1]
     own_key, own_kw = (
         ("max_import_kw", balance.max_import_kw) if short else ("max_export_kw", balance.max_export_kw)
     )
-    if meter is None:
+    if by_network:
+        causes = [by_network]
+    elif meter is None:
         causes = [f"no supply of {carrier}"]
     elif abs(balance.exchange_kw) >= own_kw - TOLERANCE:
         causes = [

@@ -10,10 +10,11 @@ import numpy as np
 
 from hub_mosaik.devices.parts.base import TOLERANCE, Outcome
 from hub_mosaik.events import Event, Record
-from hub_mosaik.messages import DeviceState, Measurements, Node
+from hub_mosaik.messages import Measurements, Node
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.causes import open_balances
-from hub_mosaik.plant.connections import Connections
+from hub_mosaik.plant.connections import Connections, HeatTerms, Settled
+from hub_mosaik.plant.heat_network import HeatedHubs
 from hub_mosaik.plant.operator import Drawn, OperatorRule
 from hub_mosaik.plant.participation import absorb
 from hub_mosaik.plant.rules import StoreRules
@@ -43,6 +44,7 @@ class Hubs:
     def __init__(self, case: Case) -> None:
         self._case, self._topology = case, Topology(case)
         self._connections = Connections(self._topology)
+        self._heated = HeatedHubs(case.heat, self._topology, self._connections) if case.heat else None
         self._rules = StoreRules(self._topology)
         self._operator = OperatorRule(case, case.scenario.operator) if case.scenario.operator else None
         self._grid_state = case.initial_state().grid_state
@@ -98,7 +100,7 @@ class Hubs:
         self._topology.check(step, self.state.devices, given)
 
     def step(self, step: int, given: HubInputs) -> Record:
-        case, before = self._case, self.state.devices
+        case, before = self._case, self.state
         self._value = case.inputs.at(step)
         if self._operator is None:
             record = self._balance(step, before, given, {})
@@ -118,27 +120,42 @@ class Hubs:
         return record
 
     def _balance(
-        self, step: int, before: Mapping[str, DeviceState], given: HubInputs, caps_kw: Mapping[Node, float]
+        self, step: int, before: Measurements, given: HubInputs, caps_kw: Mapping[Node, float]
     ) -> Record:
         """All of a step but the bills. It may be done again, with other caps from the operator."""
         case, setpoints = self._case, given.setpoints
         caps_kw = {**setpoints.exchange_caps_kw, **caps_kw}
-        units = Units(self._topology, step, before, given)
-        absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
-        self._meters = meters = open_meters(case.meters, units.value)
-        batteries = self._rules.apply(units, setpoints.power_kw)
-        for coupling in units.couplings:
-            coupling.restore()
-        settled = self._connections.settle(step, units, meters, caps_kw, batteries)
+        self._meters = meters = open_meters(case.meters, self._value)
+        batteries: list[DeviceUnit] = []
+
+        def fresh_units() -> Units:
+            units = Units(self._topology, step, before.devices, given)
+            absorb(case.scenario.dispatch.absorb, units, setpoints.expected_lack_kw)
+            batteries[:] = self._rules.apply(units, setpoints.power_kw)
+            for coupling in units.couplings:
+                coupling.restore()
+            return units
+
+        def settle(units: Units, terms: HeatTerms | None = None) -> Settled:
+            return self._connections.settle(step, units, meters, caps_kw, batteries, terms)
+
+        if self._heated is None:
+            heat, settled = None, settle(units := fresh_units())
+        else:
+            heat = self._heated.step(step, before, setpoints.supply_c, caps_kw, fresh_units, settle)
+            units, settled = heat.units, heat.settled
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         self._net_kw = self._connections.net_kw(settled.exchange_kw)
         record = self._commit(units)
         rows_kw = np.array([settled.exchange_kw, settled.unserved_kw, -settled.spilled_kw]) + 0.0
         record.values.update(zip(self._balance_columns, rows_kw.T.ravel().tolist(), strict=True))
-        record.events += open_balances(settled.balances, units, meters, caps_kw)
+        record.events += open_balances(settled.balances, units, meters, caps_kw, heat.causes if heat else {})
         record.events += settled.events
         record.events += [event for coupling in units.couplings for event in coupling.events()]
         self._meet_grid(setpoints.reactive_kvar, record)
+        if heat is not None:
+            record.merge(heat.record)
+            self.state.heat_network = heat.state.to_json()
         return record
 
     def _end_state(self, step: int, given: HubInputs) -> Iterator[Event]:

@@ -75,6 +75,8 @@ class Topology:
         now = Now(
             timeline.step_h, value, given.wall_c.__getitem__, state, *clock, given.measured.get(key, {})
         )
+        if self.case.heat is not None:
+            now.network_supply_c = self.case.heat.conditions(value, given.setpoints.supply_c).supply_c
         if timetable := self.case.timetables.actual.get(key):
             start_s = self._start_s + step * timeline.step_s
             now.spans = timetable.between(start_s, start_s + timeline.step_s)

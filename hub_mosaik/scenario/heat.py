@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hub_mosaik.errors import InputError, Problem, hint
+from hub_mosaik.errors import InputError, Problem, RunError, hint
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.heat.heat_flow import HeatFlow
 from hub_mosaik.networks.heat.layout import HeatLayout
@@ -57,14 +57,18 @@ class CaseHeat:
         return HeatFlow(self.layout, step_s, self.spec.max_substep.total_seconds())
 
     def conditions(self, value: Callable[[Varying], float], supply_c: float | None = None) -> Conditions:
-        """In one step. `supply_c` is a set-point, which counts as far as `supply_range_c` lets it."""
+        """In one step. `supply_c` is a set-point, which `supply_range_c` may bound."""
         spec = self.spec
-        if supply_c is None or spec.supply_range_c is None:
+        if supply_c is None:
             supply_c = value(spec.supply_c)
-        else:
+        elif spec.supply_range_c is not None:
             supply_c = min(max(supply_c, spec.supply_range_c[0]), spec.supply_range_c[1])
-        cooling = (None if key is None else value(key) for key in (spec.return_c, spec.delta_k))
-        return Conditions(supply_c, value(spec.ground_c), *cooling)
+        return_c, delta_k = (None if key is None else value(key) for key in (spec.return_c, spec.delta_k))
+        if return_c is not None and return_c >= supply_c:
+            raise RunError(
+                f"the heat network's supply of {supply_c:g} °C is not above its return ({return_c:g})"
+            )
+        return Conditions(supply_c, value(spec.ground_c), return_c, delta_k)
 
     def state(self, measured: Measurements) -> HeatState:
         """The initial one, if nothing has been measured yet."""

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hub_mosaik.errors import InputError
 from hub_mosaik.networks.heat.heat_flow import Conditions
 from hub_mosaik.networks.heat.state import HeatState
-from tests.heat_cases import driven, network, opened, pipe
+from tests.heat_cases import driven, network, opened, pipe, random_network
 
 CP, DENSITY = 4.181, 988
 MAIN = {"main": pipe("plant", "street", 2000, 0.1, 0.3)}
@@ -110,22 +110,6 @@ def test_a_large_mesh_is_solved_like_a_small_one(monkeypatch):
     sparse = settled(opened(network(pipes, ["0"]), 600), USUAL, demand_kw, 2)
     assert sparse.supply_c == pytest.approx(dense.supply_c)
     assert sparse.flow_kg_per_s == pytest.approx(dense.flow_kg_per_s)
-
-
-def random_network(rng):
-    count = int(rng.integers(3, 9))
-    ends = [(int(rng.integers(node)), node) for node in range(1, count)]
-    ends += [rng.choice(count, 2, replace=False) for _ in range(rng.integers(4))]
-    pipes = {
-        str(at): pipe(
-            *map(str, rng.permutation(pair)),
-            *(10 ** rng.uniform([0, -1.7], [3.3, -0.7])).tolist(),
-            float(rng.choice([0, 0.3])),
-            wall_thickness_m=float(rng.choice([0, 0.004])),
-        )
-        for at, pair in enumerate(ends)
-    }
-    return network(pipes, ["0", "1"], {"2": {"min_supply_c": 55, "bypass_kg_per_s": 0.01}})
 
 
 @given(st.integers(0, 2**31), st.sampled_from([1, 60, 900, 14400]), st.booleans(), st.booleans())
