@@ -60,6 +60,7 @@ class Condensed:
         self._to_duals = self._elimination.T.tocsr()
         self._matrix: Any = (self._elimination @ matrix).tocsr()
         self._row_out = structure.idle_rows & structure.steady_rows
+        self._may_idle = np.flatnonzero(self._row_out)
         self._column_out = structure.idle_columns & structure.steady_columns
         if (self._column_out | structure.free_columns).all():  # HiGHS ignores the rows of an empty program
             self._column_out[:] = False
@@ -120,6 +121,8 @@ class Condensed:
             else:
                 answer, missed = inner, self._hopes(problem, inner.status)
             if not len(missed):
+                if answer.solved:
+                    self._take_out(problem)
                 return answer
             self._bring_in(missed)
 
@@ -168,6 +171,19 @@ class Condensed:
         self._row_out[rows] = False
         self._pivot_rows, self._pivot_columns = self._pivot_rows[~defined], self._pivot_columns[~defined]
         self._take_stock()
+
+    def _take_out(self, problem: LpData) -> None:
+        """Rows that have lost their bounds again. Only basic ones go, so that the basis stays whole."""
+        rows = self._may_idle[~self._row_out[self._may_idle]]
+        if not len(rows := rows[np.isinf(problem.row_lower[rows]) & np.isinf(problem.row_upper[rows])]):
+            return
+        at = np.intersect1d(_places(self._rows, self._shape[0])[rows], self._simplex.basic_rows())
+        if len(at):
+            self._simplex.drop_rows(at)
+            self._row_out[self._rows[at]], self._rows = True, np.delete(self._rows, at)
+            self._idle_rows = np.setdiff1d(
+                np.flatnonzero(self._row_out), self._pivot_rows, assume_unique=True
+            )
 
     def _append_rows(self, matrix: sparse.csr_array, rows: np.ndarray) -> None:
         entries = matrix.tocoo()

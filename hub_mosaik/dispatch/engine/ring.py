@@ -128,6 +128,7 @@ class Ring:
 
         varying = self._terms[self._varies]
         bounded = anywhere(np.isfinite(numbers.row_lower) | np.isfinite(numbers.row_upper))
+        bounded[self._tracked[1]] = False  # a target holds in one slot only
         free = anywhere(np.isinf(numbers.lower))
         masks = (
             ~bounded,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -10,12 +11,15 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from hub_mosaik.cores import usable_cores
 from hub_mosaik.values import Array
 
 Status: Any = highspy.HighsModelStatus
 UNBOUNDED = (Status.kUnbounded, Status.kUnboundedOrInfeasible)
 _RETRIES = (("solver", "simplex"), ("presolve", "off"), ("solver", "ipm"))
 """Each starts cold, since an old basis can be too ill-conditioned."""
+_SPARE: deque[highspy.Highs] = deque(maxlen=usable_cores())
+"""Solvers that parked programs have left. A new one would spend a third of a short solve getting memory."""
 
 
 class LpData(NamedTuple):
@@ -30,6 +34,11 @@ class LpData(NamedTuple):
     def part(self, rows: np.ndarray | slice, columns: np.ndarray | slice) -> LpData:
         by_column = self.cost[columns], self.lower[columns], self.upper[columns]
         return LpData(*by_column, self.row_lower[rows], self.row_upper[rows])
+
+
+class _Parked(NamedTuple):
+    program: highspy.HighsLp
+    basis: highspy.HighsBasis
 
 
 class Answer(NamedTuple):
@@ -57,6 +66,20 @@ def new_highs(seed: int) -> highspy.Highs:
     return highs
 
 
+def _spare_highs(seed: int) -> highspy.Highs:
+    """For a program that was parked."""
+    try:
+        highs = _SPARE.pop()
+    except IndexError:
+        highs = new_highs(seed)
+    highs.setOptionValue("random_seed", seed)
+    # Devex, since steepest-edge weights would have to be worked out anew each time.
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    # A perturbation outweighs the tie-breaks, and taking it back needs a primal phase in most solves.
+    highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 0.0)
+    return highs
+
+
 def run(highs: highspy.Highs, expected: Sequence[Any]) -> Any:
     """Solve, and return the status. Where the numbers are extreme, one way may fail and another succeed."""
     highs.run()
@@ -80,8 +103,8 @@ def from_rows(rows: Sequence[tuple[np.ndarray, Array]], width: int) -> sparse.cs
 
 class Simplex:
     def __init__(self, matrix: sparse.csc_array, seed: int) -> None:
-        self._seed, self._highs = seed, new_highs(seed)
-        self._parked: tuple[highspy.HighsLp, highspy.HighsBasis] | None = None
+        self._seed = seed
+        self._solver: highspy.Highs | _Parked = new_highs(seed)
         by_row, by_column = np.zeros(matrix.shape[0]), np.zeros(0)
         self._sent = LpData(by_column, by_column, by_column, by_row, by_row)
         self.highs.addRows(len(by_row), by_row, by_row, 0, *np.zeros((2, 0), dtype=np.int32), np.zeros(0))
@@ -89,19 +112,18 @@ class Simplex:
 
     @property
     def highs(self) -> highspy.Highs:
-        if self._parked is not None:
-            (program, basis), self._parked = self._parked, None
-            self._highs.passModel(program)
-            if basis.valid:
-                self._highs.setBasis(basis)
-        return self._highs
+        if isinstance(parked := self._solver, _Parked):
+            self._solver = _spare_highs(self._seed)
+            self._solver.passModel(parked.program)
+            if parked.basis.valid:
+                self._solver.setBasis(parked.basis)
+        return self._solver
 
     def park(self) -> None:
         """Keep only the program and the basis until they are needed, in a twentieth of the memory."""
-        if self._parked is None:
-            self._parked, self._highs = (self._highs.getLp(), self._highs.getBasis()), new_highs(self._seed)
-            # Devex, since steepest-edge weights would have to be worked out anew each time.
-            self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        if not isinstance(highs := self._solver, _Parked):
+            self._solver = _Parked(highs.getLp(), highs.getBasis())
+            _SPARE.append(highs)
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -140,6 +162,11 @@ class Simplex:
         self._sent = sent._replace(
             row_lower=np.delete(sent.row_lower, rows), row_upper=np.delete(sent.row_upper, rows)
         )
+
+    def basic_rows(self) -> np.ndarray:
+        """After a solve."""
+        basic = self.highs.getBasicVariables()[1]
+        return np.asarray(-1 - basic[basic < 0])
 
     def change_entries(self, rows: np.ndarray, columns: np.ndarray, values: Array) -> None:
         change = self.highs.changeCoeff

@@ -105,6 +105,35 @@ def test_what_does_not_matter_stays_out_of_the_solver():
     assert solve(1.5).values == pytest.approx([2, 1.5, 0.5, 1.5])
 
 
+def test_a_row_leaves_the_solver_when_it_loses_its_bounds():
+    # x + y ≥ 1 always, and x ≤ most_x at times. x is the cheaper.
+    matrix, yes = sparse.csc_array(np.array([[1.0, 1], [1, 0]])), np.ones(2, dtype=bool)
+    condensed = Condensed(matrix, Structure(np.array([False, True]), ~yes, ~yes, ~yes, yes, yes), 0)
+    for most_x, values, rows in ((0.25, [0.25, 0.75], 2), (np.inf, [1, 0], 1), (0.5, [0.5, 0.5], 2)):
+        by_row = np.array([1, -np.inf]), np.array([np.inf, most_x])
+        answer = condensed.solve(LpData(np.array([1.0, 2]), np.zeros(2), np.full(2, 5.0), *by_row))
+        assert answer.values == pytest.approx(values)
+        assert condensed._simplex.highs.getNumRow() == rows
+
+
+def test_a_parked_program_gets_the_same_answer_whatever_was_solved_before_it():
+    def solved(seed):
+        rng = np.random.default_rng(seed)
+        simplex = Simplex(sparse.csc_array(np.abs(entries(rng, 30, 60))), 0)
+        found = []
+        for cost in rng.integers(1, 3, (3, 60)) * 1.0:  # many optima, so the path shows
+            simplex.park()
+            bounds = np.zeros(60), np.full(60, 9.0), rng.integers(0, 5, 30) * 1.0, np.full(30, np.inf)
+            found.append(simplex.solve(LpData(cost, *bounds)).values.tolist())
+        simplex.park()
+        return found
+
+    first = solved(0)
+    assert all(first)
+    assert solved(1) != first
+    assert solved(0) == first
+
+
 @given(st.integers(0, 2**32 - 1), st.booleans())
 def test_each_window_of_a_run_costs_what_a_new_solver_finds(seed, tight):
     """The new one gets the whole program, and no row outside the window."""
