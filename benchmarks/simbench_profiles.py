@@ -2,9 +2,11 @@
 
 It needs the `simbench` extra. `python benchmarks/simbench_profiles.py [CODE ...]` plans a summer day with
 `profiles: true`, solves some of its steps with `simbench.get_absolute_values` and `runpp`, and fails
-if they differ by more than 1e-6: in pu, as a share of a rating, or as a share of the grid's load.
+if they differ by more than 1e-6: in pu, as a share of a rating, or as a share of the grid's load. It does so
+twice: with the loads in the grid's tables, and with each of them made a hub by `populate`.
 """
 
+import copy
 import sys
 import warnings
 
@@ -20,9 +22,8 @@ TIME = {"start": "2016-06-20 06:00", "end": "2016-06-20 14:00", "step": "15min",
 STEPS = (0, 13, 25)
 
 
-def differences(code):
+def differences(net, populated):
     """The largest in voltage, loading and slack power, and whether the fast power flow was used."""
-    net = simbench.get_simbench_net(code)
     idle = {"type": "demand", "carrier": "electricity", "power_kw": 0}
     scenario = {
         "time": TIME,
@@ -31,7 +32,9 @@ def differences(code):
         "hubs": {"idle": {"bus": int(net.load.bus.iloc[0]), "devices": {"load": idle}}},
         "dispatch": {"network": "ignore"},
     }
-    results = hub_mosaik.plan(scenario)
+    if populated:
+        scenario |= {"hubs": {}, "populate": {"home": {}}}
+    results, net = hub_mosaik.plan(scenario), copy.deepcopy(net)
     net.load[net.load.filter(like="const_").columns] = 0.0
     profiles = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
     labels, worst = net.profiles["load"].time.tolist(), np.zeros(3)
@@ -61,11 +64,14 @@ def apart(row, net, table, key):
 def main():
     warnings.filterwarnings("ignore", category=FutureWarning, module="simbench")
     agree = True
-    print(f"{'code':22}{'voltage':>10}{'loading':>10}{'slack':>10}  power flow")
+    print(f"{'code':22}{'loads':8}{'voltage':>10}{'loading':>10}{'slack':>10}  power flow")
     for code in sys.argv[1:] or CODES:
-        worst, fast = differences(code)
-        print(f"{code:22}{''.join(f'{v:10.0e}' for v in worst)}  {'fast' if fast else 'runpp'}", flush=True)
-        agree &= bool((worst <= 1e-6).all())
+        net = simbench.get_simbench_net(code)
+        for loads in ("grid", "hubs"):
+            worst, fast = differences(net, populated=loads == "hubs")
+            figures = "".join(f"{value:10.0e}" for value in worst)
+            print(f"{code:22}{loads:8}{figures}  {'fast' if fast else 'runpp'}", flush=True)
+            agree &= bool((worst <= 1e-6).all())
     return 0 if agree else 1
 
 
