@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Any
+from typing import Any, Literal, TypeAlias, cast
 
+import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import InputError, KeyPath, Problem, ScenarioError, hint
@@ -15,6 +16,10 @@ from hub_mosaik.networks.power.simbench_profiles import SimbenchProfiles
 from hub_mosaik.scenario.model import Scenario, Template
 from hub_mosaik.series.simbench import SimbenchYear
 from hub_mosaik.values import Listed, Named, Product, Profile, Varying
+
+Part: TypeAlias = Literal["drawn", "fed_in", "reactive"]
+_ROUNDING = 1e-4
+"""SimBench's charging profiles dip below zero by up to 1.2e-5 of their rating, which is no feed-in."""
 
 
 class GridLoads:
@@ -81,8 +86,8 @@ class GridLoads:
             return f"is set by the grid's {self._controlled[index]}, which a hub cannot take over"
         if template.keep_load and load.filter(regex="^const_.*_percent$").any():
             return "depends on the voltage, and a hub's demand does not; leave it out, or clear its const_*"
-        if template.keep_load and not load.p_mw * load.scaling >= 0 and self._given(index).p_kw is None:
-            return f"has {1000 * load.p_mw * load.scaling:g} kW, which is no demand; leave it out"
+        if template.keep_load and load[["p_mw", "q_mvar", "scaling"]].isna().any():
+            return "lacks its p_mw, q_mvar or scaling"
         return None
 
     def _given(self, index: int) -> ElementSeries:
@@ -91,29 +96,44 @@ class GridLoads:
     def bus(self, index: int) -> int:
         return int(self._rows[index].bus)
 
-    def power(self, index: int, column: str) -> Varying:
-        """In kW or kvar, for the column `p_mw` or `q_mvar`: what `OwnElements` would make of it."""
+    def power(self, index: int, part: Part) -> Varying:
+        """In kW or kvar: what `OwnElements` would make of the load."""
         row: Any = self._rows[index]
-        key = {"p_mw": "p_kw", "q_mvar": "q_kvar"}[column]
-        size, followed = 1000 * float(getattr(row, column) * row.scaling), []
-        if (given := getattr(self._given(index), key)) is not None:
-            size = given if isinstance(given, float) else 1.0
-            if isinstance(given, Profile):
-                place: KeyPath = ("grid", "loads", self._listed[index], key)
-                followed.append(self._named(f"load_{index}_{key}", place, given))
-        elif size and self._profiles and (name := self._profiles.name_of("load", row, column)):
-            if (place := ("grid", "profiles", name)) not in self._names:
-                try:
-                    shares = self._profiles.shares("load", name)
-                except InputError as error:
-                    raise ScenarioError([Problem(place[:2], str(error))]) from error
-                self._named(name, place, Listed(values=tuple(shares.tolist())))
-            followed.append(self._names[place])
+        column, key = ("q_mvar", "q_kvar") if part == "reactive" else ("p_mw", "p_kw")
+        given = getattr(self._given(index), key)
+        size = given if isinstance(given, float) else 1000 * float(getattr(row, column) * row.scaling)
+        size *= -1 if part == "fed_in" else 1
+        profile = self._profiles.name_of("load", row, column) if self._profiles and given is None else None
+        if isinstance(given, Profile):
+            if part == "fed_in":  # it is not read yet; the demand refuses a value below zero
+                return 0.0
+            place = ("grid", "loads", self._listed[index], key)
+            return self._scaled(1.0, [self._named(f"load_{index}_{key}", place, given)])
+        if not size or profile is None:
+            return self._scaled(size if part == "reactive" else max(size, 0.0), [])
+        sign = 0 if part == "reactive" else 1 if size > 0 else -1
+        name = self._profile(profile, sign)
+        return 0.0 if name is None else self._scaled(size * (sign or 1), [name])
+
+    def _profile(self, name: str, sign: int) -> str | None:
+        """The series of a SimBench profile, or of its part on one side of zero if it has any."""
+        if (place := ("grid", "profiles", name, sign)) not in self._names:
+            try:
+                shares = cast(SimbenchProfiles, self._profiles).shares("load", name)
+            except InputError as error:
+                raise ScenarioError([Problem(place[:2], str(error))]) from error
+            shares = np.maximum(sign * shares, 0.0) + 0.0 if sign else shares
+            if sign < 0 and shares.max() < _ROUNDING:
+                return None
+            self._named(name + "_negative" * (sign < 0), place, Listed(values=tuple(shares.tolist())))
+        return self._names[place]
+
+    def _scaled(self, size: float, followed: list[str]) -> Varying:
         if isinstance(scale := self._grid.load_scale, float):
             size *= scale
         elif size:
-            followed.append(self._named("load_scale", ("grid", "load_scale"), scale))
-        size = float(f"{size:.14g}")
+            followed = [*followed, self._named("load_scale", ("grid", "load_scale"), scale)]
+        size = float(f"{size:.14g}") + 0.0
         if not size or not followed:
             return size
         if len(followed) == 1:

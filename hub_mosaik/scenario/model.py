@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from datetime import timedelta
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
 
 from hub_mosaik.devices.link import Link
 from hub_mosaik.devices.parts.base import Device
@@ -15,12 +15,19 @@ from hub_mosaik.devices.parts.registry import AnyDevice
 from hub_mosaik.ground.field import Borehole
 from hub_mosaik.networks.gas.network import Gas
 from hub_mosaik.networks.heat.network import HeatNetwork
-from hub_mosaik.networks.power.grid import Grid
+from hub_mosaik.networks.power.grid import ElementKey, Grid
 from hub_mosaik.scenario.design import DesignSpace
 from hub_mosaik.scenario.operator import Operator
 from hub_mosaik.scenario.solvers import EXACT, Search, SolverName
 from hub_mosaik.scenario.supply import Supply
-from hub_mosaik.scenario.template import OWN_LOAD, LoadForecast, Patterns, TemplateDevice, share_mistakes
+from hub_mosaik.scenario.template import (
+    OWN_FEED_IN,
+    OWN_LOAD,
+    LoadForecast,
+    Patterns,
+    TemplateDevice,
+    share_mistakes,
+)
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
 from hub_mosaik.timeline import Time
 from hub_mosaik.values import Allowed, Limit, Price, Varying
@@ -30,14 +37,6 @@ PUMP = "network_pump"
 """The heat network's pumps, in the result columns of the hub that pays for them."""
 
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**31)]
-
-
-def _parse_bus(value: Any) -> int | str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise ValueError(f"must be a bus's index or name, but is {value!r}")
-    return int(value)
 
 
 def _check_version(value: object) -> object:
@@ -50,7 +49,7 @@ class Hub(Spec):
     """Devices that share one balance for each carrier."""
 
     devices: dict[Name, AnyDevice] = Field(default_factory=dict)
-    bus: Annotated[int | str, PlainValidator(_parse_bus)] | None = None
+    bus: ElementKey | None = None
     """Index or name in the grid."""
     phase: Annotated[int, Field(strict=True, ge=1, le=3)] | None = None
     """In an `opendss` grid. By default it draws alike from all the phases of its bus."""
@@ -95,8 +94,8 @@ class Template(Hub):
     def mistakes(self) -> Mistakes:
         if self.bus is not None:
             yield ("bus",), "each hub is at its load's bus; choose them with `loads`"
-        if self.keep_load and OWN_LOAD in self.devices:
-            yield ("devices", OWN_LOAD), "this is the name of the grid's own load; see `keep_load`"
+        for name in self.devices.keys() & {OWN_LOAD, OWN_FEED_IN} if self.keep_load else ():
+            yield ("devices", name), "this is the name of the grid's own load; see `keep_load`"
         if self.load_forecast is not None and not self.keep_load:
             yield ("load_forecast",), "there is no load to forecast, since `keep_load` is false"
         yield from share_mistakes(self.devices, self.shares)

@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from hub_mosaik.devices.demand import Demand
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.coupled import Coupled
+from hub_mosaik.devices.renewable import Renewable
 from hub_mosaik.errors import KeyPath, Problem, ScenarioError
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.grid_loads import GridLoads
 from hub_mosaik.scenario.model import Hub, Scenario, Template
 from hub_mosaik.scenario.placement import owners, quantile
-from hub_mosaik.scenario.template import OWN_LOAD, DeviceRanges
+from hub_mosaik.scenario.template import OWN_FEED_IN, OWN_LOAD, DeviceRanges
 from hub_mosaik.spec import Damaged
 from hub_mosaik.values import Daily, Product, Profile, Sum, Varying
 
@@ -71,10 +72,7 @@ class Population:
                     devices[device] = makers[device].device(_quantiles(makers[device], seed, device, load))
                 except ValidationError as error:
                     problems += _problems(("hubs", hub, "devices", device), error)
-            try:
-                hubs[hub] = self._hub(template, load, _recoupled(devices, makers), carriers)
-            except ValidationError as error:
-                problems += _problems(("hubs", hub, "devices", OWN_LOAD), error)
+            hubs[hub] = self._hub(template, load, _recoupled(devices, makers), carriers)
         if problems:
             raise ScenarioError(problems)
         return hubs
@@ -82,14 +80,8 @@ class Population:
     def _hub(self, template: Template, load: int, devices: dict[str, Device], carriers: set[str]) -> Hub:
         keys = {key: getattr(template, key) for key in template.model_fields_set & Hub.model_fields.keys()}
         if template.keep_load:
-            power_kw, reactive_kvar = (self._loads.power(load, column) for column in ("p_mw", "q_mvar"))
-            if template.power_factor < 1:  # which the hub applies to all its power
-                taken_back = Product(product=(power_kw, -template.kvar_per_kw))
-                reactive_kvar = Sum(sum=(reactive_kvar, taken_back))
-            if template.reactive_kvar != 0:
-                reactive_kvar = Sum(sum=(reactive_kvar, template.reactive_kvar))
-            keys |= {"reactive_kvar": reactive_kvar} if reactive_kvar != 0 else {}
-            devices = {OWN_LOAD: _demand(power_kw, template.load_forecast), **devices}
+            own, kvar = self._own(template, load)
+            devices, keys = own | devices, keys | ({"reactive_kvar": kvar} if kvar != 0 else {})
         # What a home lacks is left out; what the template lacks stays, and is reported.
         makers = template.devices
         if template.max_apparent_kva:
@@ -101,6 +93,22 @@ class Population:
         for key in keys.keys() & {"max_import_kw", "max_export_kw"}:
             keys[key] = {carrier: kw for carrier, kw in keys[key].items() if carrier not in lacking}
         return Hub.model_validate({"bus": self._loads.bus(load), **copy.deepcopy(keys), "devices": devices})
+
+    def _own(self, template: Template, load: int) -> tuple[dict[str, Device], Varying]:
+        """The devices that stand for a load, and its hub's `reactive_kvar`."""
+        drawn_kw, fed_kw = self._loads.power(load, "drawn"), self._loads.power(load, "fed_in")
+        forecast = template.load_forecast
+        devices: dict[str, Device] = {
+            OWN_LOAD: Demand(carrier="electricity", power_kw=_foreseen(drawn_kw, forecast))
+        }
+        if fed_kw != 0:
+            devices[OWN_FEED_IN] = Renewable(power_kw=_foreseen(fed_kw, forecast), curtailable=False)
+        terms = [self._loads.power(load, "reactive"), copy.deepcopy(template.reactive_kvar)]
+        if template.power_factor < 1:  # which the hub applies to all its power, and so to the load's too
+            sides = (drawn_kw, -template.kvar_per_kw), (fed_kw, template.kvar_per_kw)
+            terms += [Product(product=side) for side in sides if side[0] != 0]
+        terms = [term for term in terms if term != 0] or [0.0]
+        return devices, terms[0] if len(terms) == 1 else Sum(sum=tuple(terms))
 
     def unplaced_problems(self, damaged: Damaged) -> list[Problem]:
         """Of devices that no home has, so that a slip does not wait until a study raises their share."""
@@ -155,11 +163,11 @@ def _quantiles(maker: DeviceRanges, seed: int, device: str, load: int) -> Callab
     return of
 
 
-def _demand(power_kw: Varying, forecast: object) -> Demand:
-    if forecast is not None:
-        source = power_kw if isinstance(power_kw, Profile) else Daily(daily=(cast(float, power_kw),))
-        power_kw = source.model_copy(update={"forecast": forecast})
-    return Demand(carrier="electricity", power_kw=power_kw)
+def _foreseen(power_kw: Varying, forecast: object) -> Varying:
+    if forecast is None:
+        return power_kw
+    source = power_kw if isinstance(power_kw, Profile) else Daily(daily=(cast(float, power_kw),))
+    return source.model_copy(update={"forecast": forecast})
 
 
 def _recoupled(devices: Mapping[str, Device], known: Collection[str]) -> dict[str, Device]:

@@ -24,7 +24,7 @@ from hub_mosaik.scenario.ranges import OneOf, drawn, ranges_in, replaced
 from hub_mosaik.spec import Mistakes, Spec, invalid
 from hub_mosaik.values import Persistence, SeededError
 
-OWN_LOAD, WITH = "load", "with"
+OWN_LOAD, OWN_FEED_IN, WITH = "load", "load_feed_in", "with"
 DeviceData = NewType("DeviceData", dict[str, Any])
 """A device as it is written, with `with` and ranges. Its files are absolute paths."""
 

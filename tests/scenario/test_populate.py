@@ -101,6 +101,35 @@ def test_a_populated_simbench_grid_gives_its_own_power_flow():
     ]
 
 
+@pytest.mark.parametrize("voltage_dependent", [False, True], ids=["fast", "runpp"])
+def test_the_dispatcher_allows_for_the_homes_reactive_power(voltage_dependent):
+    net = feeder()
+    net.load.loc[3, "const_z_p_percent"] = 50.0 * voltage_dependent
+    grid = {"net": net, "loads": {1: {"q_kvar": [30, 0]}}, "limits": {"min_vm_pu": 0.97}}
+    scenario = street(grid, loads=1, devices={"store": battery(100, initial_kwh=0, final_kwh=20)})
+    scenario["supplies"]["power"]["buy_price"] = [0.1, 0.3]
+    results = hub_mosaik.plan(scenario | {"time": period(2)})
+    assert voltages(results)[0].min() == pytest.approx(0.97, abs=2e-4)
+
+
+def test_a_load_that_feeds_in_does_so_as_a_hub():
+    net = feeder()
+    net.load["profile"], net.load.loc[[0, 1], "p_mw"] = ["a", None, "a", "b"], -0.004
+    shares = {"a_pload": [1, -0.5, 0, 2], "a_qload": [-1, 1, 0, 0], "b_pload": [1, -1e-5, 1, 1], "b_qload": 1}
+    net["profiles"] = {"load": pd.DataFrame(shares)}
+    scenario = street({"net": net, "profiles": True}, power_factor=0.9)
+    scenario["time"] = period(4, 15, "2015-12-31 23:00")
+    scenario["supplies"]["power"]["sell_price"] = 0
+    results, stored = hub_mosaik.run(scenario), net.load.copy()
+    assert results.series["home_2.load_feed_in.electricity_kw"].tolist() == [0, 1, 0, 0]
+    assert "home_3.load_feed_in.electricity_kw" not in results.series
+    for step, row in net.profiles["load"].iterrows():
+        net.load["p_mw"] = stored.p_mw * [row.a_pload, 1, row.a_pload, row.b_pload]
+        net.load["q_mvar"] = stored.q_mvar * [row.a_qload, 1, row.a_qload, row.b_qload]
+        pandapower.runpp(net, numba=False)
+        assert voltages(results)[step] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 99), st.integers(1, 60), st.lists(st.floats(0, 1), min_size=5, max_size=5))
 def test_a_higher_share_only_adds_homes_and_moves_no_other_device(seed, count, shares):
@@ -217,7 +246,8 @@ def controlled():
         (None, {"devices": {"a": battery({"between": [1, 9]}, initial_kwh=2)}}, "devices.a.initial_kwh: "),
         (None, {"devices": {"a": demand("sun")}}, "no series 'sun'; there are none (in home_0 and 3 more)"),
         (None, {"devices": {"a": demand("sun")}, "shares": {"a": 0}}, "a.power_kw: there is no series 'sun'"),
-        (lambda: changed_load(p_mw=-0.002), {}, "load 1 has -1 kW, which is no demand"),
+        (lambda: changed_load(p_mw=np.nan), {}, "load 1 lacks its p_mw"),
+        (lambda: {"loads": {1: {"p_kw": [1, -2, 1, 1]}}}, {}, "-2 must be at least 0 (in home_1)"),
         (lambda: changed_load(const_z_p_percent=40.0), {}, "load 1 depends on the voltage"),
         (controlled, {}, "load 1 is set by the grid's"),
     ],
