@@ -33,6 +33,7 @@ from .scenario.loading import load_scenario as load_scenario
 from .scenario.model import Dispatch as Dispatch
 from .scenario.model import Hub as Hub
 from .scenario.model import Scenario as Scenario
+from .scenario.model import Template as Template
 from .scenario.model import TwoStage as TwoStage
 from .scenario.model import Weights as Weights
 from .scenario.operator import Operator as Operator

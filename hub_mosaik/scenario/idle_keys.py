@@ -39,6 +39,8 @@ def _of_hubs(scenario: Scenario) -> Mistakes:
             yield ("hubs", name, "phase"), "without an `opendss` grid"
         if scenario.grid is None and hub.bus is not None:
             yield ("hubs", name, "bus"), "without a `grid`"
+        if (scenario.grid is None or hub.bus is None) and hub.reactive_kvar != 0:
+            yield ("hubs", name, "reactive_kvar"), "without a `grid` and a `bus`"
         if scenario.grid is None and hub.max_apparent_kva:
             yield ("hubs", name, "max_apparent_kva"), "on reactive power without a `grid`"
         for key in ("max_import_kw", "max_export_kw"):

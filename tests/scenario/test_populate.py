@@ -130,6 +130,18 @@ def test_a_load_that_feeds_in_does_so_as_a_hub():
         assert voltages(results)[step] == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-7)
 
 
+def test_a_hubs_uncertain_reactive_power_keeps_a_margin():
+    def lowest_pu(confidence):
+        kvar = {"daily": [20], "forecast": {"absolute_error": 5, "lead": "1h"}}
+        devices = {"store": battery(100, initial_kwh=0, final_kwh=30)}
+        scenario = street({"limits": {"min_vm_pu": 0.97}}, loads=1, reactive_kvar=kvar, devices=devices)
+        scenario["supplies"]["power"]["buy_price"] = [0.1, 0.2, 0.3, 0.4]
+        return voltages(hub_mosaik.plan(scenario | {"dispatch": {"confidence": confidence}}))[0].min()
+
+    # At 97.7 % the margin is two deviations, or 10 kvar, over 0.4 km of 0.083 ohm/km at 400 V.
+    assert lowest_pu(0.977) - lowest_pu(0.5) == pytest.approx(10e3 * 0.4 * 0.083 / 400**2, rel=0.2)
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 99), st.integers(1, 60), st.lists(st.floats(0, 1), min_size=5, max_size=5))
 def test_a_higher_share_only_adds_homes_and_moves_no_other_device(seed, count, shares):

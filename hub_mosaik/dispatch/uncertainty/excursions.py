@@ -117,7 +117,12 @@ class NetworkExcursions:
         self, formulation: Formulation, network: NetworkModel, deviations: Deviations, forecasts: Forecasts
     ) -> None:
         self.network, self._deviations = network, deviations
-        own = [] if isinstance(network, GasModel) else profiles_in(formulation.case.scenario.grid)
+        scenario = formulation.case.scenario
+        given = {
+            "grid": scenario.grid,
+            "hubs": {name: hub.reactive_kvar for name, hub in scenario.hubs.items()},
+        }
+        own = [] if isinstance(network, GasModel) else profiles_in(given)
         self._own = [profile for _, profile in own if forecasts.is_uncertain(profile)]
         self._own_slopes: tuple[object, list[Array]] = None, []
         # A loading has a kink where the flow turns round; its square is smooth.

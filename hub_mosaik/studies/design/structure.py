@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.results.files import write_whole
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.document import to_yaml
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.scenario.model import Scenario
@@ -48,7 +48,7 @@ class Design:
         if path.exists() and not overwrite:
             raise RefusedError(f"{path} exists already; choose another file, or ask to overwrite")
         data = {key: value for key, value in to_data(Case(self.scenario)).items() if value is not None}
-        text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110)
+        text = to_yaml(data)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_whole(path, lambda draft: draft.write_text(f"# Written by hub-mosaik design.\n{text}", "utf-8"))
 
