@@ -68,9 +68,10 @@ class GridLoads:
         texts = {at: str(cell) for at, cell in cells.items() if not pd.isna(cell)}
         found: set[int] = set()
         for pattern in patterns:
-            if isinstance(pattern, int):
-                fitting, complaint = {pattern} & self._rows.keys(), f"has the index {pattern}"
+            if column == "name" and str(pattern).isdecimal() and pattern not in texts.values():
+                fitting, complaint = {int(pattern)} & self._rows.keys(), f"has the index {pattern}"
             else:
+                pattern = str(pattern)
                 fitting = {at for at, text in texts.items() if text == pattern or fnmatchcase(text, pattern)}
                 complaint = f"has a {column} like '{pattern}'{hint(pattern, dict.fromkeys(texts.values()))}"
             if not fitting:

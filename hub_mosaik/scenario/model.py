@@ -26,6 +26,7 @@ from hub_mosaik.scenario.template import (
     LoadForecast,
     Patterns,
     TemplateDevice,
+    check_names,
     share_mistakes,
 )
 from hub_mosaik.spec import Count, Duration, Fraction, Mistakes, Name, NonNegative, Number, Positive, Spec
@@ -193,7 +194,7 @@ class Scenario(Spec):
     emission_prices_per_kg: dict[Name, NonNegative] = Field(default_factory=dict)
     """By pollutant."""
     hubs: dict[Name, Hub] = Field(default_factory=dict)
-    populate: dict[Name, Template] = Field(default_factory=dict)
+    populate: Annotated[dict[Name, Template], BeforeValidator(check_names)] = Field(default_factory=dict)
     """Makes more hubs from the grid's loads, named `<template>_<index of the load>`."""
     links: dict[Name, Link] = Field(default_factory=dict)
     boreholes: dict[Name, Borehole] = Field(default_factory=dict)

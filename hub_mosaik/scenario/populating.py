@@ -140,7 +140,7 @@ class Population:
 
 def _once(problems: tuple[Problem, ...], homes: tuple[str, ...]) -> Problem:
     others = len(set(homes)) - 1
-    if not homes[0]:
+    if not homes[0] or (not others and problems[0].key[0] != "populate"):
         return problems[0]
     return replace(
         problems[0], message=f"{problems[0].message} (in {homes[0]}{f' and {others} more' * bool(others)})"

@@ -4,30 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
-from typing import Annotated, Any
+from difflib import get_close_matches
+from typing import Any
 
-from pydantic import Field, TypeAdapter, ValidationError
+from pydantic import TypeAdapter, ValidationError
 
-from hub_mosaik.errors import KeyPath
+from hub_mosaik.errors import KeyPath, hint
 from hub_mosaik.spec import Duration, Mistakes, Name, Number, Spec, format_duration, invalid
 
 _DIGITS = 4
+_KINDS = "between", "one_of"
 _DURATION: TypeAdapter[timedelta] = TypeAdapter(Duration, config={"defer_build": True})
 
 
 class Between(Spec):
     """In a template: a number or a duration that each home draws evenly from a range."""
 
-    between: tuple[Any, Any]
-    """The least and the most."""
+    between: Any
+    """[least, most]: two numbers or two durations."""
     draw: Name | None = None
     """Ranges that give the same name here rise and fall together in a home."""
 
     def mistakes(self) -> Mistakes:
         try:
             low, high = self._ends()
-        except ValidationError:
-            yield ("between",), f"must be two numbers or two durations, but is {list(self.between)}"
+        except (ValueError, TypeError, LookupError):
+            yield ("between",), f"must be two numbers or two durations, but is {self.between!r}"
             return
         if low > high:
             yield ("between",), f"{self.between[0]} is above {self.between[1]}; put the least first"
@@ -57,12 +59,15 @@ class _Numbers(Spec):
 class OneOf(Spec):
     """In a template: a value of any kind that each home draws from a list."""
 
-    one_of: Annotated[tuple[Any, ...], Field(min_length=1)]
-    """All are equally likely; repeat an entry to make it more so."""
+    one_of: Any
+    """A list. Its entries are equally likely; repeat an entry to make it more so."""
     draw: Name | None = None
     """Ranges that give the same name here rise and fall together in a home."""
 
     def mistakes(self) -> Mistakes:
+        if not isinstance(self.one_of, list | tuple) or not self.one_of:
+            yield ("one_of",), f"must be a list of at least one entry, but is {self.one_of!r}"
+            return
         for at, entry in enumerate(self.one_of):
             if next(ranges_in(entry), None):
                 yield ("one_of", at), "a range cannot stand within another"
@@ -78,9 +83,15 @@ def ranges_in(data: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, Betwee
             yield key, (Between if "between" in data else OneOf).model_validate(data)
         except ValidationError as error:
             raise invalid("Range", [((*key, *one["loc"]), one["msg"]) for one in error.errors()]) from None
+    elif isinstance(data, Mapping) and (slips := [name for name in data if _is_slip(str(name))]):
+        raise invalid("Range", [((*key, slips[0]), f"unknown key{hint(str(slips[0]), _KINDS)}")])
     elif isinstance(data, Mapping | list | tuple):
         for name, value in data.items() if isinstance(data, Mapping) else enumerate(data):
             yield from ranges_in(value, (*key, name))
+
+
+def _is_slip(key: str) -> bool:
+    return bool(get_close_matches(key, _KINDS, cutoff=0.85))
 
 
 def drawn(

@@ -7,14 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, NewType
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainValidator,
-    TypeAdapter,
-    ValidationError,
-    ValidationInfo,
-)
+from pydantic import BeforeValidator, PlainValidator, TypeAdapter, ValidationError, ValidationInfo
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.registry import DEVICE_TYPES, AnyDevice
@@ -123,22 +116,36 @@ def share_mistakes(devices: Mapping[str, DeviceData], shares: Mapping[str, float
             yield ("devices", name, WITH), f"the template has no device '{leader}'{hint(leader, devices)}"
 
 
+def check_names(templates: object) -> object:
+    """The likeliest slip is a template's keys straight under `populate`."""
+    for key in ("devices", "loads", "profiles", "shares", "seed"):
+        if isinstance(templates, Mapping) and key in templates:
+            raise ValueError(f"each template needs a name, as in populate: {{home: {{{key}: ...}}}}")
+    return templates
+
+
 def _parse_forecast(value: object) -> object:
     if value is None or isinstance(value, Persistence | SeededError):
         return value
+    if value == "exact":
+        return None
     if value == "persistence":
         return Persistence(persistence=timedelta(0))
     if not isinstance(value, Mapping):
-        raise ValueError(f"must be `persistence`, or a mapping such as {{error: 0.2}}, but is {value!r}")
+        raise ValueError(
+            f"must be `exact`, `persistence`, or a mapping such as {{error: 0.2}}, but is {value!r}"
+        )
     return (Persistence if "persistence" in value else SeededError).model_validate(value)
+
+
+def _as_list(value: object) -> object:
+    if isinstance(value, list | tuple) and not value:
+        raise ValueError("is empty; leave the key out to choose all loads")
+    return value if isinstance(value, list | tuple) else [value]
 
 
 TemplateDevice = Annotated[DeviceData, PlainValidator(_parse)]
 LoadForecast = Annotated[
-    Literal["persistence"] | Persistence | SeededError | None, PlainValidator(_parse_forecast)
+    Literal["exact", "persistence"] | Persistence | SeededError | None, PlainValidator(_parse_forecast)
 ]
-Patterns = Annotated[
-    tuple[ElementKey, ...],
-    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
-    Field(min_length=1),
-]
+Patterns = Annotated[tuple[ElementKey, ...], BeforeValidator(_as_list)]

@@ -138,8 +138,14 @@ def test_a_hubs_uncertain_reactive_power_keeps_a_margin():
         scenario["supplies"]["power"]["buy_price"] = [0.1, 0.2, 0.3, 0.4]
         return voltages(hub_mosaik.plan(scenario | {"dispatch": {"confidence": confidence}}))[0].min()
 
-    # At 97.7 % the margin is two deviations, or 10 kvar, over 0.4 km of 0.083 ohm/km at 400 V.
-    assert lowest_pu(0.977) - lowest_pu(0.5) == pytest.approx(10e3 * 0.4 * 0.083 / 400**2, rel=0.2)
+    def far_end_pu(kvar):
+        net = feeder()
+        net.load.loc[1, ["p_mw", "q_mvar", "scaling"]] = 0.012, kvar / 1000, 1.0
+        pandapower.runpp(net, numba=False)
+        return net.res_bus.vm_pu.min()
+
+    # At 97.7 % the margin is two standard deviations, or 10 kvar.
+    assert lowest_pu(0.977) - lowest_pu(0.5) == pytest.approx(far_end_pu(20) - far_end_pu(30), rel=0.1)
 
 
 @settings(max_examples=25)
@@ -254,6 +260,13 @@ def controlled():
         (None, {"devices": {"pv": PV | {"with": "roof"}}}, "devices.pv.with: the template has no device"),
         (None, {"devices": {"a": battery({"between": [9, 5]})}}, "between: 9 is above 5"),
         (None, {"devices": {"a": battery({"between": [1, "2h"]})}}, "two numbers or two durations"),
+        (None, {"devices": {"a": battery({"between": [1, 2, 3]})}}, "two numbers or two durations"),
+        (None, {"devices": {"a": battery({"one_of": []})}}, "one_of: must be a list of at least one"),
+        (
+            None,
+            {"devices": {"a": battery({"betwen": [1, 2]})}},
+            "betwen: unknown key; did you mean 'between'",
+        ),
         (None, {"devices": {"a": battery({"one_of": [5, -1, 3]})}}, "devices.a.capacity_kwh: "),
         (None, {"devices": {"a": battery({"between": [1, 9]}, initial_kwh=2)}}, "devices.a.initial_kwh: "),
         (None, {"devices": {"a": demand("sun")}}, "no series 'sun'; there are none (in home_0 and 3 more)"),
@@ -274,6 +287,9 @@ def test_what_cannot_be_populated_is_refused(tmp_path):
     assert "there is no `grid`" in problems(street() | {"grid": None})[0]
     assert "`opendss` grid" in problems(street() | {"grid": {"opendss": tmp_path / "a.dss"}})[0]
     assert "taken by the template 'a'" in problems(street() | {"populate": {"a": {}, "b": {"loads": 2}}})[0]
+    assert "needs a name" in problems(street() | {"populate": {"loads": "*", "devices": {"pv": PV}}})[0]
+    link = {"carrier": "electricity", "from": "home_0", "to": "home_33"}
+    assert problems(street() | {"links": {"wire": link}})[0].endswith("did you mean 'home_3'?")
     assert "makes a hub of this name" in problems(street() | {"hubs": {"home_2": {}}})[0]
     assert "in `without_loads`, the grid has no load with" in problems(street({"without_loads": [7]}))[0]
 
