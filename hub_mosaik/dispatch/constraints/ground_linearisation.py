@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from hub_mosaik.algebra import Window, evaluate
@@ -28,10 +26,10 @@ class Linearisation(Refiner):
     def __init__(self, field: FieldModel, tolerance: float, max_revisions: int) -> None:
         """`tolerance` is the error allowed in the pumps' electricity, as a share of it."""
         self._field, self._tolerance, self._max_revisions = field, tolerance, max_revisions
-        self._revisions, self._error = 0, 0.0
+        self._error = 0.0
 
     def begin(self, window: Window) -> None:
-        self._revisions, self._field.trusted_kw = 0, math.inf
+        self._field.trust_anew()
 
     def revise(self, solved: Solved) -> bool:
         field, window = self._field, solved.window
@@ -51,11 +49,11 @@ class Linearisation(Refiner):
         field.trajectory.extraction_kw.set(window, extraction_kw)
         agrees = error_kw <= self._tolerance * sum_kw + 1e-9 and not self._hides_breach(solved, ends_c)
         self._error = 0.0 if agrees else error_kw / max(sum_kw, 1e-9)
-        if agrees or self._revisions >= self._max_revisions:
+        if agrees or field.revisions >= self._max_revisions:
             return False
-        if self._revisions:
+        if field.revisions:
             field.trusted_kw = _SHRINK * min(field.trusted_kw, moved_kw)
-        self._revisions += 1
+        field.revisions += 1
         return True
 
     def report(self, solved: Solved, step: int) -> Record:

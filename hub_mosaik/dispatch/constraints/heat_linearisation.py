@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hub_mosaik.algebra import Expression, Window, evaluate
+from hub_mosaik.devices.parts.base import TOLERANCE
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.dispatch.model.heat.network import FLOW_MARGIN, HeatModel
-from hub_mosaik.dispatch.model.heat.slopes import HeatSlopes
+from hub_mosaik.dispatch.model.heat.slopes import KEPT_SHARE, HeatSlopes
 from hub_mosaik.dispatch.model.heat.supply import MARGIN_K, WIDEST_TRUST_K
 from hub_mosaik.dispatch.model.heat.trajectory import Operation
 from hub_mosaik.events import Event, Record
@@ -25,6 +26,7 @@ _LATER_TRUST_K, _LATER_SEARCHES = 3.0, 1
 """For a window that goes on from the last one's plan, and whose steps later windows will improve again."""
 _SETTLING_REVISIONS = 12
 """After the search for a cheaper plan, so many more may go to making it agree with the plant."""
+_HOLDING_ERROR = 0.01
 _WORTH_A_WARNING = 0.02
 _NUDGE_K = 0.01
 
@@ -38,52 +40,60 @@ class Effort(NamedTuple):
     """The most revisions that look for one."""
 
 
-_WHOLE_RUN, _WINDOW = Effort(1e-4, 1e-4, 24), Effort(4e-3, 1e-3, 8)
+_WHOLE_RUN, _WINDOW = Effort(1e-4, 1e-4, 24), Effort(2e-3, 1e-3, 8)
 
 
 class HeatLinearisation(Refiner):
-    """Makes each plan the expected operation, until that gains no more and the plant's own model agrees.
+    """Makes each plan the expected operation, and solves again, in three stages.
 
-    A step's temperature may move half as far each time that it turns round, as the optimum then lies between.
+    It searches while that gains. It settles, in ever shorter moves, until the plant's own model keeps the
+    limits. Then it holds the temperatures, so that the rest is planned for the heat that they really take.
     """
 
-    def __init__(self, heat: HeatModel, followed_steps: int, effort: Effort) -> None:
-        self._heat, self._followed_steps, self._effort = heat, followed_steps, effort
+    def __init__(
+        self, formulation: Formulation, heat: HeatModel, followed_steps: int, effort: Effort
+    ) -> None:
+        self._formulation, self._heat = formulation, heat
+        self._followed_steps, self._effort = followed_steps, effort
         self._horizon, self._error, self._breach = 0, 0.0, False
 
     def begin(self, window: Window) -> None:
-        afresh = 3 * self._followed_steps > self._horizon
-        self._horizon, self._heat.trusted_kw = self._horizon or window.length, math.inf
+        heat, afresh = self._heat, 3 * self._followed_steps > self._horizon
+        self._horizon = self._horizon or window.length
+        heat.trusted_kw, heat.expected.is_held = math.inf, False
         self._revisions, self._searches, self._objective = 0, 0, math.inf
         self._moved_k = np.zeros(window.length)
-        if choice := self._heat.choice:
-            choice.trusted_k = WIDEST_TRUST_K if afresh else _LATER_TRUST_K
+        if heat.choice:
+            heat.choice.trusted_k = WIDEST_TRUST_K if afresh else _LATER_TRUST_K
             self._searches = self._effort.searches if afresh else _LATER_SEARCHES
 
     def revise(self, solved: Solved) -> bool:
-        heat, point = self._heat, solved.solution.point
+        heat, choice, point = self._heat, self._heat.choice, solved.solution.point
         before = evaluate(heat.expected.slopes, solved.window).trajectory.operation
-        planned = Operation(
-            solved.read(heat.supply_c), np.array([*map(solved.read, heat.exchange.values())]).T
-        )
-        moved_k, moved_kw = planned.supply_c - before.supply_c, planned.exchange_kw - before.exchange_kw
+        exchange_kw = np.array([*map(solved.read, heat.exchange.values())]).T
+        planned = Operation(solved.read(heat.supply_c), exchange_kw)
+        moved_k = planned.supply_c - before.supply_c
         self._check(solved, planned, moved_k)
         if abs(self._objective - point.objective) <= self._effort.gain * point.money:
             self._searches = 0
-        searching = self._revisions < self._searches
-        settled = self._error <= self._effort.error and not self._breach
-        if (settled and not searching) or self._revisions >= self._effort.searches + _SETTLING_REVISIONS:
+        if self._revisions >= self._effort.searches + _SETTLING_REVISIONS:
             return False
-        if (choice := heat.choice) and searching:
-            turn = moved_k * self._moved_k
-            by = np.where(turn < 0, _SHRINK, np.where(turn > 0, _GROW, 1.0))
+        if choice and self._revisions < self._searches:
+            # Where a temperature turns round, its optimum lies between.
+            by = np.choose(np.sign(moved_k * self._moved_k).astype(int) + 1, (_SHRINK, 1.0, _GROW))
             choice.trusted_k = np.minimum(choice.trusted_k * by, WIDEST_TRUST_K)
-        elif choice:
-            choice.trusted_k = _SHRINK * np.minimum(choice.trusted_k, np.abs(moved_k).max())
-        if self._revisions and not searching:
-            heat.trusted_kw = _SHRINK * min(
-                heat.trusted_kw, np.abs(moved_kw[:, list(heat.moves_kw)]).max(initial=0.0)
-            )
+            for field in self._formulation.fields.values():
+                field.trust_anew()
+        elif choice and not heat.expected.is_held and not self._breach and self._error <= _HOLDING_ERROR:
+            choice.trusted_k, heat.expected.is_held = 0.0, True
+        elif self._breach or self._error > self._effort.error:
+            if choice:
+                choice.trusted_k = _SHRINK * np.minimum(choice.trusted_k, np.abs(moved_k).max())
+            if self._revisions:
+                moved_kw = np.abs(exchange_kw - before.exchange_kw)[:, list(heat.moves_kw)]
+                heat.trusted_kw = _SHRINK * min(heat.trusted_kw, moved_kw.max(initial=0.0))
+        else:
+            return False
         self._revisions, self._objective, self._moved_k = self._revisions + 1, point.objective, moved_k
         return True
 
@@ -113,13 +123,12 @@ class HeatLinearisation(Refiner):
 
     def _hides_breach(self, solved: Solved, outcome: HeatSlopes) -> bool:
         """Whether the plant would pass a limit by clearly more than the plan knows."""
-        heat = self._heat
-        for zone, known_k in enumerate(heat.choice.too_cold_k if heat.choice else ()):
-            if (outcome.spare_k[:, zone] + 1.1 * solved.read(known_k) < MARGIN_K / 10).any():
+        heat, kept = self._heat, KEPT_SHARE * evaluate(self._heat.expected.margin_share, solved.window)
+        for zone, substeps, known_k in heat.choice.too_cold_k if heat.choice else ():
+            if (outcome.spare_k(zone, substeps) + 1.1 * solved.read(known_k) < MARGIN_K * kept).any():
                 return True
-        flows = (
-            np.abs(outcome.trajectory.largest_kg_per_s) - (1 - FLOW_MARGIN / 10) * heat.layout.max_kg_per_s
-        )
+        most = np.outer(1 - FLOW_MARGIN * kept, heat.layout.max_kg_per_s)
+        flows = np.abs(outcome.trajectory.largest_kg_per_s) - most
         near = [
             pipe
             for pipe in np.flatnonzero((flows > 0).any(axis=0)).tolist()
@@ -139,8 +148,23 @@ class HeatLinearisation(Refiner):
         if self._heat.choice:
             for orders, supply_c in zip(setpoints, solved.read(self._heat.supply_c).tolist(), strict=False):
                 orders.supply_c = supply_c
+        if self._formulation.case.scenario.dispatch.shed:
+            self._cap(solved, setpoints)
+
+    def _cap(self, solved: Solved, setpoints: Sequence[Setpoints]) -> None:
+        """A hub would undo what the plan sheds. Of several scenarios' caps, the tightest holds."""
+        for hub, exchange_kw in self._heat.exchange.items():
+            unserved_kw = self._formulation.unserved.get(node := (hub, "heat"))
+            if unserved_kw is not None and hub not in self._heat.sources:
+                for step in np.flatnonzero(solved.read(unserved_kw, len(setpoints)) > TOLERANCE).tolist():
+                    caps_kw = setpoints[step].exchange_caps_kw
+                    caps_kw[node] = min(solved.read(exchange_kw).item(step), caps_kw.get(node, math.inf))
 
 
 def heat_refiners(formulation: Formulation, followed_steps: int, *, whole_run: bool) -> list[Refiner]:
     heat = formulation.heat
-    return [HeatLinearisation(heat, followed_steps, _WHOLE_RUN if whole_run else _WINDOW)] if heat else []
+    return (
+        [HeatLinearisation(formulation, heat, followed_steps, _WHOLE_RUN if whole_run else _WINDOW)]
+        if heat
+        else []
+    )

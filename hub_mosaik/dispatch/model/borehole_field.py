@@ -62,6 +62,11 @@ class FieldModel:
         """Each with the share of a step's extraction that enters its lag."""
         self.trusted_kw = math.inf
         """How far the extraction may depart from the expected one, at no penalty."""
+        self.revisions = 0
+
+    def trust_anew(self) -> None:
+        """For a new window, or one in which something else has moved the plan."""
+        self.trusted_kw, self.revisions = math.inf, 0
 
     @cached_property
     def reduced(self) -> Response:

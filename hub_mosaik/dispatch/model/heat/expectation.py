@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from hub_mosaik.algebra import Quantity, Signal, Window, evaluate
 from hub_mosaik.dispatch.model.ground_trajectory import Expected
-from hub_mosaik.dispatch.model.heat.slopes import HeatSlopes
+from hub_mosaik.dispatch.model.heat.slopes import KEPT_SHARE, HeatSlopes
 from hub_mosaik.dispatch.model.heat.trajectory import Operation, roll_forward
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.heat.heat_flow import HeatFlow
@@ -34,13 +35,17 @@ class Expectation:
         """Unless it is `fine`, the network's own model takes each step of the program at once."""
         self._heat, spec, layout = heat, heat.spec, heat.layout
         self._step_s = step_s = case.timeline.step_s
-        self._repeats = step_s // case.plant_timeline.step_s if fine else 1
-        self.flow = heat.open(step_s // self._repeats) if fine else HeatFlow(layout, step_s, step_s)
+        plant = heat.open(case.plant_timeline.step_s)
+        self._division = (round(step_s / plant.step_s), plant.substeps) if fine else (1, 1)
+        substeps = math.prod(self._division)
+        self.flow = HeatFlow(layout, step_s / substeps, step_s)
+        self.halves = np.array_split(np.arange(substeps), min(substeps, 2))
+        """Of a step's substeps. The coldest water is mostly at one of its ends, whose slopes differ."""
         self.nodes = np.array(list(heat.hubs.values()))
         """By hub."""
         feeds = layout.is_source[self.nodes]
-        self.is_sole_source = feeds & (feeds.sum() == 1)
-        """Such a hub gives what the network takes, which is no cause of any flow."""
+        self.at_sole_source = feeds & (len(np.unique(self.nodes[feeds])) == 1)
+        """Such hubs together give what the network takes, and how they share that changes no flow."""
         self.capacity_kwh_per_k = float(layout.capacity_kj_per_k.sum()) / 3600
         """Of the supply pipes."""
         self.zones: list[np.ndarray] = []
@@ -58,6 +63,9 @@ class Expectation:
         self._latest: tuple[Window, HeatSlopes] | None = None
         self.supply_c = Signal(self._supply_c)
         self.slopes = Signal(self._slopes)
+        self.is_held = False
+        """Whether the temperatures are final. They then need only the margin that they were accepted with."""
+        self.margin_share = self.of(lambda found: found.margin_share * (KEPT_SHARE if self.is_held else 1.0))
         self.pump_kw = self.of(lambda found: found.trajectory.pump_kw)
 
     def _survey(self, steps: int) -> None:
@@ -65,8 +73,8 @@ class Expectation:
         layout = self._heat.layout
         graph = sparse.csr_matrix((layout.length_m, (layout.start, layout.end)), (len(layout.nodes),) * 2)
         way_m = dijkstra(graph, directed=False, indices=np.flatnonzero(layout.is_source)).max(axis=0)
-        nodes = np.unique(self.nodes)
-        self.zones = np.array_split(nodes[way_m[nodes].argsort()], min(len(nodes), _MOST_ZONES))
+        if len(nodes := np.unique(self.nodes[~self.at_sole_source])):
+            self.zones = np.array_split(nodes[way_m[nodes].argsort()], min(len(nodes), _MOST_ZONES))
         way_s = way_m.max() / _SLOWEST_M_PER_S * (1 if layout.spec.delta_k is None else 2)
         self.lags = min(int(way_s // self._step_s) + 2, _MOST_LAGS, steps)
 
@@ -86,7 +94,7 @@ class Expectation:
 
     def outcome(self, operation: Operation, window: Window) -> HeatSlopes:
         """Of an operation in the plant, from the window's measured state."""
-        operation = operation._replace(exchange_kw=np.where(self.is_sole_source, 0.0, operation.exchange_kw))
+        operation = operation._replace(exchange_kw=np.where(self.at_sole_source, 0.0, operation.exchange_kw))
         if (
             self._latest
             and self._latest[0] is window
@@ -101,7 +109,7 @@ class Expectation:
         ]
         conditions = list(map(Conditions, operation.supply_c.tolist(), *columns))
         state = self._heat.state(window.state)
-        trajectory = roll_forward(self.flow, state, conditions, operation, self.nodes, self._repeats)
+        trajectory = roll_forward(self.flow, state, conditions, operation, self.nodes, *self._division)
         found = HeatSlopes(self.flow, trajectory, conditions, self.zones, self._step_s, self.lags)
         self._latest = window, found
         return found

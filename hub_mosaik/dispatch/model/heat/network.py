@@ -61,7 +61,7 @@ class HeatModel:
         expected.fixed_kw = [-own_kw.constant for own_kw in surplus_kw]
         expected_kw = expected.of(lambda found: found.trajectory.operation.exchange_kw)
         for at, exchange_kw in enumerate(exchange.values()):
-            if (surplus_kw[at].terms or self._settings.shed) and not expected.is_sole_source[at]:
+            if (surplus_kw[at].terms or self._settings.shed) and not expected.at_sole_source[at]:
                 self.moves_kw[at] = exchange_kw - entry(expected_kw, at)
                 keep_within(program, self.moves_kw[at], Signal(lambda _: self.trusted_kw))
         declared = program.size
@@ -107,7 +107,7 @@ class HeatModel:
             program.penalise(above_kw + below_kw, penalty)
             self.too_fast_kg_per_s[pipe] = (above_kw + below_kw) / _USUAL_KJ_PER_KG
             flow = self._moved(slopes, row, passes=passes[pipe]) + entry(flows, pipe)
-            most = (1 - FLOW_MARGIN) * layout.max_kg_per_s.item(pipe)
+            most = (1 - FLOW_MARGIN * expected.margin_share) * layout.max_kg_per_s.item(pipe)
             program.require((flow + (below_kw - above_kw) / _USUAL_KJ_PER_KG).between(-most, most))
 
     def _declare_pumps(self) -> None:

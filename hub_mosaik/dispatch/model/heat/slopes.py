@@ -12,6 +12,8 @@ from hub_mosaik.networks.heat.heat_flow import HeatFlow
 from hub_mosaik.networks.heat.valves import Conditions, serving_c
 from hub_mosaik.values import Array
 
+KEPT_SHARE = 0.1
+"""Of a margin, what must be left in the plant's own model for a plan to be accepted."""
 _NUDGE = 1e-3
 """As a share of all flow."""
 
@@ -45,41 +47,55 @@ class HeatSlopes:
         self._step_s, self._lags, layout = step_s, lags, flow.layout
         least_c = np.array([serving_c(layout, now) for now in conditions])
         has_valves = layout.spec.return_c is not None
-        arriving_c = (
-            np.maximum(trajectory.coldest_c, least_c)
-            if has_valves
-            else trajectory.operation.supply_c[:, None]
-        )
+        arriving_c = np.maximum(trajectory.supply_c.mean(axis=1), least_c)
+        if not has_valves:
+            arriving_c = trajectory.operation.supply_c[:, None]
         drop_k = np.broadcast_to(arriving_c - np.array([[now.cooled_c] for now in conditions]), least_c.shape)
         self._kg_per_kj = 1 / (layout.cp_kj_per_kg_k * drop_k)
         wanted_kg_per_s = trajectory.demand_kw * self._kg_per_kj
         regulates = (wanted_kg_per_s > layout.bypass_kg_per_s) & has_valves
         self._draw_per_k = -wanted_kg_per_s / drop_k * regulates
-        self._spare_k = np.where(trajectory.demand_kw > 0, trajectory.coldest_c - least_c, np.inf)
+        self._spare_k = trajectory.supply_c - np.where(trajectory.demand_kw > 0, least_c, -np.inf)[:, None]
 
     @cached_property
     def transport(self) -> Transport:
         return Transport(self._flow, self.trajectory.draw_kg_per_s, self._step_s, self._lags)
 
-    @cached_property
-    def spare_k(self) -> Array:
-        """By zone: how far above its least temperature the worst placed node that draws heat is."""
-        return (
-            np.array([self._spare_k[:, zone].min(axis=1) for zone in self._zones])
-            .reshape(-1, len(self._spare_k))
-            .T
-        )
+    def spare_k(self, zone: int, substeps: np.ndarray) -> Array:
+        """How far a zone stays above its least temperatures in some substeps, wherever heat is drawn."""
+        return np.asarray(self._spare_k[:, substeps[:, None], self._zones[zone]].min(axis=(1, 2)))
+
+    def spare_per_k(self, zone: int, substeps: np.ndarray) -> Array:
+        """By lag."""
+        nodes, (steps, count, _) = self._zones[zone], self._spare_k.shape
+        worst = self._spare_k[:, substeps[:, None], nodes].reshape(steps, -1).argmin(axis=1)
+        when, where = np.divmod(worst, len(nodes))
+        return self.transport.arrival_per_k(nodes[where], substeps[when] / count, 1 / count)
 
     def arrival_per_k(self, zone: int) -> Array:
-        """By lag, for that node."""
+        """By lag, for the zone's largest consumer."""
         nodes = self._zones[zone]
-        return self.transport.arrival_per_k(nodes[self._spare_k[:, nodes].argmin(axis=1)])
+        return self.transport.arrival_per_k(nodes[self.trajectory.demand_kw[:, nodes].argmax(axis=1)])
+
+    @cached_property
+    def margin_share(self) -> Array:
+        """Of a limit's margin, what a step keeps. Water that has already left can no longer be warmed."""
+        if not self._zones:
+            return np.ones(len(self._spare_k))
+        steps = np.arange(len(self._spare_k))
+        return np.where(self.transport.passed(steps) < self._furthest, KEPT_SHARE, 1.0)
+
+    @cached_property
+    def _furthest(self) -> float:
+        return float(self.transport.distances[self.trajectory.demand_kw.any(axis=0)].max(initial=0.0))
 
     @cached_property
     def under_way(self) -> np.ndarray:
-        """The steps whose water the window does not see arrive at the last consumer."""
-        draws = self.trajectory.demand_kw.any(axis=0)
-        return self.transport.under_way(self.transport.distances[draws].max(initial=0.0))
+        """The steps most of whose water has not reached the last consumer by the window's end."""
+        steps = len(self._spare_k)
+        return np.asarray(
+            self.transport.passed(steps) - self.transport.passed(np.arange(steps) + 0.5) < self._furthest
+        )
 
     def of_pipes(self, pipes: np.ndarray, nodes: np.ndarray) -> Array:
         """By pipe, its kg/s for each kW drawn at each of some nodes, and then for each K in a zone."""

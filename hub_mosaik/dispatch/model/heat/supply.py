@@ -34,7 +34,8 @@ class SupplyChoice:
         """Flows that depend on it, and what they gain with each kelvin."""
         self.arriving_k: list[Expression] = []
         """By zone."""
-        self.too_cold_k: list[Expression] = []
+        self.too_cold_k: list[tuple[int, np.ndarray, Expression]] = []
+        """With its zone and substeps."""
 
     def follow(self, flow_kw: Expression) -> Expression:
         """A device's flow, which is stated for the expected temperature, with what a departure adds to it."""
@@ -50,16 +51,15 @@ class SupplyChoice:
             + expected.capacity_kwh_per_k / step_h
         )
         keep_within(program, self._warmer_k, Signal(lambda _: self.trusted_k), 2 * kw_per_k)
-        spare_k = expected.of(lambda found: found.spare_k)
         for zone in range(len(expected.zones)):
-            arriving_k = self._defined("arriving_k", expected.of(HeatSlopes.arrival_per_k, zone))
-            too_cold_kw = program.variable("too_cold")
-            program.penalise(too_cold_kw, Penalty.TERMINAL_BOUND)
-            program.require(
-                (arriving_k + too_cold_kw / kw_per_k).between(MARGIN_K - entry(spare_k, zone), math.inf)
-            )
-            self.arriving_k.append(arriving_k)
-            self.too_cold_k.append(too_cold_kw / kw_per_k)
+            self.arriving_k.append(self._defined("arriving_k", expected.of(HeatSlopes.arrival_per_k, zone)))
+            for substeps in expected.halves:
+                too_cold_kw = program.variable("too_cold")
+                program.penalise(too_cold_kw, Penalty.TERMINAL_BOUND)
+                self.too_cold_k.append((zone, substeps, too_cold_k := too_cold_kw / kw_per_k))
+                warmer_k = self._lagged(expected.of(HeatSlopes.spare_per_k, zone, substeps))
+                least_k = MARGIN_K * expected.margin_share - expected.of(HeatSlopes.spare_k, zone, substeps)
+                program.require((warmer_k + too_cold_k).between(least_k, math.inf))
         program.require(
             (self._warmer_k - self._warmer_k.earlier()).between(Signal(self._least_rise_k), math.inf)
         )
@@ -103,4 +103,4 @@ class SupplyChoice:
             least_kwh[-1] = min(
                 expected.content_kwh(Measurements()) - end_kwh, kwh_per_k[-1, : len(room_k)] @ room_k
             )
-        return least_kwh
+        return np.asarray(least_kwh - expected.is_held * MARGIN_K * expected.capacity_kwh_per_k)

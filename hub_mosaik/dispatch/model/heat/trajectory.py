@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hub_mosaik.devices.parts.base import TOLERANCE
 from hub_mosaik.networks.heat.heat_flow import HeatFlow
 from hub_mosaik.networks.heat.state import HeatState
 from hub_mosaik.networks.heat.valves import Conditions
@@ -28,7 +29,7 @@ class Operation(NamedTuple):
 
 
 class HeatTrajectory(NamedTuple):
-    """Arrays are by step, and then by node or pipe. Extremes are among the plant's steps within it."""
+    """Arrays are by step, and then by node or pipe."""
 
     operation: Operation
     demand_kw: Array
@@ -36,9 +37,10 @@ class HeatTrajectory(NamedTuple):
     """Of the sources' flow."""
     draw_kg_per_s: Array
     """Negative at a source."""
-    coldest_c: Array
-    """On the supply side."""
+    supply_c: Array
+    """By step, substep and node: a front that passes within a step may leave heat unserved."""
     largest_kg_per_s: Array
+    """Of the means over the plant's steps."""
     pump_kw: Array
     taken_kw: Array
     """What the sources feed in, less what the other hubs ask for."""
@@ -52,34 +54,36 @@ def roll_forward(
     conditions: Sequence[Conditions],
     operation: Operation,
     nodes: np.ndarray,
-    repeats: int,
+    plant_steps: int,
+    substeps: int,
 ) -> HeatTrajectory:
-    """`nodes` are those of the hubs. A step of the plan lasts `repeats` steps of `flow`."""
-    layout, exchange_kw = flow.layout, operation.exchange_kw
-    demand_kw, shares = np.zeros((2, len(conditions), len(layout.nodes)))
-    np.add.at(demand_kw.T, nodes, np.where(exchange_kw > 1e-9, exchange_kw, 0.0).T)
-    np.add.at(shares.T, nodes, np.maximum(-exchange_kw, 0.0).T)
-    shares *= layout.is_source
-    with_hubs = layout.is_source & np.isin(np.arange(len(layout.nodes)), nodes)
-    shares[shares.sum(axis=1) < 1e-9] = with_hubs if with_hubs.any() else layout.is_source
+    """`nodes` are those of the hubs. A step has `plant_steps`, each of `substeps` steps of `flow`."""
+    layout, net_kw = flow.layout, np.zeros((len(conditions), len(flow.layout.nodes)))
+    np.add.at(net_kw.T, nodes, operation.exchange_kw.T)
+    # A node's hubs serve each other first.
+    demand_kw = np.where(net_kw > TOLERANCE, net_kw, 0.0)
+    shares = np.where(layout.is_source & (net_kw < -TOLERANCE), -net_kw, 0.0)
+    idle = ~shares.any(axis=1)
+    shares[idle, [*nodes[layout.is_source[nodes]], layout.is_source.argmax()][0]] = 1.0
+    demand_kw[shares > 0] = 0.0
     shares /= shares.sum(axis=1, keepdims=True)
     steps = []
     for now, demand, share in zip(conditions, demand_kw, shares, strict=True):
-        for _ in range(repeats):
+        for _ in range(plant_steps * substeps):
             steps.append(flow.step(state, now, demand, share))
             state = steps[-1].state
 
     def found(name: str) -> Array:
         values = np.array([getattr(step, name) for step in steps])
-        return values.reshape(len(conditions), repeats, *values.shape[1:])
+        return values.reshape(len(conditions), -1, *values.shape[1:])
 
-    flows = found("flow_kg_per_s")
+    flows = found("flow_kg_per_s").reshape(len(conditions), plant_steps, substeps, -1).mean(axis=2)
     return HeatTrajectory(
         operation,
         demand_kw,
         shares,
         found("draw_kg_per_s").mean(axis=1),
-        found("supply_c").min(axis=1),
+        found("supply_c"),
         np.take_along_axis(flows, np.abs(flows).argmax(axis=1)[:, None], axis=1)[:, 0],
         found("pump_kw").mean(axis=1),
         found("fed_kw").mean(axis=1).sum(axis=1) - demand_kw.sum(axis=1),

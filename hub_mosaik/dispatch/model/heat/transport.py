@@ -62,18 +62,18 @@ class Transport:
         moments = self._passed[:-1] + np.outer(_MOMENTS, np.diff(self._passed))
         return np.asarray(self._filled(self._layout.loss_kw_per_k, moments).mean(axis=0))
 
-    def arrival_per_k(self, nodes: np.ndarray) -> Array:
-        """At one node in each step."""
-        layout, distances = self._layout, self.distances[nodes]
-        reach = (self._passed[1:] - distances)[:, None] - self._passed_before
-        arrived = np.clip(reach / np.diff(self._passed)[:, None], 0.0, 1.0)
+    def arrival_per_k(self, nodes: np.ndarray, since: Array | float = 0.0, share: float = 1.0) -> Array:
+        """At one node in each step, as a mean over a `share` of the step that begins `since` into it."""
+        layout, distances, sent = self._layout, self.distances[nodes], np.diff(self._passed)
+        reach = (self._passed[:-1] + (since + share) * sent - distances)[:, None] - self._passed_before
+        arrived = np.clip(reach / (share * sent[:, None]), 0.0, 1.0)
         cooling_per_s = layout.loss_kw_per_k.sum() / layout.capacity_kj_per_k.sum()
         kept = np.exp(-cooling_per_s * distances / self.sent_kw_per_k.mean())
         return np.asarray(np.diff(arrived, prepend=0.0) * kept[:, None])
 
-    def under_way(self, node_distance: float) -> np.ndarray:
-        """By step, whether most of its water has not come that far by the window's end."""
-        return np.asarray(self._passed[-1] - (self._passed[:-1] + self._passed[1:]) / 2 < node_distance)
+    def passed(self, steps: np.ndarray | int) -> Array:
+        """The distance that the window's first water has come, after so many steps."""
+        return np.asarray(np.interp(steps, np.arange(len(self._passed)), self._passed))
 
     def _filled(self, by_pipe: Array, passed: Array) -> Array:
         """How much of something that is spread along the pipes lies where each lag's water is."""
