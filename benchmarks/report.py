@@ -21,8 +21,10 @@ from hub_mosaik.results.recorder import Recorder
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import load_case
 
+SIZES = ((12, 100, 365, "1h"), (12, 100, 1460, "1h"), (300, 600, 365, "15min"), (1000, 3000, 60, "1h"))
 
-def town(hubs: int, buses: int, days: int) -> Case:
+
+def town(hubs: int, buses: int, days: int, step: str) -> Case:
     chance, net = np.random.default_rng(0), pandapower.create_empty_network()
     pandapower.create_buses(net, buses, 20)
     pandapower.create_ext_grid(net, 0)
@@ -30,6 +32,7 @@ def town(hubs: int, buses: int, days: int) -> Case:
     pandapower.create_lines(net, parents, range(1, buses), 0.05, "NA2XS2Y 1x240 RM/25 12/20 kV")
     devices = {
         "load": {"type": "demand", "carrier": "electricity", "power_kw": 1},
+        "roof": {"type": "renewable", "power_kw": 0.5},
         "radiator": {"type": "demand", "carrier": "heat", "power_kw": 2},
         "pump": {"type": "heat_pump", "cop": 3, "max_heat_kw": 9},
         "battery": {"type": "storage", "carrier": "electricity", "capacity_kwh": 9},
@@ -37,16 +40,16 @@ def town(hubs: int, buses: int, days: int) -> Case:
     }
     return load_case(
         {
-            "time": {"start": "2025-01-01", "end": str(np.datetime64("2025-01-01") + days), "step": "1h"},
-            "supplies": {"power": {"carrier": "electricity", "buy_price": 0.3}},
+            "time": {"start": "2025-01-01", "end": str(np.datetime64("2025-01-01") + days), "step": step},
+            "supplies": {"power": {"carrier": "electricity", "buy_price": 0.3, "meter": "hub"}},
             "hubs": {f"hub{n}": {"bus": n * buses // hubs, "devices": devices} for n in range(hubs)},
             "grid": {"net": net},
         }
     )
 
 
-def record(hubs: int, buses: int, days: int, folder: Path) -> None:
-    case = town(hubs, buses, days)
+def record(hubs: int, buses: int, days: int, step: str, folder: Path) -> None:
+    case = town(hubs, buses, days, step)
     first, chance = Plant(case).step(0, Setpoints()).values, np.random.default_rng(0)
     recorder, values = Recorder(case, folder, "run"), np.array(list(first.values()))
     spread = np.array([2.0 * ("battery" in name or "tank" in name) + 0.01 for name in first])
@@ -67,13 +70,13 @@ def _measured(job: Callable[..., None], *arguments: object) -> str:
 
 
 def main() -> None:
-    for hubs, buses, days in ((12, 100, 365), (12, 100, 1460), (1000, 3000, 20), (1000, 3000, 60)):
+    for hubs, buses, days, step in SIZES:
         with TemporaryDirectory() as name, ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
             folder = Path(name)
-            recording = fresh.submit(_measured, record, hubs, buses, days, folder).result()
+            recording = fresh.submit(_measured, record, hubs, buses, days, step, folder).result()
             reporting = fresh.submit(_measured, report, folder).result()
             file_mb = (folder / "report.html").stat().st_size / 1e6
-        size = f"{hubs} hubs, {buses} buses, {days} days"
+        size = f"{hubs} hubs, {buses} buses, {days} days in steps of {step}"
         print(f"{size}: {recording}; {reporting}; file {file_mb:.1f} MB", flush=True)
 
 

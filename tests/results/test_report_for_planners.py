@@ -128,7 +128,7 @@ def test_large_powers_read_in_mw_and_the_sankey_has_numbers():
     assert {"<b>Heat</b> MW", "<b>Electricity</b> kW"} <= {note.text for note in figure.layout.annotations}
     assert {trace.name: trace.y[0] for trace in figure.data}["town"] == pytest.approx(-2.4)
     labels = hub_mosaik.plot(results, "flows").data[0].node.label
-    assert {"pump · 600.0 kWh → 2.40 MWh", "<b>heat</b> · 2.40 MWh", "power bought · 600.0 kWh"} <= set(
+    assert {"pump · 600.0 kWh → 2.40 MWh", "<b>heat</b><br>2.40 MWh", "power bought · 600.0 kWh"} <= set(
         labels
     )
 

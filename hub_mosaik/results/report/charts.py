@@ -24,14 +24,13 @@ from hub_mosaik.values import Array
 
 _MISSING = 65535
 _MARGINS = "Each {0} has the colour of its least margin to its own {1} limit, and is red if it broke it. "
+_UNLIMITED = "White has no limit. If none has one, the colour is the lowest {}. Squares are sources."
 _CAPTIONS = {
     "grid": _MARGINS.format("bus", "voltage")
     + "Branches are dark from 50 % of their limit, orange from 80 % "
     "and red above it. Two rings are a transformer, and a square is a slack.",
-    "gas": _MARGINS.format("node", "pressure")
-    + "With no limits, it is the lowest pressure. Squares are sources.",
-    HEAT: _MARGINS.format("node", "temperature")
-    + "With no limits, it is the lowest supply. Squares are sources.",
+    "gas": _MARGINS.format("node", "pressure") + _UNLIMITED.format("pressure"),
+    HEAT: _MARGINS.format("consumer", "temperature") + _UNLIMITED.format("supply temperature"),
 }
 
 

@@ -12,14 +12,15 @@ from hub_mosaik.results.headline import HEAT
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Digest
 from hub_mosaik.results.report.network_panels import Bounds, bounds_of
+from hub_mosaik.results.report.placement import Places, placed
 from hub_mosaik.results.report.style import ALARM, INK, MUTED, Figure, layout, plain
 from hub_mosaik.results.text import place_name, scaled
 
-_Places = dict[str, tuple[float, float]]
 _MOST_LABELS = 30
 # Up to which share of its limit a branch gets which colour and width.
 _LOADINGS = ((0.5, "#b8c2cc", 1.5), (0.8, "#616e7c", 2.5), (1.001, "#f28e2b", 3.5), (math.inf, ALARM, 4.5))
 _MOST_TRANSFORMERS = 200
+_NOTE_PX = 24
 _ROOM = ("#f7d44c", "#7fc97f", "#2c8cb5", "#1b2f6b")
 """From the least margin to the largest."""
 _BROKEN = ("#67000d", "#f4513b")
@@ -55,9 +56,7 @@ def diagram(name: str, reader: Reader, digest: Digest) -> Figure | None:
     if network is None or not any(node["column"] in ranges for node in network["nodes"].values()):
         return None
     nodes, edges = network["nodes"], network["edges"]
-    mapped = {key: tuple(node["xy"]) for key, node in nodes.items() if node["xy"]}
-    to_scale = len(mapped) == len(nodes) and 2 * len(set(mapped.values())) > len(nodes)
-    places = mapped if to_scale else _tree(nodes, edges)
+    places = placed(nodes, edges)
     margins = {
         key: _margin(ranges[at], bounds_of(reader.system, at))
         for key, node in nodes.items()
@@ -65,51 +64,72 @@ def diagram(name: str, reader: Reader, digest: Digest) -> Figure | None:
     }
     branches = [_Branch.of(edge, places, ranges, limits) for edge in edges]
     data = [*_branch_traces(branches), *_node_traces(name, nodes, places, ranges, margins)]
-    transformers = sorted((one for one in branches if one.is_transformer), key=lambda one: -one.share)
-    named = transformers[:1]
-    lines = [one for one in branches if one.share and not one.is_transformer]
-    named += sorted(lines, key=lambda one: -one.share)[:1]
-    notes = [(one.middle, f"{one.name}: {one.peak}", one.look[0], -1) for one in named if one.peak]
+    by_share = sorted((one for one in branches if one.share), key=lambda one: -one.share)
+    worst = [next((one for one in by_share if one.is_transformer is kind), None) for kind in (True, False)]
+    notes = [_Note(one.middle, f"{one.name}: {one.peak}", one.look[0]) for one in worst if one]
+    made = _frame(places, [*notes, *_tightest(name, nodes, places, margins)])
+    transformers = [one for one in branches if one.is_transformer][:_MOST_TRANSFORMERS]
+    return {"data": data, "layout": made | {"shapes": [ring for one in transformers for ring in _rings(one)]}}
+
+
+class _Note(NamedTuple):
+    at: tuple[float, float]
+    text: str
+    colour: str
+
+
+def _tightest(
+    name: str, nodes: Mapping[str, Any], places: Places, margins: Mapping[str, float | None]
+) -> Iterator[_Note]:
     limited = {
         key: margin for key, margin in margins.items() if margin is not None and not nodes[key]["source"]
     }
     if limited:
-        key, unit = min(limited, key=limited.__getitem__), _UNITS[name][0].replace("°C", "K")
+        key, (unit, tolerance) = min(limited, key=limited.__getitem__), _UNITS[name]
         margin, place = limited[key], place_name(nodes[key]["column"].rpartition(".")[0]).partition(",")[0]
-        broken = margin < -_UNITS[name][1]
-        amount = f"{abs(margin):.{1 if unit == 'K' else 4}f} {unit}"
-        side = "beyond" if broken else "from"
-        text = f"{place}: {f'{amount} {side}' if abs(margin) > _UNITS[name][1] else 'at'} its limit"
-        notes.append((places[key], text, ALARM if broken else MUTED, 1))
-    rows = len({y for _, y in places.values()})
-    hidden = {"visible": False}
-    left, right = (pick(x for x, _ in places.values()) for pick in (min, max))
+        amount = f"{abs(margin):.1f} K" if unit == "°C" else f"{abs(margin):.4f} {unit}"
+        side = f"{amount} beyond" if margin < -tolerance else f"{amount} from" if margin > tolerance else "at"
+        yield _Note(places[key], f"{place}: {side} its limit", ALARM if margin < -tolerance else MUTED)
+
+
+def _frame(places: Places, notes: list[_Note]) -> dict[str, Any]:
+    """Each note has a row of its own above the map, so that it hides nothing at any width."""
+    (left, bottom), (right, top) = (
+        [pick(own) for own in zip(*places.values(), strict=True)] for pick in (min, max)
+    )
     room = (right - left or 1) * 0.08  # for the labels, which plotly leaves none for
-    across = {**hidden, "range": [left - room, right + 2 * room]}
-    height = min(max(160 + 40 * rows, 260), 560)
-    marks = {
-        "shapes": [ring for one in transformers[:_MOST_TRANSFORMERS] for ring in _rings(one)],
-        "annotations": [_callout(*note, leftwards=2 * note[0][0] > left + right) for note in notes],
-    }
-    return {"data": data, "layout": layout(height, xaxis=across, yaxis=hidden, hovermode="closest", **marks)}
+    map_px = min(max(40 * len({y for _, y in places.values()}), 100), 460)
+    pixel = (top - bottom or 1) / map_px
+    bottom -= (top == bottom) / 2
+    callouts = []
+    for row, ((x, y), text, colour) in enumerate(sorted(notes, reverse=True)):
+        leftwards = 2 * x > left + right
+        callouts.append(
+            {
+                **{
+                    "x": x,
+                    "y": y,
+                    "axref": "x",
+                    "ayref": "y",
+                    "ax": x,
+                    "ay": top + (36 + _NOTE_PX * row) * pixel,
+                },
+                **{"text": plain(text), "xanchor": "right" if leftwards else "left", "font": {"size": 11}},
+                **{"bgcolor": "white", "bordercolor": colour, "borderpad": 2},
+                **{"arrowhead": 2, "arrowwidth": 1, "arrowcolor": INK, "standoff": 8},
+            }
+        )
+    above_px = 30 + _NOTE_PX * len(notes)
+    across = {"visible": False, "range": [left - room, right + 2 * room]}
+    upwards = {"visible": False, "range": [bottom - 28 * pixel, top + above_px * pixel]}
+    height = round((top - bottom) / pixel) + above_px + 44
+    return layout(height, xaxis=across, yaxis=upwards, hovermode="closest", annotations=callouts[::-1])
 
 
 def _margin(span: tuple[float, float], bounds: Bounds) -> float | None:
     """Negative where a limit was broken."""
     low, high = bounds
     return min([*([span[0] - low] if low else []), *([high - span[1]] if high else [])], default=None)
-
-
-def _callout(
-    at: tuple[float, float], text: str, colour: str, down: int, *, leftwards: bool
-) -> dict[str, Any]:
-    return {
-        **{"x": at[0], "y": at[1], "ax": -16 if leftwards else 16, "ay": 34 * down, "standoff": 7},
-        "xanchor": "right" if leftwards else "left",
-        "text": plain(text),
-        **{"bgcolor": "rgba(255,255,255,0.85)", "bordercolor": colour, "borderpad": 2, "font": {"size": 11}},
-        **{"arrowhead": 0, "arrowwidth": 1, "arrowcolor": MUTED},
-    }
 
 
 def _rings(transformer: _Branch) -> Iterator[dict[str, Any]]:
@@ -123,34 +143,6 @@ def _rings(transformer: _Branch) -> Iterator[dict[str, Any]]:
         }
 
 
-def _tree(nodes: Mapping[str, Any], edges: list[dict[str, Any]]) -> _Places:
-    """Sources on the left and each hop one to the right. A node's largest branch carries its row on."""
-    neighbours = defaultdict(list)
-    for first, second in (edge["ends"] for edge in edges):
-        neighbours[first].append(second)
-        neighbours[second].append(first)
-    depth: dict[str, int] = {}
-    children: dict[str, list[str]] = {}
-    roots = []
-    for root in sorted(nodes, key=lambda key: not nodes[key]["source"]):
-        if root not in depth:
-            roots.append(root)
-            depth[root], queue = 0, [root]
-            for key in queue:
-                children[key] = [other for other in dict.fromkeys(neighbours[key]) if other not in depth]
-                depth |= dict.fromkeys(children[key], depth[key] + 1)
-                queue += children[key]
-    rows: dict[str, int] = {}
-    for key in reversed(depth):
-        rows[key] = sum(rows[child] for child in children[key]) or 1
-    top: dict[str, int] = {}
-    for first, group in ((None, roots), *children.items()):
-        row = 0 if first is None else top[first]
-        for key in sorted(group, key=lambda key: -rows[key]):
-            top[key], row = row, row + rows[key]
-    return {key: (depth[key], -top[key]) for key in nodes}
-
-
 class _Branch(NamedTuple):
     name: str
     ends: list[tuple[float, float]]
@@ -161,7 +153,7 @@ class _Branch(NamedTuple):
 
     @classmethod
     def of(
-        cls, edge: Mapping[str, Any], places: _Places, ranges: Mapping[str, Any], limits: Mapping[str, Any]
+        cls, edge: Mapping[str, Any], places: Places, ranges: Mapping[str, Any], limits: Mapping[str, Any]
     ) -> _Branch:
         column = edge["column"]
         peak, limit = max(map(abs, ranges.get(column, [0.0]))), limits.get(column, [None, None])[1]
@@ -205,7 +197,7 @@ def _branch_traces(branches: list[_Branch]) -> Iterator[dict[str, Any]]:
 def _node_traces(
     name: str,
     nodes: Mapping[str, Any],
-    places: _Places,
+    places: Places,
     ranges: Mapping[str, Any],
     margins: Mapping[str, float | None],
 ) -> Iterator[dict[str, Any]]:
@@ -235,7 +227,7 @@ def _node_traces(
             "text": [plain(labels[key]) for key in keys]
             if sum(map(bool, labels.values())) <= _MOST_LABELS
             else "",
-            "textposition": "middle right" if all(node["xy"] for node in nodes.values()) else "top center",
+            "textposition": "middle right" if all(node["xy"] for node in nodes.values()) else "bottom center",
             "textfont": {"size": 11, "color": INK},
             "cliponaxis": False,
             "hoverinfo": "text",
@@ -262,8 +254,9 @@ def _node_text(node: Mapping[str, Any], span: tuple[float, float], margin: float
 
 def _scale(margins: list[float], tolerance: float) -> dict[str, Any]:
     """It spans the margins that there are, so that a grid with room to spare still shows its weak end."""
-    low = min(margins)
-    high = max(*margins, low + 10 * tolerance, 0.0)
+    low, high = min(margins), max(*margins, 0.0)
+    if high - low < 10 * tolerance:  # all are alike
+        low, high = min(low, 0.0), max(high, 10 * tolerance)
     border = max((-tolerance - low) / (high - low), 0.0)
     stops = [[border + (1 - border) * rank / (len(_ROOM) - 1), colour] for rank, colour in enumerate(_ROOM)]
     stops[-1][0] = 1.0

@@ -103,19 +103,19 @@ class NetworkPanels:
                 groups.pop((None, None), None)
             for bounds, own in (groups if len(groups) <= _MOST_GROUPS else {(None, None): columns}).items():
                 series = Series(tuple(own), "max" if across == "max" else "min", ranked=True)
-                named = _named(title, bounds, unit) if 1 < len(groups) <= _MOST_GROUPS else title
+                named = _named(title, bounds) if 1 < len(groups) <= _MOST_GROUPS else title
                 yield Panel("compare", named, unit, [Trace("", series, INK)], _given(bounds))
         if self._imports:
             yield Panel("compare", "Import", "kW", [Trace("", Series(self._imports, ranked=True), INK)])
 
     def _groups(self, columns: Sequence[str], side: int | None = None) -> dict[Bounds, list[str]]:
-        """By their limits, or those on one side, the largest first. Sources alone make no group."""
+        """By their limits, or those on one side, the largest with limits first. Sources alone make no group."""
         groups: defaultdict[Bounds, list[str]] = defaultdict(list)
         for column in columns:
             low, high = bounds_of(self._system, column)
             groups[None if side == 1 else low, None if side == 0 else high].append(column)
         fed = {bounds: own for bounds, own in groups.items() if not self._sources.issuperset(own)}
-        return dict(sorted((fed or groups).items(), key=lambda group: -len(group[1])))
+        return dict(sorted((fed or groups).items(), key=lambda group: (not _given(group[0]), -len(group[1]))))
 
     def _limited(
         self,
@@ -129,7 +129,7 @@ class NetworkPanels:
         groups = self._groups(columns)
         if len(groups) <= _MOST_GROUPS:
             for bounds, own in groups.items():
-                named = _named(title, bounds, unit) if len(groups) > 1 else title
+                named = _named(title, bounds) if len(groups) > 1 else title
                 yield Panel(topic, named, unit, traces(own), _given(bounds))
             return
         yield Panel(topic, title, unit, traces(columns))
@@ -144,11 +144,12 @@ def _given(bounds: Bounds) -> tuple[float, ...]:
     return tuple(bound for bound in bounds if bound is not None)
 
 
-def _named(title: str, bounds: Bounds, unit: str) -> str:
+def _named(title: str, bounds: Bounds) -> str:
+    """The unit follows the title."""
     limits = " and ".join(f"{bound:g}" for bound in _given(bounds))
     if not limits:
         return f"{title}, where there is no limit"
-    return f"{title}, where the limit{'s are' if None not in bounds else ' is'} {limits} {unit}"
+    return f"{title}, where the limit{'s are' if None not in bounds else ' is'} {limits}"
 
 
 def _traces(

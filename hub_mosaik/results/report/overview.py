@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from itertools import zip_longest
@@ -185,8 +186,15 @@ def _tone(figure: Stated, reader: Reader) -> str:
 
 
 def _card(label: str, value: str, notes: Iterable[str], tone: str = "") -> str:
-    lines = "".join(f"<p>{escape(note)}</p>" for note in notes if note)
+    lines = "".join(f"<p>{_unbroken(escape(note))}</p>" for note in notes if note)
     return f"<div class='card {tone}'><span>{escape(label)}</span><b>{escape(value)}</b>{lines}</div>"
+
+
+def _unbroken(text: str) -> str:
+    """A time, and a number with its unit, stay on one line."""
+    return re.sub(
+        r"\d{4}-\d\d-\d\d \d\d:\d\d|[\d,.]+ (%|pu|bar|[kMG]Wh?)", r"<span class='whole'>\g<0></span>", text
+    )
 
 
 def _cost(run: NamedResults, reference: NamedResults, *, limits: bool) -> tuple[str, str]:
@@ -206,7 +214,8 @@ def _cards(run: NamedResults, reference: NamedResults) -> Iterator[str]:
     cost, note = _cost(run, reference, limits=True)
     yield _card("Cost", cost, [note])
     for figure in all_figures(summary):
-        if figure.label in ("Unserved", "Discomfort", "Largest proven gap"):
+        felt = figure.label == "Discomfort" and summary["discomfort_kh"] >= 0.005
+        if felt or figure.label in ("Unserved", "Largest proven gap"):
             note = "to a plan's least cost" * figure.label.endswith("gap")
             yield _card(figure.label, figure.value, [note], _tone(figure, run.reader))
 
