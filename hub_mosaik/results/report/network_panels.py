@@ -109,7 +109,7 @@ class NetworkPanels:
             yield Panel("compare", "Import", "kW", [Trace("", Series(self._imports, ranked=True), INK)])
 
     def _groups(self, columns: Sequence[str], side: int | None = None) -> dict[Bounds, list[str]]:
-        """By their limits, or those on one side, the largest with limits first. Sources alone make no group."""
+        """By their limits, or those on one side, the largest first. Sources alone make no group."""
         groups: defaultdict[Bounds, list[str]] = defaultdict(list)
         for column in columns:
             low, high = bounds_of(self._system, column)
