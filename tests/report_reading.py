@@ -1,6 +1,10 @@
 """What a report shows, as plain data."""
 
 
+def cards(page):
+    return [" ".join(text.split()) for text in page.locator(".card").all_inner_texts()]
+
+
 def drawn(page, section="dispatch", title=""):
     """By trace name: its values by time, in the plots whose title has these words."""
     traces = (

@@ -80,7 +80,7 @@ def planner_figures(summary: Mapping[str, Any]) -> Iterator[Stated]:
         if key in figures and (figures[key] or key != "peak_export_kw"):
             at = summary["headline_at"][key]
             value = scaled(figures[key], "kW") if key.endswith("_kw") else pattern.format(figures[key])
-            place = f"{place_name(at['place'])}, " if "." in at["place"] else ""
+            place = f"{place_name(at['place'])}, " if "." in at["place"] else "electricity, "
             yield Stated(label, value, place + moment(at["time"]), key)
     if binding := sorted(summary.get("binding", ()), key=lambda entry: -entry["steps"]):
         first, steps = binding[0], summary.get("binding_steps")

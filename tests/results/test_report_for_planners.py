@@ -7,7 +7,7 @@ import pandapower
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from report_reading import drawn, links_of
+from report_reading import cards, drawn, links_of
 
 import hub_mosaik
 from hub_mosaik.results import files
@@ -68,10 +68,6 @@ def flows(blind):
     ]
 
 
-def cards(page):
-    return [" ".join(text.split()) for text in page.locator(".card").all_inner_texts()]
-
-
 def test_each_limit_is_drawn_with_its_own_buses(blind, flows):
     figure = hub_mosaik.plot(blind, "grid")
     found = {}
@@ -112,7 +108,10 @@ def test_a_duration_curve_has_each_value_at_the_hours_that_pass_it(aware, steps,
     figure = hub_mosaik.plot(files.Results(summary, series, None, aware._system), "duration")
     (curve,) = figure.data
     values_kw = np.array(curve.y) * (1000 if most_kw > 1000 else 1)
-    assert figure.layout.annotations[-1].text == f"<b>Import</b> {'MW' if most_kw > 1000 else 'kW'}"
+    assert (
+        figure.layout.annotations[-1].text
+        == f"<b>Import of electricity</b> {'MW' if most_kw > 1000 else 'kW'}"
+    )
     assert [(import_kw > kw + 1e-6).sum() / 4 for kw in values_kw[:-1]] == pytest.approx(
         curve.x[:-1], abs=0.26
     )
@@ -128,7 +127,7 @@ def test_large_powers_read_in_mw_and_the_sankey_has_numbers():
     assert {"<b>Heat</b> MW", "<b>Electricity</b> kW"} <= {note.text for note in figure.layout.annotations}
     assert {trace.name: trace.y[0] for trace in figure.data}["town"] == pytest.approx(-2.4)
     labels = hub_mosaik.plot(results, "flows").data[0].node.label
-    assert {"pump · 600.0 kWh → 2.40 MWh", "<b>heat</b><br>2.40 MWh", "power bought · 600.0 kWh"} <= set(
+    assert {"pump<br>600.0 kWh → 2.40 MWh", "<b>heat</b><br>2.40 MWh", "power bought<br>600.0 kWh"} <= set(
         labels
     )
 

@@ -24,13 +24,14 @@ from hub_mosaik.values import Array
 
 _MISSING = 65535
 _MARGINS = "Each {0} has the colour of its least margin to its own {1} limit, and is red if it broke it. "
-_UNLIMITED = "White has no limit. If none has one, the colour is the lowest {}. Squares are sources."
+_UNLIMITED = "White has no limit. If none has one, the colour is the lowest {}. Squares are sources. "
+_PIPES = "Pipes with a limit are orange from 80 % of it, and red above it."
 _CAPTIONS = {
     "grid": _MARGINS.format("bus", "voltage")
     + "Branches are dark from 50 % of their limit, orange from 80 % "
     "and red above it. Two rings are a transformer, and a square is a slack.",
-    "gas": _MARGINS.format("node", "pressure") + _UNLIMITED.format("pressure"),
-    HEAT: _MARGINS.format("consumer", "temperature") + _UNLIMITED.format("supply temperature"),
+    "gas": _MARGINS.format("node", "pressure") + _UNLIMITED.format("pressure") + _PIPES,
+    HEAT: _MARGINS.format("consumer", "temperature") + _UNLIMITED.format("supply temperature") + _PIPES,
 }
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from hub_mosaik.results.headline import HEAT, import_columns
@@ -55,7 +56,9 @@ class NetworkPanels:
         yield Panel("grid", "Held back by the operator", "kW", _traces(self._grid, held, flows=True))
 
     def gas(self) -> Iterator[Panel]:
-        yield from self._limited("gas", "Gas pressure", "bar", like(self._gas, "gas.node.", "_bar"), _nodes)
+        yield from self._limited(
+            "gas", "Gas pressure", "bar", like(self._gas, "gas.node.", "_bar"), self._nodes
+        )
         packed = like(self._gas, "gas.line_pack_kwh")
         yield Panel(
             "gas", "Line pack", "kWh", [Trace("all pipes", Series((at,)), INK, "state") for at in packed]
@@ -70,8 +73,12 @@ class NetworkPanels:
         heat, nodes = self._heat, f"{HEAT}.node."
         leaving = _traces(heat, own(set_at_the_sources=("supply_c", INK)), style="dashed")
         supplies = like(heat, nodes, ".supply_c")
-        yield from self._limited(HEAT, "Supply temperature", "°C", supplies, lambda at: _nodes(at) + leaving)
-        yield Panel(HEAT, "Return temperature", "°C", _nodes(like(heat, nodes, ".return_c")))
+        yield from self._limited(
+            HEAT, "Supply temperature", "°C", supplies, lambda at: self._nodes(at) + leaving
+        )
+        yield Panel(HEAT, "Return temperature", "°C", self._nodes(like(heat, nodes, ".return_c")))
+        if limited := [at for at in like(heat, f"{HEAT}.pipe.") if _given(bounds_of(self._system, at))]:
+            yield self._margin(HEAT, "Flow", "kg/s", limited)
         flows = own(fed_in=("fed_kw", PALETTE[1]), delivered=("delivered_kw", PALETTE[0]))
         yield Panel(HEAT, "Heat fed in and delivered", "kW", _traces(heat, flows))
         spent = own(lost_to_the_ground=("loss_kw", LOST), pumping=("pump_kw", PALETTE[0]))
@@ -106,7 +113,22 @@ class NetworkPanels:
                 named = _named(title, bounds) if 1 < len(groups) <= _MOST_GROUPS else title
                 yield Panel("compare", named, unit, [Trace("", series, INK)], _given(bounds))
         if self._imports:
-            yield Panel("compare", "Import", "kW", [Trace("", Series(self._imports, ranked=True), INK)])
+            yield Panel(
+                "compare", "Import of electricity", "kW", [Trace("", Series(self._imports, ranked=True), INK)]
+            )
+
+    def _nodes(self, columns: list[str]) -> list[Trace]:
+        """In a small network, a node has the same colour in every plot."""
+        traces = each_or_range({column.split(".")[2]: column for column in columns}, " node")
+        names = (
+            list(self._system["networks"].get(columns[0].partition(".")[0], {}).get("nodes", ()))
+            if columns
+            else []
+        )
+        if len(names) > len(PALETTE):
+            return traces
+        colours = dict(zip(names, PALETTE, strict=False))
+        return [replace(trace, colour=colours.get(trace.label, trace.colour)) for trace in traces]
 
     def _groups(self, columns: Sequence[str], side: int | None = None) -> dict[Bounds, list[str]]:
         """By their limits, or those on one side, the largest first. Sources alone make no group."""
@@ -133,9 +155,12 @@ class NetworkPanels:
                 yield Panel(topic, named, unit, traces(own), _given(bounds))
             return
         yield Panel(topic, title, unit, traces(columns))
+        yield self._margin(topic, title, unit, columns)
+
+    def _margin(self, topic: str, title: str, unit: str, columns: list[str]) -> Panel:
         margin = Series(tuple(columns), "min", within=tuple(bounds_of(self._system, at) for at in columns))
         least = Trace("least margin", margin, INK)
-        yield Panel(
+        return Panel(
             topic, f"{title}: margin to each place's own limit", unit.replace("°C", "K"), [least], (0.0,)
         )
 
@@ -161,10 +186,6 @@ def _traces(
         for label, (column, colour) in lines.items()
         if column in recorded
     ]
-
-
-def _nodes(columns: list[str]) -> list[Trace]:
-    return each_or_range({column.split(".")[2]: column for column in columns}, " node")
 
 
 def _voltages(columns: list[str]) -> list[Trace]:

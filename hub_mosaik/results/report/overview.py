@@ -193,7 +193,7 @@ def _card(label: str, value: str, notes: Iterable[str], tone: str = "") -> str:
 def _unbroken(text: str) -> str:
     """A time, and a number with its unit, stay on one line."""
     return re.sub(
-        r"\d{4}-\d\d-\d\d \d\d:\d\d|[\d,.]+ (%|pu|bar|[kMG]Wh?)", r"<span class='whole'>\g<0></span>", text
+        r"\d{4}-\d\d-\d\d \d\d:\d\d|[\d,.]+ (%|°C|pu|bar|[kMG]Wh?)", r"<span class='whole'>\g<0></span>", text
     )
 
 

@@ -69,14 +69,11 @@ def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
         "valuesuffix": " kWh",
         "textfont": {"color": INK, "size": 12},
         "node": {
-            "label": [
-                f"{name}{'<br>' if kind == 'carrier' else ' · '}{amount}"
-                for (kind, _), name, amount in zip(nodes, names, amounts, strict=True)
-            ],
+            "label": [f"{name}<br>{amount}" for name, amount in zip(names, amounts, strict=True)],
             "customdata": names,
             "hovertemplate": "%{label}<extra></extra>",
             "color": [colour for _, colour in nodes.values()],
-            "pad": 20,
+            "pad": 30,
             "align": "center",
             "thickness": 12,
             "line": {"width": 0},
@@ -84,8 +81,8 @@ def sankey(flows: Mapping[str, list[Trace]], digest: Digest) -> Figure | None:
         "link": dict(zip(("source", "target", "value", "color"), zip(*links, strict=True), strict=True))
         | {"hovertemplate": "%{source.customdata} to %{target.customdata}<extra>%{value}</extra>"},
     }
-    margin = {"l": 8, "r": 8, "t": 12, "b": 16}
-    return {"data": [diagram], "layout": layout(min(max(340, 23 * len(nodes)), 900), margin=margin)}
+    margin = {"l": 8, "r": 8, "t": 18, "b": 20}
+    return {"data": [diagram], "layout": layout(min(max(360, 27 * len(nodes)), 1100), margin=margin)}
 
 
 def _reached(carriers: set[str], becomes: Mapping[str, set[str]]) -> set[str]:
