@@ -54,7 +54,7 @@ def import_columns(system: Mapping[str, Any], columns: Iterable[str]) -> list[st
 
 
 def in_use(system: Mapping[str, Any]) -> dict[str, str]:
-    """For each column that counts only at times, the one that is then above zero."""
+    """For each column that counts only at times, the one that is then not zero."""
     return dict(system["networks"].get(HEAT, {}).get("in_use", {}))
 
 
@@ -67,7 +67,7 @@ def without_idle(rows: pd.DataFrame, used: Mapping[str, str]) -> Array:
     ]
     values = rows.to_numpy(float, copy=bool(pairs))
     for column, by in pairs:
-        values[values[:, by] <= 0, column] = np.nan
+        values[values[:, by] == 0, column] = np.nan
     return values
 
 

@@ -157,10 +157,9 @@ def _heat(heat: CaseHeat) -> dict[str, Any]:
         for name, start, end in zip(layout.pipes, layout.start, layout.end, strict=True)
     ]
     in_use = {
-        f"{HEAT}.node.{name}.{side}_c": f"{HEAT}.node.{name}.demand_kw"
+        f"{HEAT}.node.{name}.{side}_c": f"{HEAT}.node.{name}.{'heat' if node['source'] else 'demand'}_kw"
         for name, node in nodes.items()
         for side in ("supply", "return")
-        if not node["source"]
     }
     return {"nodes": nodes, "edges": edges, "in_use": in_use}
 

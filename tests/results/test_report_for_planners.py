@@ -93,7 +93,8 @@ def test_the_map_has_the_transformer_and_each_bus_margin_to_its_own_limit(blind,
     margins = np.minimum(vm_pu.min(axis=0) - village().bus.min_vm_pu, 1.1 - vm_pu.max(axis=0))
     assert list(figure.data[-1].marker.color) == pytest.approx(margins.tolist(), abs=1e-6)
     assert [shape.type for shape in figure.layout.shapes] == ["circle", "circle"]
-    assert [note.text for note in figure.layout.annotations][:2] == [
+    assert [note.text for note in figure.layout.annotations] == [
+        f"bus 1: {margins[1]:.4f} pu from its limit",
         f"transformer 0: {flows[0]['trafo']:.1f} %",
         f"line 1: {flows[0]['line']:.1f} %",
     ]
