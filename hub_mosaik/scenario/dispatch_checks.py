@@ -21,6 +21,12 @@ def uncertainty_mistakes(scenario: Scenario, damaged: Damaged) -> Mistakes:
                     ("dispatch", key),
                     "does not go with `two_stage`, which keeps the limits in each scenario",
                 )
+    if settings.confidence is not None and settings.network == "respect" and scenario.gas.has_line_pack:
+        yield (
+            ("dispatch", "confidence"),
+            "has no margins for line pack, in which errors add up from step to step; use `two_stage`, or "
+            "give the gas pipes `k_kw_per_bar` alone",
+        )
     if damaged(("hubs",)):
         return
     devices = {f"{hub}.{name}": d for hub, name, d in devices_of(scenario)}

@@ -22,7 +22,7 @@ from hub_mosaik.networks.power.coverage import has_plain_jacobian
 from hub_mosaik.networks.power.headroom import Headroom
 from hub_mosaik.values import Array, Profile, Varying
 
-_LEAST_BAR = 0.01
+LEAST_BAR = 0.01
 _DIFFERENCE_PU = 1e-4
 _LARGEST_HEADROOM = 1_000_000
 """Its matrix is dense. With more entries, it costs more than the power flows that it might save."""
@@ -77,6 +77,10 @@ class NetworkModel(ABC):
     def slopes(self, inputs: Array, outputs: Sequence[int]) -> sparse.csr_array:
         """For one case, by output and input."""
 
+    def lag(self, inputs: Array, output: int) -> tuple[float, float]:
+        """Where a network stores: the share of an output's change that comes late, and by how many hours."""
+        return 0.0, 0.0
+
     def to_result(self, output: int, value: float) -> float:
         """An output's value in the unit of its result column."""
         return value
@@ -128,7 +132,7 @@ class GridModel(NetworkModel):
         self._reactive_kvar = [hubs[hub].reactive_kvar for hub in reactive]
         """Given inputs, after the factors of the grid's own elements."""
         places = [self._flow.position[bus] for bus in reactive.values()]
-        drawn = sparse.eye_array(len(self._flow.position), dtype=complex, format="csc")[:, places] * (
+        drawn: Any = sparse.eye_array(len(self._flow.position), dtype=complex, format="csc")[:, places] * (
             1j / 1000
         )
         self._hubs_to_load_mva: Any = sparse.hstack([own, 0 * self._own.patterns_mva, drawn, no_load]).tocsr()
@@ -248,7 +252,7 @@ class GridModel(NetworkModel):
 
 
 class GasModel(NetworkModel):
-    """Pressures and ratios are squared, which makes the equations linear in them."""
+    """The steady flow. Pressures and ratios are squared, which makes the equations linear in them."""
 
     carrier, convex_meter = "gas", False
 
@@ -268,15 +272,16 @@ class GasModel(NetworkModel):
         self._followed_steps = followed_steps
         self._detailed = physics if isinstance(physics, PipeFlow) else None
         if isinstance(physics, GasFlow):
-            self._equations, self._own_kw = physics.equations, np.zeros(len(physics.position))
+            self.equations, self._own_kw = physics.equations, np.zeros(len(physics.position))
         elif self._detailed:
-            self._equations, self._own_kw = self._detailed.approximate()
+            self.equations, self._own_kw = self._detailed.approximate()
+        self._cells = physics.cells if isinstance(physics, GasFlow) else None
         self._pressures = slice(len(self.limits) - len(physics.position), len(self.limits))
-        self._first = len(self._equations.starts) - self._pressures.start
+        self._first = len(self.equations.starts) - self._pressures.start
         """Where the outputs begin in a state: an approximated network's flows are not among them."""
         self._correction = np.zeros(len(self.limits) + 1)
         self._guess: Array | None = None
-        low_bar = np.maximum(self.low[self._pressures], _LEAST_BAR)
+        low_bar = np.maximum(self.low[self._pressures], LEAST_BAR)
         self.low[self._pressures], self.high[self._pressures] = low_bar**2, self.high[self._pressures] ** 2
         self.tolerance[self._pressures] *= 2 * low_bar
 
@@ -285,21 +290,22 @@ class GasModel(NetworkModel):
         followed = np.arange(window.length)[:, None] < self._followed_steps
         return followed.astype(float) if self._detailed else super().given(window)
 
-    def _split(self, inputs: Array) -> tuple[Array, Array]:
+    def split(self, inputs: Array) -> tuple[Array, Array]:
+        """The demands by case and node, and the ratios by case and compressor."""
         demand_kw = np.zeros((len(inputs), len(self._own_kw)))
         np.add.at(demand_kw.T, self._nodes, inputs[:, : self.powers].T)
         return demand_kw, np.sqrt(inputs[:, self.powers : len(self.controls)])
 
     def _states(self, demand_kw: Array, ratios: Array) -> Array:
-        states = self._equations.solve(demand_kw + self._own_kw, ratios, self._guess)
+        states = self.equations.solve(demand_kw + self._own_kw, ratios, self._guess)
         self._guess = states[-1] if self._detailed else None
         return states
 
     def evaluate(self, inputs: Array) -> Array:
-        demand_kw, ratios = self._split(inputs)
+        demand_kw, ratios = self.split(inputs)
         states = self._states(demand_kw, ratios)
         outputs = np.column_stack(
-            [states[:, self._first :], self._equations.fuel_kw(states, ratios).sum(axis=1)]
+            [states[:, self._first :], self.equations.fuel_kw(states, ratios).sum(axis=1)]
         )
         if self._detailed is None:
             return outputs
@@ -315,11 +321,20 @@ class GasModel(NetworkModel):
         return outputs
 
     def slopes(self, inputs: Array, outputs: Sequence[int]) -> sparse.csr_array:
-        demand_kw, ratios = self._split(inputs[None])
+        demand_kw, ratios = self.split(inputs[None])
         state, shifted = self._states(demand_kw, ratios)[0], [output + self._first for output in outputs]
-        by_demand, by_ratio = self._equations.sensitivities(state, ratios[0], shifted)
+        by_demand, by_ratio = self.equations.sensitivities(state, ratios[0], shifted)
         given = np.zeros((len(outputs), len(inputs) - len(self.controls)))
-        return sparse.csr_array(np.hstack([by_demand[:, self._nodes], by_ratio / (2 * ratios), given]))
+        return sparse.csr_array(np.hstack([self.by_control(by_demand, by_ratio, ratios[0]), given]))
+
+    def by_control(self, by_demand: Array, by_ratio: Array, ratios: Array) -> Array:
+        return np.hstack([by_demand[:, self._nodes], by_ratio / (2 * ratios)])
+
+    def lag(self, inputs: Array, output: int) -> tuple[float, float]:
+        if self._cells is None:
+            return super().lag(inputs, output)
+        demand_kw, ratios = self.split(inputs[None])
+        return self._cells.lag(demand_kw[0], ratios[0], output, self._nodes)
 
     def to_result(self, output: int, value: float) -> float:
         return math.sqrt(max(value, 0.0)) if self.limits[output].kind == "pressure" else value

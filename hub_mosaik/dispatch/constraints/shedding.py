@@ -10,6 +10,7 @@ from scipy import sparse
 
 from hub_mosaik.algebra import Window, total
 from hub_mosaik.dispatch.constraints.cutting_planes import CuttingPlanes, Margins
+from hub_mosaik.dispatch.constraints.line_pack import LinePackPlanes
 from hub_mosaik.dispatch.constraints.network_models import GasModel, GridModel, NetworkModel
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.engine.relaxation import Relaxation
@@ -41,7 +42,11 @@ def network_refiners(
     if scenario.gas.has_network and (respect or "gas" in formulation.network_takes):
         networks.append(GasModel(formulation, followed_steps))
     by_network = [
-        CuttingPlanes(formulation, network, followed_steps, margins(network) if margins and respect else None)
+        LinePackPlanes(formulation, network, followed_steps)
+        if isinstance(network, GasModel) and scenario.gas.has_line_pack
+        else CuttingPlanes(
+            formulation, network, followed_steps, margins(network) if margins and respect else None
+        )
         for network in networks
     ]
     return [Shedding(formulation, by_network)] if by_network else []

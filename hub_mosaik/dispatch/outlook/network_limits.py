@@ -34,6 +34,8 @@ class _Tangent(NamedTuple):
     slopes: Array
     room_kw: Array
     """By step."""
+    lag: tuple[float, float]
+    """The share of the left side that reaches the limit late, as behind line pack, and the hours."""
 
 
 class Limited(NamedTuple):
@@ -74,8 +76,14 @@ class NetworkLimits:
     def declare(self, coarse: Formulation, blocks: Blocks) -> None:
         program, controls = coarse.program, _controls(coarse)
         program.owner, declared = f"the {self._network.carrier} network", program.size
-        for slopes, room_kw in self._tangents:
+        for slopes, room_kw, (share, lag_h) in self._tangents:
             used_kw = total(controls[k] * s for k, s in zip(self._keys, slopes.tolist(), strict=True) if s)
+            if share:
+                # It starts at the limit: what the pipes hold now is for the window to use.
+                late_kw = program.variable(lower=-np.inf, past=float(room_kw[0]))
+                kept = lag_h / (lag_h + program.step_h)
+                program.require(late_kw.equals(late_kw.earlier() * kept + used_kw * (1 - kept)))
+                used_kw = used_kw * (1 - share) + late_kw * share
             over_kw = program.variable()
             program.penalise(over_kw * _WEIGHT, Penalty.STORE_LEVEL)
             program.require(used_kw - over_kw <= Signal(lambda _, kw=room_kw: blocks.means(kw)))  # type: ignore[misc]
@@ -90,7 +98,7 @@ class NetworkLimits:
         steps = (blocks.borders[:-1] + blocks.borders[1:]) // 2 - blocks.borders[0]
         # Where the plan knows that it breaks a limit, another tangent would not help.
         known = np.zeros(len(steps), dtype=bool)
-        for slopes, room_kw in self._tangents:
+        for slopes, room_kw, _ in self._tangents:
             known |= planned @ slopes > blocks.means(room_kw) + 1e-6
         if not len(cases := self._sample(np.hstack([planned, self._given[steps]])[~known])):
             return False
@@ -146,4 +154,6 @@ class NetworkLimits:
         scale = np.abs(own[: network.powers]).max(initial=0.0)
         if scale > 1e-7 * network.tolerance[output] and np.isfinite(room).all():
             own = np.where(np.abs(own) > 1e-6 * scale, own, 0.0)
-            self._tangents.append(_Tangent(side * own / scale, side * room / scale))
+            self._tangents.append(
+                _Tangent(side * own / scale, side * room / scale, network.lag(inputs, output))
+            )

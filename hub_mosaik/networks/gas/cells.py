@@ -20,6 +20,7 @@ from hub_mosaik.values import Array
 _CELL_M, _FEWEST_CELLS, _MOST_CELLS = 5000.0, 4, 24
 """Checkpoints hold a pressure for each cell, so they depend on these."""
 _SUBSTEPS = 4
+_FITTED_H = np.array([24.0, 1.0])
 
 
 class Cells:
@@ -77,6 +78,26 @@ class Cells:
         while len(states) < _SUBSTEPS:
             states.append(solve(states[-1], Packing(self.kw_per_bar, self.pressures_bar(states[-1]))))
         return np.array(states)
+
+    def lag(self, demand_kw: Array, ratios: Array, entry: int, drawn_at: np.ndarray) -> tuple[float, float]:
+        """How an entry of the steady state follows the draws at some nodes: a share b lags by τ hours.
+
+        Its transfer function is taken as 1 − b·τ / (τ + 1/s), and fitted at a slow and a fast s.
+        """
+        state = self.equations.solve(np.pad(demand_kw, (0, self.count))[None], ratios[None])[0]
+        weights = np.zeros((2, len(state) + 1))
+        weights[[0, 1], np.hstack([self.ends, [self.nodes] * 2])[:, entry]] = 1.0
+        packings = None, *(Packing(self.kwh_per_bar / h, self.pressures_bar(state)) for h in _FITTED_H)
+        steady, *others = (
+            self.equations.weighted_sensitivities(state, ratios, weights, packing)[0][:, drawn_at]
+            for packing in packings
+        )
+        # Of a pipe's two ends, the one that follows sooner counts.
+        slow, fast = (1 - (one @ steady[0]).max() / (steady[0] @ steady[0]) for one in others)
+        if not 1e-6 < slow < min(fast, 1.0):
+            return 0.0, 0.0
+        share = 1 / max(1 / fast - _FITTED_H[1] * (1 / slow - 1 / fast) / -np.diff(_FITTED_H).item(), 1.0)
+        return float(share), float(_FITTED_H[0] * slow / (share - slow))
 
     def pressures_bar(self, state: Array) -> Array:
         """By cell."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -132,7 +133,7 @@ class Weymouth:
         least_kw = 1e-6 * (1 + np.abs(state[:branches]).max(initial=0.0))
         slope_flow_kw = np.maximum(np.abs(state[None, :pipes]), least_kw)
         entries = self._entries(state[None], ratios[None], slope_flow_kw, packing)
-        adjoint = splu(self._matrix(entries[0]).T.tocsc()).solve(by_state.T).T
+        adjoint = splu(self._matrix(entries[0], transposed=True)).solve(by_state.T).T
         by_demand = adjoint[:, branches:] * self._free
         by_ratio = (by_demand[:, self._suctions] + of_fuel) * fuel_by_ratio
         suction_bar2 = state[branches + self._suctions]
@@ -207,9 +208,17 @@ class Weymouth:
             [slopes, gains, -ones, -leaving * free[self.starts], ones * free[self.ends], diagonal]
         )
 
-    def _matrix(self, entries: Array) -> sparse.csc_array:
-        size = len(self.starts) + len(self.held_bar2)
-        return sparse.csc_array((entries, self._pattern), shape=(size, size))
+    @cached_property
+    def _layouts(self) -> tuple[sparse.csc_array, sparse.csc_array]:
+        """The Jacobian and its transpose, with each entry's number as its value."""
+        size, (rows, columns) = len(self.starts) + len(self.held_bar2), self._pattern
+        matrix = sparse.csc_array((np.arange(len(rows)), (rows, columns)), shape=(size, size))
+        return matrix, matrix.T.tocsc()
+
+    def _matrix(self, entries: Array, *, transposed: bool = False) -> sparse.csc_array:
+        matrix = copy.copy(self._layouts[transposed])  # building one takes longer than factorising it
+        matrix.data = entries[matrix.data]
+        return matrix
 
     def _solve_linear(self, entries: Array, right: Array) -> Array:
         size = right.shape[1]

@@ -1,0 +1,200 @@
+"""Dispatch with line pack, against the steady network and a general optimiser on the plant's equations."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import hub_mosaik
+from hub_mosaik.networks.gas.gas_flow import GasFlow
+
+from support import demand, gas, one_hub, problems, total, warnings_of
+
+both = pytest.mark.parametrize("solve", [hub_mosaik.plan, hub_mosaik.run])
+PRESSURE, CONTENT = "gas.node.town.pressure_bar", "gas.line_pack_kwh"
+PEAK_KW = [1500] * 3 + [4000] * 2 + [500] * 7
+
+
+def line(length_m=10_000, **keys):
+    """Steadily it carries 1,000 · √(5² − 4²) = 3,000 kW. 10 km hold 6,836 kWh a bar."""
+    size = {"length_m": length_m, "diameter_m": 0.3} if length_m else {}
+    return {
+        "nodes": {"station": {"pressure_bar": 5}, "town": {"min_pressure_bar": 4}},
+        "pipes": {"main": {"from": "station", "to": "town", "k_kw_per_bar": 1000, **size}},
+        **keys,
+    }
+
+
+def boosted():
+    network = line()
+    network["nodes"]["outlet"] = {"max_pressure_bar": 6}
+    network["pipes"]["main"]["from"] = "outlet"
+    lift = {"from": "station", "to": "outlet", "max_ratio": 1.5, "fuel_per_bar": 0.02}
+    return network | {"compressors": {"lift": lift}}
+
+
+def town(heat_kw, network, *, price=0.3, gas_price=0.1, step_min=60, more=None, **dispatch):
+    """Heat from gas, or else from electricity."""
+    devices = {
+        "heating": demand(heat_kw, "heat"),
+        "boiler": {"type": "boiler", "efficiency": 1},
+        **(more or {}),
+    }
+    devices |= {"coil": {"type": "heat_pump", "cop": 1}} if price else {}
+    sections = {"supplies": gas(gas_price), "gas": network, "dispatch": dispatch}
+    return one_hub(
+        devices, len(heat_kw), price=price, step_min=step_min, hub={"gas_node": "town"}, **sections
+    )
+
+
+def assert_sound(results):
+    assert results.summary["warnings"] == []
+    assert results.series[PRESSURE].min() > 4 - 1e-4
+    assert results.series[CONTENT].iloc[-1] > results.series[CONTENT].iloc[0] * (1 - 1e-5)
+
+
+def least_cost(network, heat_kw, prices, first_ratio):
+    """By SLSQP with differences, over the gas in MW and the ratio of each step but the first."""
+    steps = len(heat_kw) - 1
+
+    def rows(x):
+        flow = GasFlow(hub_mosaik.Gas(**network))
+        drawn = (
+            np.array([[name == "town" for name in network["nodes"]]])
+            * np.append(heat_kw[0], 1e3 * x[:steps])[:, None]
+        )
+        found = [
+            flow.step(kw, {"lift": ratio}).values
+            for kw, ratio in zip(drawn, [first_ratio, *x[steps:]], strict=True)
+        ]
+        return {key: np.array([row[key] for row in found]) for key in found[0]}
+
+    known = {}
+
+    def seen(x):
+        return known.get(x.tobytes()) or known.setdefault(x.tobytes(), rows(x))
+
+    def cost(x):
+        fuel_kwh = np.sum(seen(x).get("gas.compressor.lift.fuel_kw", 0))
+        return (
+            0.1 * (sum(heat_kw) + fuel_kwh) + (np.array(prices[1:]) - 0.1) @ (heat_kw[1:] - 1e3 * x[:steps])
+        ) / 1e3
+
+    def room(x):
+        found = seen(x)
+        backwards = found.get("gas.compressor.lift.flow_kw", [])
+        return np.array(
+            [
+                *(found[PRESSURE] - 4),
+                (found[CONTENT][-1] - found[CONTENT][0]) / 1e4,
+                *np.divide(backwards, 1e3),
+            ]
+        )
+
+    bounds = [(0, kw / 1e3) for kw in heat_kw[1:]] + [(1, 1.2 if "compressors" in network else 1)] * steps
+    constraints = {"type": "ineq", "fun": room}
+    best = minimize(cost, np.ones(2 * steps), bounds=bounds, constraints=constraints, options={"eps": 1e-5})
+    assert best.success
+    return 1e3 * best.fun
+
+
+@both
+def test_line_pack_serves_a_peak_that_the_steady_network_cannot(solve):
+    steady = solve(town(PEAK_KW, line(0), price=None, shed=True))
+    assert steady.summary["unserved_kwh"] == pytest.approx(2 * 1000, abs=1)
+    packed = solve(town(PEAK_KW, line(30_000), price=None, shed=True))
+    assert_sound(packed)
+    assert packed.summary["unserved_kwh"] == 0
+    assert total(packed) == pytest.approx(0.1 * sum(PEAK_KW))
+
+
+@pytest.mark.parametrize("network", [line(), boosted()], ids=["line", "compressor"])
+def test_the_plan_costs_what_a_general_optimiser_finds(network):
+    heat_kw, prices = [2000, 2000, 7000, 7000, 2000], [0.3, 0.15, 0.3, 0.5, 0.2]
+    results = hub_mosaik.plan(town(heat_kw, network, price=prices))
+    first_ratio = results.series.iloc[0].get("gas.compressor.lift.ratio", 1)
+    assert_sound(results)
+    assert results.series[PRESSURE].min() == pytest.approx(4, abs=1e-3)
+    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, first_ratio), rel=1e-3)
+    assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), rel=5e-4)
+
+
+@pytest.mark.parametrize("settings", [{"horizon": "2h"}, {"horizon": "4h", "interval": "4h"}])
+def test_short_windows_do_not_drain_a_large_pipe_bit_by_bit(settings):
+    results = hub_mosaik.run(town([2000, *[5000] * 11], line(60_000), **settings))
+    assert_sound(results)
+    content_kwh = results.series[CONTENT]
+    assert content_kwh.iloc[0] - content_kwh.min() < 3 * 3000
+
+
+@both
+def test_the_pipes_may_be_left_emptier_if_the_scenario_says_so(solve):
+    heat_kw = [1000, 1000, 4000, 4000]
+    refilled, drained = (
+        solve(town(heat_kw, line(20_000, **keys))) for keys in ({}, {"final_line_pack_kwh": 0})
+    )
+    assert_sound(refilled)
+    assert total(drained) == pytest.approx(0.1 * sum(heat_kw))
+    assert total(refilled) > total(drained) + 100
+
+
+@both
+def test_no_demand_is_shed_to_refill_the_pipes_and_the_lack_is_reported(solve):
+    results = solve(town([1000, 2900, 2900], line(), price=None, shed=True))
+    assert results.summary["unserved_kwh"] == 0
+    (warning,) = results.summary["warnings"]
+    content_kwh = results.series[CONTENT]
+    assert (warning["kind"], warning["worst"]) == (
+        "line_pack",
+        pytest.approx(content_kwh.iloc[0] - content_kwh.iloc[-1]),
+    )
+
+
+def test_no_gas_is_wasted_at_the_start_to_have_less_to_give_back():
+    results = hub_mosaik.plan(
+        town([500, 2500, 2500], line(), price=None, more={"vent": {"type": "dump", "carrier": "heat"}})
+    )
+    assert total(results) == pytest.approx(0.1 * 5500)
+
+
+@both
+def test_a_limit_that_cannot_be_kept_is_reported_and_costs_no_demand(solve):
+    results = solve(town([1000, 4500, 4500, 4500, 0, 0, 0, 0], line(), price=None))
+    assert results.summary["unserved_kwh"] == 0
+    assert {warning["kind"] for warning in results.summary["warnings"]} == {"pressure"}
+
+
+def test_a_flow_limit_holds_at_both_ends_in_each_of_the_plants_steps():
+    network = boosted()
+    network["pipes"]["main"]["max_kw"] = 3800
+    results = hub_mosaik.run(
+        town(np.repeat([2000, 2000, 6000, 6000, 1000, 1000], 3).tolist(), network, step_min=20, step="1h")
+    )
+    assert_sound(results)
+    assert results.series.filter(regex="main.(in|out)flow_kw").max().max() == pytest.approx(3800, abs=0.01)
+
+
+def test_fuel_is_planned_as_it_is_burnt_even_where_gas_has_a_negative_price():
+    results = hub_mosaik.plan(town([2000, 2000, 3000, 2000], boosted(), gas_price=[0.1, -0.1, -0.1, 0.1]))
+    assert_sound(results)
+    assert results.series["gas.compressor.lift.ratio"].max() == pytest.approx(1.2, abs=1e-4)
+    assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), abs=0.5)
+
+
+def test_the_outlook_keeps_no_store_for_a_peak_that_line_pack_can_serve():
+    heat_kw, prices = [1500] * 20 + [4000] * 2 + [1000] * 8, [0.5] * 3 + [0.1] * 27
+    tank = {
+        "type": "storage",
+        "carrier": "heat",
+        "capacity_kwh": 2000,
+        "initial_kwh": 2000,
+        "final_kwh": 0,
+        "max_charge_kw": 0,
+    }
+    source = town(heat_kw, line(30_000), price=None, gas_price=prices, more={"tank": tank}, horizon="6h")
+    results = hub_mosaik.run(source)
+    assert not warnings_of(results, "pressure")
+    assert total(results) == pytest.approx(np.dot(heat_kw, prices) - 0.5 * 2000)
+
+
+def test_confidence_is_refused_by_name():
+    assert "line pack" in str(problems(town(PEAK_KW, line(), confidence=0.9)))
