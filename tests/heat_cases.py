@@ -8,7 +8,7 @@ import pandas as pd
 from hub_mosaik.networks.heat.heat_flow import Conditions, HeatFlow
 from hub_mosaik.networks.heat.layout import HeatLayout
 from hub_mosaik.networks.heat.network import HeatNetwork
-from tests.support import demand, period
+from support import demand, period
 
 LIEGE = ("150801", "151202", "151204_1", "151204_2", "151204_4", "160104_2", "160118_1")
 
@@ -152,3 +152,34 @@ def destest_week_kwh(data):
         out = flow.step(state, Conditions(50, 12, delta_k=20), is_house * demand_kw)
         state, sums_kw = out.state, sums_kw + np.array([out.fed_kw.sum(), out.loss_kw])
     return sums_kw / 6
+
+
+def in_pandapipes(spec, houses, demand_kw=5.0):
+    """The same network with its return side, fed by a circulation pump at its first source."""
+    import pandapipes
+
+    net, supply_k = pandapipes.create_empty_network(fluid="water"), spec["supply_c"] + 273.15
+    hot, cold = (
+        {name: pandapipes.create_junction(net, 6, start_k, name=name + end) for name in spec["nodes"]}
+        for start_k, end in ((supply_k, ""), (supply_k - spec["delta_k"], " return"))
+    )
+    for name, one in spec["pipes"].items():
+        for ends in ((hot[one["from"]], hot[one["to"]]), (cold[one["to"]], cold[one["from"]])):
+            pandapipes.create_pipe_from_parameters(
+                net,
+                *ends,
+                length_km=one["length_m"] / 1000,
+                inner_diameter_mm=1000 * one["diameter_m"],
+                k_mm=0.1,
+                u_w_per_m2k=one["loss_w_per_m_k"] / math.pi / one["diameter_m"],
+                text_k=spec["ground_c"] + 273.15,
+                name=name,
+            )
+    source = next(name for name, node in spec["nodes"].items() if node["source"])
+    pandapipes.create_circ_pump_const_pressure(net, cold[source], hot[source], 6, 3, t_flow_k=supply_k)
+    for house in houses:
+        flow = demand_kw / 4.181 / spec["delta_k"]
+        pandapipes.create_heat_consumer(
+            net, hot[house], cold[house], qext_w=1000 * demand_kw, controlled_mdot_kg_per_s=flow
+        )
+    return net

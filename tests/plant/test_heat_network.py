@@ -10,8 +10,8 @@ import hub_mosaik
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.scenario.loading import load_case
-from tests.heat_cases import pipe, random_network, town
-from tests.support import assert_balanced, column, demand, total, warnings_of
+from heat_cases import pipe, random_network, town
+from support import assert_balanced, column, demand, total, warnings_of
 
 BOILER = {"type": "boiler", "efficiency": 0.9}
 SHORT = {"main": pipe("plant", "street", 1, 0.01, 0)}

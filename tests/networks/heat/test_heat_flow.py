@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hub_mosaik.errors import InputError
 from hub_mosaik.networks.heat.heat_flow import Conditions
 from hub_mosaik.networks.heat.state import HeatState
-from tests.heat_cases import driven, network, opened, pipe, random_network
+from heat_cases import driven, network, opened, pipe, random_network
 
 CP, DENSITY = 4.181, 988
 MAIN = {"main": pipe("plant", "street", 2000, 0.1, 0.3)}

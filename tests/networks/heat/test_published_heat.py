@@ -1,6 +1,6 @@
 import pytest
 
-from tests.heat_cases import LIEGE, destest_week_kwh, liege_error_k, pongau_errors_k
+from heat_cases import LIEGE, destest_week_kwh, liege_error_k, pongau_errors_k
 
 
 @pytest.mark.parametrize("test", LIEGE)
