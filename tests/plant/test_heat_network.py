@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.messages import Setpoints
+from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.scenario.loading import load_case
 from heat_cases import pipe, random_network, town
@@ -141,13 +142,23 @@ def test_a_return_that_is_warmer_than_the_supply_is_spilled_at_the_source():
     assert "warmer than the supply" in events[0][0].detail
 
 
-def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes():
-    case = load_case(town(4, supply_c=[70, 90, 60, 70], step_min=30))
-    whole = Plant(case)
-    for step in range(2):
-        whole.step(step, Setpoints())
-    state = type(whole.state).from_json(whole.state.to_json())
-    assert Plant(case.resumed(2, state)).step(2, Setpoints()) == whole.step(2, Setpoints())
+def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes(tmp_path, monkeypatch):
+    scenario, step = town(4, supply_c=[70, 90, 60, 70], step_min=30), Hubs.step
+
+    def failing(self, at, given):
+        if at == 2:
+            raise hub_mosaik.RunError("stopped")
+        return step(self, at, given)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Hubs, "step", failing)
+        with pytest.raises(hub_mosaik.RunError):
+            hub_mosaik.run(scenario, tmp_path, dispatch=False)
+    assert hub_mosaik.load_results(tmp_path).summary["steps_recorded"] == 2
+    resumed, whole = (hub_mosaik.run(scenario, at, dispatch=False, resume=bool(at)) for at in (tmp_path, None))
+    assert resumed.series.equals(whole.series)
+    gained_kwh = whole.series["heat_network.stored_kw"].sum() / 2
+    assert resumed.summary["end_state"]["works.heat"]["gained_kwh"] == pytest.approx(gained_kwh)
 
 
 def random_town(seed, step_min, by_delta):

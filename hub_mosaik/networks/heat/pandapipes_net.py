@@ -18,7 +18,8 @@ _PUMPS = ("circ_pump_pressure", "circ_pump_mass")
 _CONSUMERS = ("heat_consumer", "heat_exchanger", "flow_control")
 _UNKNOWN = ("pump", "compressor", "press_control", "mass_storage", "source")
 _ENDS = ("from_junction", "to_junction")
-_VALVE_LENGTH_M = 0.1
+_STUB_M = 0.1
+"""The length of what has none: an open valve, or a pipe that only joins two junctions."""
 
 
 def _load(spec: HeatNetwork) -> Any:
@@ -64,7 +65,7 @@ def _figures(row: dict[str, Any]) -> dict[str, float]:
     outside_m = row.get("outer_diameter_mm", math.nan) / 1000
     outside_m = bore_m if math.isnan(outside_m) else outside_m
     return {
-        "length_m": 1000 * row["length_km"],
+        "length_m": 1000 * row["length_km"] or _STUB_M,
         "diameter_m": bore_m,
         "loss_w_per_m_k": math.pi * outside_m * row["u_w_per_m2k"],
         "wall_thickness_m": round((outside_m - bore_m) / 2, 9),
@@ -80,7 +81,7 @@ def _branches(net: Any) -> dict[tuple[str, int], tuple[int, int, dict[str, float
             shut |= set() if row["opened"] else {row["element"]}
         elif row["opened"]:
             start, end = (row[key] for key in (("junction", "element") if "et" in row else _ENDS))
-            stub = {"length_m": _VALVE_LENGTH_M, "diameter_m": _bore_m(row), "loss_w_per_m_k": 0.0}
+            stub = {"length_m": _STUB_M, "diameter_m": _bore_m(row), "loss_w_per_m_k": 0.0}
             found[table, index] = start, end, stub
     for table, index, row in _rows(net, "pipe"):
         if index not in shut:

@@ -71,7 +71,7 @@ def test_a_supply_side_alone_is_read_with_its_valves(net):
     [
         ("pipe", 1, "length_km", 1.0, "pipe 1 has no twin"),
         ("pipe", 1, "to_junction", 0, "join the two sides of circ_pump_pressure 0"),
-        ("pipe", [0, 1], "length_km", 0.0, "pipe 0: length_m"),
+        ("pipe", [0, 1], "length_km", -1.0, "pipe 0: length_m"),
         ("circ_pump_pressure", 0, "in_service", False, "has no source"),
     ],
 )
