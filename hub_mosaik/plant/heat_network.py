@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,14 +39,15 @@ Settle = Callable[[Units, HeatTerms], Settled]
 class HeatOutcome(NamedTuple):
     units: Units
     settled: Settled
-    state: HeatState
+    state: dict[str, Any]
+    """For `Measurements`."""
     record: Record
     causes: dict[Node, str]
     """What the network has to do with a balance that stays open."""
 
 
 class HeatedHubs:
-    """Arrays are by the network's node, or by the hub on it. It keeps no state."""
+    """Arrays are by the network's node, or by the hub on it."""
 
     def __init__(self, heat: CaseHeat, topology: Topology, connections: Connections) -> None:
         self._heat, self._case, self._connections = heat, topology.case, connections
@@ -56,6 +57,8 @@ class HeatedHubs:
         self._node_of = np.array(list(heat.hubs.values()), dtype=int)
         self._at_source = heat.layout.is_source[self._node_of]
         self._sources = [self._balances[at] for at in np.flatnonzero(self._at_source)]
+        self._latest: tuple[dict[str, Any], HeatState] = {}, heat.state(Measurements())
+        """The state that was last given out, in both forms, since reading JSON takes a sixth of a step."""
 
     def _by_node(self, by_hub: Array) -> Array:
         return np.bincount(self._node_of, by_hub, len(self._heat.layout.nodes)).astype(float)
@@ -70,7 +73,8 @@ class HeatedHubs:
         settle: Settle,
     ) -> HeatOutcome:
         flow, is_source, heat = self._flow, self._heat.layout.is_source, self._heat
-        state, conditions = heat.state(before), heat.conditions(self._case.inputs.at(step), supply_c)
+        state = self._latest[1] if before.heat_network is self._latest[0] else heat.state(before)
+        conditions = heat.conditions(self._case.inputs.at(step), supply_c)
         units = fresh_units()
         asked_kw = self._connections.wanted_kw(step, units, caps_kw)[self._positions]
         demand_kw, shares = self._request(asked_kw, self._first_shares, 1.0)
@@ -107,7 +111,8 @@ class HeatedHubs:
         record = Record(dict(zip(self._columns, values, strict=True)), [*self._events(step, trial, short_kw)])
         cold = {self._balances[at] for at in np.flatnonzero(np.isfinite(cold_kw))}
         causes = self._causes(trial, conditions, settled, cold, short_kw) if settled.stays_open else {}
-        return HeatOutcome(units, settled, trial.state, record, causes)
+        self._latest = trial.state.to_json(), trial.state
+        return HeatOutcome(units, settled, self._latest[0], record, causes)
 
     def _request(self, asked_kw: Array, shares: Array, lift_k: Array | float) -> tuple[Array, Array]:
         """The demand, and the sources' shares of the flow. These stay if no hub feeds."""
@@ -180,8 +185,8 @@ class HeatedHubs:
             name, balance = layout.nodes[at], settled.balances[node]
             if node in cold:
                 causes[node] = (
-                    f"the heat network's water is too cold at '{name}': it arrives at "
-                    f"{trial.supply_c[at]:.1f} °C, and serves in full from {needed_c[at]:g} °C"
+                    f"the heat network's water is too cold at '{name}': it falls to "
+                    f"{trial.coldest_supply_c[at]:.2f} °C, and serves in full from {needed_c[at]:g} °C"
                 ) + lack
             elif balance.unserved_kw and balance.exchange_kw >= balance.max_import_kw - TOLERANCE:
                 causes[node] = f"the hub may draw {balance.max_import_kw:.4g} kW from the heat network"

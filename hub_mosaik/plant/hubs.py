@@ -155,7 +155,7 @@ class Hubs:
         self._meet_grid(setpoints.reactive_kvar, record)
         if heat is not None:
             record.merge(heat.record)
-            self.state.heat_network = heat.state.to_json()
+            self.state.heat_network = heat.state
         return record
 
     def _end_state(self, step: int, given: HubInputs) -> Iterator[Event]:

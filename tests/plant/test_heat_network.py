@@ -10,6 +10,7 @@ import hub_mosaik
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.system import Plant
+from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.scenario.loading import load_case
 from heat_cases import pipe, random_network, town
 from support import assert_balanced, column, demand, total, warnings_of
@@ -64,7 +65,7 @@ def test_water_that_is_too_cold_is_a_violation_and_the_hubs_own_boiler_makes_up_
     keys = {"pipes": SHORT, "nodes": {"street": {"min_supply_c": 60}}, "supply_c": 55}
     alone = hub_mosaik.run(town(3, house={"rooms": demand([100, 0, 100], "heat")}, **keys), dispatch=False)
     assert column(alone, "house.unserved.heat_kw") == [25, 0, 25]
-    assert "arrives at 55.0 °C, and serves in full from 60 °C" in warnings_of(alone, "unserved")[0]["detail"]
+    assert "falls to 55.00 °C, and serves in full from 60 °C" in warnings_of(alone, "unserved")[0]["detail"]
     (violation,) = warnings_of(alone, "temperature")
     assert (violation["place"], violation["steps"]) == ("heat_network.node.street", 2)
     series, _ = stepped(town(1, house={"rooms": demand(100, "heat"), "boiler": BOILER}, **keys))
@@ -154,7 +155,7 @@ def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes(tmp_path, mo
         patch.setattr(Hubs, "step", failing)
         with pytest.raises(hub_mosaik.RunError):
             hub_mosaik.run(scenario, tmp_path, dispatch=False)
-    assert hub_mosaik.load_results(tmp_path).summary["steps_recorded"] == 2
+    assert Checkpoint.read(tmp_path).step == 2
     resumed, whole = (hub_mosaik.run(scenario, at, dispatch=False, resume=bool(at)) for at in (tmp_path, None))
     assert resumed.series.equals(whole.series)
     gained_kwh = whole.series["heat_network.stored_kw"].sum() / 2

@@ -39,6 +39,8 @@ class HeatStep(NamedTuple):
     """One row a substep."""
     content_kwh: float
     """At the step's end, above 0 °C."""
+    coldest_supply_c: Array
+    """The lowest of any substep, which decides whether all the demand is served."""
 
     @property
     def loss_kw(self) -> float:
@@ -120,7 +122,7 @@ class HeatFlow:
         loss_kw = (brought_kw - (after_kj - content_kj) / self.step_s).reshape(2, -1).sum(axis=0)
         return HeatStep(
             *(state, served_kw, fed_kw, supply_c, return_c, draw, head_bar, flows, loss_kw),
-            *(float(pump_kw), columns[1], float(after_kj.sum()) / 3600),
+            *(float(pump_kw), columns[1], float(after_kj.sum()) / 3600, columns[2].min(axis=0)),
         )
 
     def _settled(self, state: HeatState, valves: Valves, shares: Array, feed_kw: Array | None) -> _Trial:
