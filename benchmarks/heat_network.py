@@ -17,6 +17,7 @@ from mosaik_components.hub import HeatSim
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import heat_cases as cases
+
 from support import period
 
 STEP_S, STEPS, ROUNDS = 600, 24, 5
@@ -98,11 +99,15 @@ def speed(data):
     found, fed_kw = times_ms(steppers | {"pandapipes": theirs(spec, houses)}, demands_kw)
     for name, time_ms in found.items():
         ratio = found["pandapipes"] / time_ms
-        print(f"DESTEST, {name}: {time_ms:.2f} ms, {ratio:.1f} times as fast; last feeds {fed_kw[name]:.1f} kW")
+        print(
+            f"DESTEST, {name}: {time_ms:.2f} ms, {ratio:.1f} times as fast; last feeds {fed_kw[name]:.1f} kW"
+        )
     for rings in (False, True):
         found, _ = times_ms({count: ours(*town(count, rings)) for count in (125, 500, 2000)}, demands_kw)
         for count, time_ms in found.items():
-            print(f"{count} pipes{' and rings' * rings}: {time_ms:.1f} ms, {1000 * time_ms / count:.0f} µs a pipe")
+            print(
+                f"{count} pipes{' and rings' * rings}: {time_ms:.1f} ms, {1000 * time_ms / count:.0f} µs each"
+            )
 
 
 if __name__ == "__main__":

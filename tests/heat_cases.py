@@ -8,6 +8,7 @@ import pandas as pd
 from hub_mosaik.networks.heat.heat_flow import Conditions, HeatFlow
 from hub_mosaik.networks.heat.layout import HeatLayout
 from hub_mosaik.networks.heat.network import HeatNetwork
+
 from support import demand, period
 
 LIEGE = ("150801", "151202", "151204_1", "151204_2", "151204_4", "160104_2", "160118_1")

@@ -1,11 +1,11 @@
 import math
 
 import pytest
+from heat_cases import network, pipe, town
 
 import hub_mosaik
 from hub_mosaik.errors import RunError
 
-from heat_cases import network, pipe, town
 from support import period, world
 
 MAIN_KG = 988 * math.pi / 4 * 0.1**2 * 2000
@@ -43,7 +43,9 @@ def test_a_given_flow_carries_the_temperature_with_no_demand():
 
 
 def test_cold_water_leaves_demand_unserved():
-    found = run_alone({"Node-street/demand_kw": [100]}, 1, supply_c=55, nodes={"street": {"min_supply_c": 60}})
+    found = run_alone(
+        {"Node-street/demand_kw": [100]}, 1, supply_c=55, nodes={"street": {"min_supply_c": 60}}
+    )
     assert (found["heat_kw"], found["unserved_kw"]) == (pytest.approx([75]), pytest.approx([25]))
 
 

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from heat_cases import pipe, random_network, town
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,7 +13,7 @@ from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.scenario.loading import load_case
-from heat_cases import pipe, random_network, town
+
 from support import assert_balanced, column, demand, total, warnings_of
 
 BOILER = {"type": "boiler", "efficiency": 0.9}
@@ -156,7 +157,9 @@ def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes(tmp_path, mo
         with pytest.raises(hub_mosaik.RunError):
             hub_mosaik.run(scenario, tmp_path, dispatch=False)
     assert Checkpoint.read(tmp_path).step == 2
-    resumed, whole = (hub_mosaik.run(scenario, at, dispatch=False, resume=bool(at)) for at in (tmp_path, None))
+    resumed, whole = (
+        hub_mosaik.run(scenario, at, dispatch=False, resume=bool(at)) for at in (tmp_path, None)
+    )
     assert resumed.series.equals(whole.series)
     gained_kwh = whole.series["heat_network.stored_kw"].sum() / 2
     assert resumed.summary["end_state"]["works.heat"]["gained_kwh"] == pytest.approx(gained_kwh)

@@ -2,13 +2,13 @@ import math
 
 import numpy as np
 import pytest
+from heat_cases import driven, network, opened, pipe, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 
 from hub_mosaik.errors import InputError
 from hub_mosaik.networks.heat.heat_flow import Conditions
 from hub_mosaik.networks.heat.state import HeatState
-from heat_cases import driven, network, opened, pipe, random_network
 
 CP, DENSITY = 4.181, 988
 MAIN = {"main": pipe("plant", "street", 2000, 0.1, 0.3)}

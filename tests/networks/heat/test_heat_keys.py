@@ -1,8 +1,8 @@
 import pytest
+from heat_cases import pipe, town
 
 from hub_mosaik.scenario.loading import load_case
 
-from heat_cases import pipe, town
 from support import demand, one_hub, problems
 
 MAIN = {"main": pipe("plant", "street", 100, 0.1, 0.3)}

@@ -2,13 +2,13 @@ import json
 
 import numpy as np
 import pytest
+from heat_cases import in_pandapipes, network, pipe, town
 
 from hub_mosaik.networks.heat.valves import Conditions
 from hub_mosaik.results.fingerprint import fingerprint
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.loading import load_case
 
-from heat_cases import in_pandapipes, network, pipe, town
 from support import problems
 
 pandapipes = pytest.importorskip("pandapipes", reason="needs the pandapipes extra")
@@ -46,8 +46,12 @@ def test_a_ring_has_the_steady_flows_and_temperatures_of_pandapipes(net):
 def test_a_file_an_object_and_an_export_are_the_same_network(net, tmp_path):
     pandapipes.to_json(net, tmp_path / "ring.json")
     limits = {"nodes": {"1": {"min_supply_c": 60}}}
-    case, from_file = (load_case(scenario_of(**limits, **one)) for one in ({"net": net}, {"file": tmp_path / "ring.json"}))
-    exported = load_case(json.loads(json.dumps(to_data(case))))
+    case, from_file = (
+        load_case(scenario_of(**limits, **one)) for one in ({"net": net}, {"file": tmp_path / "ring.json"})
+    )
+    exported = load_case(
+        json.loads(json.dumps(to_data(load_case(scenario_of(**limits, net=pandapipes.to_json(net))))))
+    )
     assert [limit.place for limit in from_file.column_limits()] == ["heat_network.node.street"]
     assert exported.heat.spec.pipes == from_file.heat.spec.pipes
     assert "the consumer at 'lane' has none" in str(case.doubts[0])

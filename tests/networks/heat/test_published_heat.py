@@ -1,5 +1,4 @@
 import pytest
-
 from heat_cases import LIEGE, destest_week_kwh, liege_error_k, pongau_errors_k
 
 
