@@ -24,6 +24,8 @@ _MAX_ROUNDS = 40
 _FREE_ROUNDS = 25
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
 _SPREAD_FROM = 5
+_BACK_OFF_SMALL, _BACK_OFF_ANY = 3, 12
+"""From these rounds on, a small miss and any miss of a limit make the plan aim inside it."""
 _FAR_ROUNDS, _MANY_HUBS = 3, 50
 """With many hubs, steps that will be planned again get only so many rounds in a window."""
 _MOST_BROKEN = 3
@@ -173,7 +175,10 @@ class CuttingPlanes(Refiner):
 
     def _present_limits(self) -> Callable[[int, Tangent], float]:
         limits = cache(self._limits)
-        return lambda step, tangent: float(limits(step)[tangent.side > 0][tangent.output])
+        return lambda step, tangent: (
+            float(limits(step)[tangent.side > 0][tangent.output])
+            - tangent.side * self.tangents.back_off(step, tangent)
+        )
 
     def report(self, solved: Solved, step: int) -> Record:
         record, network, lp = Record(), self.network, solved.relaxation
@@ -185,6 +190,9 @@ class CuttingPlanes(Refiner):
             )
         if not self._respect:
             return record
+        point = solved.solution.point
+        if forgone := self.tangents.cost_of_back_offs(lp, point):  # records add up
+            record.values["dispatch.gap"] = min(forgone / point.money, 1 - solved.solution.gap)
         step += solved.window.start
         for output in self._broken_alone(step):
             value = network.to_result(output, self._outputs_alone(step)[output])
@@ -196,7 +204,7 @@ class CuttingPlanes(Refiner):
         for tangent in self.tangents.by_step.get(step, ()):
             if tangent.row is not None and tangent.output != self._metered:
                 key = tangent.output, tangent.side
-                prices[key] = prices.get(key, 0.0) - lp.cut_dual(solved.solution.point, tangent.row)
+                prices[key] = prices.get(key, 0.0) - lp.cut_dual(point, tangent.row)
         for (output, side), price in prices.items():
             if price > 1e-4 * lp.money_unit:
                 limit = network.limits[output]
@@ -257,7 +265,7 @@ class CuttingPlanes(Refiner):
     def _revise_step(self, step: int, taken_kw: float | None) -> bool:
         seen = self._checked[step]
         if np.isnan(seen.outputs[-1]):
-            seen = self._back_off(step, seen)
+            seen = self._retreat(step, seen)
             taken_kw = None
         wanted = dict(self._limits_to_renew(step, seen)) if self._respect else {}
         if taken_kw is not None:
@@ -272,7 +280,7 @@ class CuttingPlanes(Refiner):
             self._add(step, seen, wanted)
         return bool(wanted)
 
-    def _back_off(self, step: int, seen: _Checked) -> _Checked:
+    def _retreat(self, step: int, seen: _Checked) -> _Checked:
         """From a plan for which the network has no solution, to a nearby point for which it has."""
         alone = self._inputs_alone(step)
         best, share = _Checked(alone, self._outputs_alone(step) - self._bias), 0.5
@@ -298,11 +306,12 @@ class CuttingPlanes(Refiner):
             expected, limit = tangent.at(seen.inputs), (high if side > 0 else low)
             room = side * (limit[output] - expected)
             overstated = side * (expected - outputs[output])
-            if room < tolerance[output] < -overstated:
+            binds = room - self.tangents.back_off(step, tangent) < tolerance[output]
+            if binds and tolerance[output] < -overstated:
                 # Taken far out, it can bar the way to no flow at all, and the plan stays beyond that point.
                 alone = (self._outputs_alone(step) - self._bias)[output]
                 overstated = side * (tangent.at(self._inputs_alone(step)) - alone)
-            if room < tolerance[output] < overstated and self._round <= _FREE_ROUNDS:
+            if binds and tolerance[output] < overstated and self._round <= _FREE_ROUNDS:
                 self.tangents.remove(step, tangent)
                 yield output, side
             elif room < 0 and (
@@ -321,7 +330,15 @@ class CuttingPlanes(Refiner):
             order = np.lexsort((-missed[found], family))
             rank = np.arange(len(order)) - np.searchsorted(family[order], family[order])
             for output in found[order][rank < 2 ** (self._round // 3)].tolist():
-                yield output, 1 if outputs[output] > high[output] else -1
+                side = 1 if outputs[output] > high[output] else -1
+                miss = missed[output] * tolerance[output]
+                small = miss < _ROUGH * self.network.tolerance[output]
+                if (
+                    self._round >= (_BACK_OFF_SMALL if small else _BACK_OFF_ANY)
+                    and (output, side) not in broken
+                ):
+                    self.tangents.aim_inside(step, output, side, max(miss / 2, tolerance[output]))
+                yield output, side
 
     def _outdone(self, step: int, outputs: Array, broken: set[tuple[int, int]]) -> np.ndarray:
         """By limit, whether a worse one of its kind, which cannot be kept, stands for it."""

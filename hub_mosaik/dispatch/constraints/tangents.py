@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hub_mosaik.dispatch.engine.relaxation import Relaxation
+from hub_mosaik.dispatch.engine.relaxation import Point, Relaxation
 from hub_mosaik.dispatch.engine.simplex import from_rows
 from hub_mosaik.values import Array
 
 _MOST_OF_AN_OUTPUT = 12
+_TANGENTS_BEFORE_BACK_OFF = 5
 
 
 @dataclass(eq=False)
@@ -54,6 +55,8 @@ class Tangents:
     metered_variable: int | None
     metered_output: int
     by_step: defaultdict[int, list[Tangent]] = field(default_factory=lambda: defaultdict(list))
+    _back_offs: dict[tuple[int, int, int], float] = field(default_factory=dict)
+    """By step, output and side."""
     _slacks: dict[tuple[int, Hashable], _Slack] = field(default_factory=dict)
     _dropped: list[int] = field(default_factory=list)
 
@@ -72,6 +75,27 @@ class Tangents:
             if all((one.output, one.side) != (tangent.output, tangent.side) for one in self.by_step[step]):
                 self.add(step, tangent)
 
+    def back_off(self, step: int, tangent: Tangent) -> float:
+        """How far inside its limit the LP aims."""
+        return self._back_offs.get((step, tangent.output, tangent.side), 0.0)
+
+    def aim_inside(self, step: int, output: int, side: int, amount: float) -> None:
+        """Further than so far, if many tangents have not kept the limit.
+
+        Losses bend it in each hub's power, and a plan can dodge any number of tangents for next to no gain.
+        """
+        count = sum((one.output, one.side) == (output, side) for one in self.by_step[step])
+        if count >= _TANGENTS_BEFORE_BACK_OFF:
+            self._back_offs[step, output, side] = self._back_offs.get((step, output, side), 0.0) + amount
+
+    def cost_of_back_offs(self, lp: Relaxation, point: Point) -> float:
+        """At most this money could be saved without them, since the LP's cost is convex in its bounds."""
+        return sum(
+            abs(lp.cut_dual(point, tangent.row)) * amount / tangent.scale
+            for step, tangent in (self if self._back_offs else ())
+            if tangent.row is not None and (amount := self.back_off(step, tangent))
+        )
+
     def remove(self, step: int, tangent: Tangent) -> None:
         self.by_step[step].remove(tangent)
         if tangent.row is not None:
@@ -81,6 +105,7 @@ class Tangents:
         """The LP drops their rows by itself."""
         for step in [step for step in self.by_step if step < start]:
             del self.by_step[step]
+        self._back_offs = {key: amount for key, amount in self._back_offs.items() if key[0] >= start}
 
     def send(
         self,
