@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 from pydantic import ValidationError
@@ -84,6 +85,9 @@ def _branches(net: Any) -> dict[tuple[str, int], tuple[int, int, dict[str, float
             stub = {"length_m": _STUB_M, "diameter_m": _bore_m(row), "loss_w_per_m_k": 0.0}
             found[table, index] = start, end, stub
     for table, index, row in _rows(net, "pipe"):
+        for column in (key for key in row if key.endswith(("_m", "_km", "_mm", "_m2k"))):
+            if not isinstance(row[column], Real):
+                raise InputError(f"pipe {index}: {column} is {row[column]!r}, which is no number")
         if index not in shut:
             found[table, index] = row["from_junction"], row["to_junction"], _figures(row)
     live = {index for _, index, _ in _rows(net, "junction")}
@@ -110,6 +114,13 @@ def _check_return(supply: dict[int, dict[str, float]], rest: dict[int, dict[str,
 def read_pandapipes(spec: HeatNetwork) -> tuple[HeatNetwork, dict[str, str], list[str]]:
     """The same with its supply side listed; each node by its name and index; and the consumers' nodes."""
     net = _load(spec)
+    try:
+        return _listed(spec, net)
+    except KeyError as error:
+        raise InputError(f"one of its tables lacks the column {error}") from error
+
+
+def _listed(spec: HeatNetwork, net: Any) -> tuple[HeatNetwork, dict[str, str], list[str]]:
     for table, index, _ in _rows(net, *_UNKNOWN):
         raise InputError(f"{table} {index} cannot be represented; take it out of service")
     sources = [row["flow_junction"] for *_, row in _rows(net, *_PUMPS)]

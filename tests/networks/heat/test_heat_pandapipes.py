@@ -83,3 +83,10 @@ def test_what_cannot_be_represented_is_refused(net, table, row, column, value, e
     net[table].loc[row, column] = value
     (line,) = [line for line in problems(scenario_of(net=net)) if "heat_network.net" in line]
     assert expected in line
+
+
+def test_a_damaged_table_is_refused(net):
+    net.pipe["k_mm"] = "rough"
+    assert "pipe 0: k_mm is 'rough', which is no number" in "".join(problems(scenario_of(net=net)))
+    del net.pipe["k_mm"]
+    assert "lacks the column 'k_mm'" in "".join(problems(scenario_of(net=net)))
