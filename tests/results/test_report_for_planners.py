@@ -11,6 +11,7 @@ from report_reading import cards, drawn, links_of
 
 import hub_mosaik
 from hub_mosaik.results import files
+from hub_mosaik.results.report import plots
 from hub_mosaik.studies.comparison import median_lines
 
 from support import battery, demand, one_hub, period, replay_in_pandapower
@@ -76,6 +77,14 @@ def test_each_limit_is_drawn_with_its_own_buses(blind, flows):
             limits = tuple(shape.y0 for shape in figure.layout.shapes if shape.yref == trace.yaxis)
             found[limits] = trace.y[0]
     assert found == pytest.approx({(0.98, 1.1): flows[0]["vm_pu"][1], (0.9, 1.1): flows[0]["vm_pu"][3]})
+
+
+def test_a_point_for_several_steps_keeps_the_peaks_at_the_slack(blind, monkeypatch):
+    monkeypatch.setattr(plots, "MOST_POINTS", 1)
+    found = {trace.name: trace.y[0] for trace in hub_mosaik.plot(blind, "grid").data}
+    slack_kw = blind.series["grid.slack_kw"]
+    assert (found["import"], found["export"]) == (slack_kw.max(), slack_kw.min())
+    assert found["export"] == pytest.approx(-20, abs=1)
 
 
 def test_many_different_limits_give_way_to_the_margin(flows):

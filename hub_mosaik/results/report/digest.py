@@ -102,7 +102,7 @@ def _combine(series: Series, plus: Array, minus: Array) -> Array:
         lows, highs = np.array(series.within, dtype=float).T
         plus = np.fmin(plus - lows, highs - plus)
     if series.across in ("min", "max"):  # a bus that is cut off has no voltage, and hides no other's
-        return np.asarray((np.fmin if series.across == "min" else np.fmax).reduce(plus, axis=1))
+        return signed((np.fmin if series.across == "min" else np.fmax).reduce(plus, axis=1))
     if series.across == "mean":
         known = np.isfinite(plus)
         return _ratio(np.where(known, plus, 0.0).sum(axis=1), known.sum(axis=1))

@@ -10,11 +10,13 @@ from typing import Any, TypeAlias
 from hub_mosaik.results.headline import HEAT, import_columns
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Series
-from hub_mosaik.results.report.style import BOUGHT, INK, LOST, MUTED, PALETTE
+from hub_mosaik.results.report.style import BOUGHT, INK, LOST, MUTED, PALETTE, SOLD
 from hub_mosaik.results.report.traces import Panel, Trace, each_or_range, highest_and_lowest, like
 
 Bounds: TypeAlias = tuple[float | None, float | None]
 _MOST_GROUPS = 3
+_WAYS: Any = (("import", "max", 1, BOUGHT), ("export", "min", -1, SOLD))
+"""A point that stands for several steps shows their peak."""
 _BY_PHASE: Any = (("highest", "max", "dashed"), ("lowest", "min", "steps"))
 
 
@@ -47,8 +49,12 @@ class NetworkPanels:
         yield from self._limited(
             "grid", "Voltage unbalance", "%", unbalances, lambda own: highest_and_lowest(own, " bus")[:1]
         )
-        slack = _traces(self._grid, {"taken from the slack": ("grid.slack_kw", BOUGHT)})
-        yield Panel("grid", "Import", "kW", slack)
+        slack = [
+            Trace(label, Series((column,), across, sign=sign), colour, "area")
+            for column in like(self._grid, "grid.slack_kw")
+            for label, across, sign, colour in _WAYS
+        ]
+        yield Panel("grid", "Power at the slack", "kW", slack)
         held = {
             "loads dimmed": ("grid.dimmed_kw", PALETTE[3]),
             "feed-in capped": ("grid.capped_kw", PALETTE[4]),
@@ -113,9 +119,8 @@ class NetworkPanels:
                 named = _named(title, bounds) if 1 < len(groups) <= _MOST_GROUPS else title
                 yield Panel("compare", named, unit, [Trace("", series, INK)], _given(bounds))
         if self._imports:
-            yield Panel(
-                "compare", "Import of electricity", "kW", [Trace("", Series(self._imports, ranked=True), INK)]
-            )
+            total = Series(self._imports, "sum" if self._imports[1:] else "max", ranked=True)
+            yield Panel("compare", "Import of electricity", "kW", [Trace("", total, INK)])
 
     def _nodes(self, columns: list[str]) -> list[Trace]:
         """In a small network, a node has the same colour in every plot."""

@@ -30,6 +30,7 @@ from hub_mosaik.results.text import (
 
 _OPEN_WARNINGS = 4
 _MOST_BINDING = 10
+_LONG_NOTE = 70
 
 
 class NamedResults(NamedTuple):
@@ -210,9 +211,10 @@ def _cards(run: NamedResults, reference: NamedResults) -> Iterator[str]:
     for figure in planner_figures(summary):
         limit = _limit(figure, run.reader)
         allowed = f"limit {limit[0]:g} {figure.value.rpartition(' ')[2]}" if limit else ""
-        yield _card(figure.label, figure.value, [allowed, figure.note], _tone(figure, run.reader))
+        wide = " wide" * (len(figure.note) > _LONG_NOTE)
+        yield _card(figure.label, figure.value, [allowed, figure.note], _tone(figure, run.reader) + wide)
     cost, note = _cost(run, reference, limits=True)
-    yield _card("Cost", cost, [note])
+    yield _card("Cost", cost, [note], "wide" * bool(note))
     for figure in all_figures(summary):
         felt = figure.label == "Discomfort" and summary["discomfort_kh"] >= 0.005
         if felt or figure.label in ("Unserved", "Largest proven gap"):

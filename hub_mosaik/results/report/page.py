@@ -19,11 +19,12 @@ from hub_mosaik.results.headline import with_headline
 from hub_mosaik.results.reader import AnyResults, Reader
 from hub_mosaik.results.report.charts import charts_of
 from hub_mosaik.results.report.overview import NamedResults, figures_html, period, warnings_html
-from hub_mosaik.results.report.style import MUTED, PALETTE, plain
+from hub_mosaik.results.report.style import PALETTE, plain
 from hub_mosaik.results.text import baseline_name
 
 _MOST_VALUES = 2_400_000
 _MOST_HUBS = 30
+_BASELINE_COLOUR = "#b39b72"
 _MARK = b'<meta name="generator" content="hub-mosaik'
 
 
@@ -63,7 +64,7 @@ def write_report(
         {
             "name": run.name,
             "label": plain(run.name),
-            "colour": MUTED if run is reference else PALETTE[index % len(PALETTE)],
+            "colour": _BASELINE_COLOUR if run is reference else PALETTE[index % len(PALETTE)],
             "currency": run.reader.summary["currency"],
             "hubs": len(run.reader.system["hubs"]),
             "index": index,

@@ -15,7 +15,7 @@ from hub_mosaik.results.report.traces import Panel
 
 _POINTS = 150
 _MOST_NAMES = 60
-_MARGIN = {"l": 52, "r": 8, "t": 16, "b": 30}
+_MARGIN = {"l": 52, "r": 8, "t": 16, "b": 34}
 _Y_AXIS = {
     "gridcolor": RULE,
     "zerolinecolor": MUTED,
@@ -52,7 +52,14 @@ def duration_curve(panel: Panel, digest: Digest) -> Ranked:
         "line": {"color": PALETTE[0], "width": 2, "shape": "hv"},
         "yhoverformat": ",.5~r",
     }
-    across = {"gridcolor": RULE, "ticksuffix": " h", "exponentformat": "none", "zeroline": False}
+    across = {
+        "gridcolor": RULE,
+        "ticksuffix": " h",
+        "ticks": "outside",
+        "tickcolor": RULE,
+        "exponentformat": "none",
+        "zeroline": False,
+    }
     made = layout(240, margin=_MARGIN, hovermode="x unified", xaxis=across, yaxis=_Y_AXIS)
     made["shapes"], made["annotations"] = limit_marks(panel.limits, "y")
     return Ranked(panel.title, unit, trace, made, per)
@@ -83,7 +90,12 @@ def cost_bars(costs: Mapping[str, float], currency: str) -> Ranked:
         "marker": {"color": PALETTE[0]},
         "yhoverformat": ",.2f",
     }
-    across = {"type": "category", "automargin": True, "showticklabels": len(costs) <= _MOST_NAMES}
+    across = {
+        "type": "category",
+        "showgrid": False,
+        "automargin": True,
+        "showticklabels": len(costs) <= _MOST_NAMES,
+    }
     made = layout(300, margin=_MARGIN | {"b": 8}, hovermode="x unified", xaxis=across, yaxis=_Y_AXIS)
     return Ranked("Cost of the whole run", currency, trace, made)
 

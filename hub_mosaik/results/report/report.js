@@ -5,6 +5,7 @@
 const HOUR = 3600e3, DAY = 24 * HOUR, MONDAY = 4 * DAY;
 const SPANS = [HOUR / 4, HOUR, DAY, 7 * DAY, 28 * DAY];
 const MOST_POINTS = 800, MOST_BARS = 40, MISSING = 65535;
+const SYMBOLS = ["circle", "diamond-open", "square-open", "cross-thin-open", "x-thin-open"];
 const byId = (id) => document.getElementById(id);
 const state = { runs: [], run: null, from: 0, to: 0, plots: [] };
 
@@ -152,7 +153,9 @@ function overlaid() {
       const look = { ...line.look, name: run.label, line: { ...line.look.line, color: run.colour } };
       if (look.type === "bar") {
         look.marker = { color: run.colour };
-        if (several && look.x.length * state.runs.length > MOST_BARS) Object.assign(look, { type: "scatter", mode: "markers" });
+        const marker = { color: run.colour, size: 7, symbol: SYMBOLS[run.index % SYMBOLS.length] };
+        const crowded = several && look.x.length * state.runs.length > MOST_BARS;
+        if (crowded) Object.assign(look, { type: "scatter", mode: "markers", marker });
       }
       chart.lines.push({ ...line, look, run, label: several ? run.name : "" });
     }
