@@ -20,6 +20,7 @@ import pandas as pd
 from hub_mosaik.errors import Problem, RefusedError, RunError, ScenarioError
 from hub_mosaik.planning import plan
 from hub_mosaik.results import files
+from hub_mosaik.results.report.page import write_report
 from hub_mosaik.results.text import count_not_checked
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
@@ -27,7 +28,7 @@ from hub_mosaik.scenario.idle_keys import still_in_doubt
 from hub_mosaik.scenario.loading import Source, load_case, runnable_case
 from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.scenario.solvers import EXACT
-from hub_mosaik.studies.comparison_page import Curve, comparison_html
+from hub_mosaik.studies.comparison_page import BROKEN, OVERLAY, Curve, comparison_html
 from hub_mosaik.studies.modes import Mode, Progress, operate
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
@@ -112,7 +113,7 @@ class Comparison:
     ) -> pd.DataFrame:
         if folder.exists() and not overwrite and (not folder.is_dir() or any(folder.iterdir())):
             raise RefusedError(f"{folder} is not empty; choose another folder, or allow overwriting")
-        for name in (TABLE, PAGE):  # they must never describe other runs than those beside them
+        for name in (TABLE, PAGE, OVERLAY):  # they must never describe other runs than those beside them
             (folder / name).unlink(missing_ok=True)
         rows, curves = [], []
         for row, summary in self._rows(folder):
@@ -136,7 +137,12 @@ class Comparison:
         )
         files.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
         if page:
-            html = comparison_html(median_lines(table), curves)
+            lines = median_lines(table)
+            firsts = table[table["error"] == ""].drop_duplicates(["solver", "variant"]).to_dict("records")
+            overlaid = {row["folder"]: _label(row) for row in firsts if BROKEN in lines[0] and firsts[1:]}
+            if overlaid:
+                write_report([folder / name for name in overlaid], folder / OVERLAY, hubs=[])
+            html = comparison_html(lines, curves, overlaid)
             files.write_whole(folder / PAGE, lambda draft: draft.write_text(html, encoding="utf-8"))
         return table
 
@@ -207,7 +213,7 @@ def median_lines(table: pd.DataFrame) -> list[list[str]]:
     """
     extremes = {key: form for key, form in _OF_THE_GRID.items() if table[key].notna().any()}
     with_limits = bool(extremes) or any(table["broken"])
-    first = ["Limits broken"] * with_limits + [title for title, _, _ in extremes.values()]
+    first = [BROKEN] * with_limits + [title for title, _, _ in extremes.values()]
     lines = [["Solver", *first, "Cost", "Above bound", "Best", "Worst", "CPU time", "Feasible"]]
     for label, rows in table.groupby([_label(row) for row in table.to_dict("records")], sort=False):
         gaps = rows["gap"].median(), rows["gap"].min(), rows["gap"].max()

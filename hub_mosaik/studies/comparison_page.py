@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from hub_mosaik.results.report.style import PALETTE, RULE, layout, plain
 
+BROKEN, OVERLAY = "Limits broken", "runs.html"
 _LEAST_PERCENT = 1e-3  # a logarithmic axis needs a floor
 
 
@@ -28,14 +29,20 @@ class Curve(NamedTuple):
         return [max(100 * share, _LEAST_PERCENT) for share in shares]
 
 
-def comparison_html(lines: Sequence[Sequence[str]], curves: Sequence[Curve]) -> str:
-    """`lines` are the table's header and rows."""
+def comparison_html(
+    lines: Sequence[Sequence[str]], curves: Sequence[Curve], overlaid: Mapping[str, str]
+) -> str:
+    """`lines` are the table's header and rows. `overlaid` has the runs in `OVERLAY`: labels by folder."""
 
     def row(cells: Sequence[str], tag: str) -> str:
         rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
+        if tag == "td" and lines[0][1] == BROKEN and cells[1] not in ("none", "–"):
+            rest = rest.replace("<td>", '<td class="bad">', 1)
         return f'<tr><th scope="row">{escape(cells[0])}</th>{rest}</tr>'
 
     style = (files("hub_mosaik.results.report") / "report.css").read_text(encoding="utf-8")
+    names = "; ".join(f"{folder} is {label}" for folder, label in overlaid.items())
+    link = f'<p><a href="{OVERLAY}">Their loading, voltage and cost over time</a>: {escape(names)}.</p>'
     table = row(lines[0], "th") + "".join(row(line, "td") for line in lines[1:])
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'
@@ -44,7 +51,8 @@ def comparison_html(lines: Sequence[Sequence[str]], curves: Sequence[Curve]) -> 
         "<p>Medians over the seeds, but for the networks, which show the worst seed. "
         "Costs are those of the exact physics, and the bound is the one that "
         "the exact solver proves. The distance from it counts weighed emissions too.</p>"
-        f'<div class="scroll"><table>{table}</table></div>{_convergence(curves)}</body></html>'
+        f'<div class="scroll"><table class="dense">{table}</table></div>{link if overlaid else ""}'
+        f"{_convergence(curves)}</body></html>"
     )
 
 

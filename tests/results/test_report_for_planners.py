@@ -227,9 +227,16 @@ def test_results_of_the_release_get_a_headline_and_compare(aware, show):
     assert list(drawn(page, "duration", "Import")["results"].values())[:3] == [4, 4, 0]
 
 
-def test_compare_shows_the_overload_before_the_cost(flows):
-    table = hub_mosaik.compare(scenario(), variants=[{"dispatch.network": "ignore"}])
+def test_compare_shows_the_overload_before_the_cost(flows, tmp_path, browser):
+    table = hub_mosaik.compare(scenario(), variants=[{"dispatch.network": "ignore"}], out=tmp_path)
     head, _, ignoring = median_lines(table)
     assert table["broken"].tolist() == ["", "loading"]
     assert head[1:3] == ["Limits broken", "Peak loading"]
     assert ignoring[1:3] == ["loading", f"{flows[0]['line']:.1f} %"]
+    with browser.new_page() as page:
+        page.goto((tmp_path / "comparison.html").as_uri())
+        assert page.inner_text("td.bad") == "loading"
+        page.click("a", timeout=120_000)
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        peaks = [max(line.values()) for line in drawn(page, "compare", "line loading").values()]
+    assert peaks == pytest.approx([100, flows[0]["line"]], abs=0.2)
