@@ -13,6 +13,7 @@ import pandas as pd
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.networks.gas.network import Gas
+from hub_mosaik.networks.heat.network import HeatNetwork
 from hub_mosaik.networks.power.grid import Grid
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.series.resampling import resample, to_seconds
@@ -46,7 +47,7 @@ def to_data(case: Case, *, expanded: bool = True) -> dict[str, Any]:
                 )
             case Spec():
                 given = {key: value for key, value in part if key in part.model_fields_set}
-                if isinstance(part, Grid | Gas) and not isinstance(part.net, str | None):
+                if isinstance(part, Grid | Gas | HeatNetwork) and not isinstance(part.net, str | None):
                     given["net"] = net_to_json(part.net)
                 fields = type(part).model_fields
                 data = {fields[key].alias or key: convert(value) for key, value in given.items()}
