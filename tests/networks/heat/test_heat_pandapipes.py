@@ -49,9 +49,7 @@ def test_a_file_an_object_and_an_export_are_the_same_network(net, tmp_path):
     case, from_file = (
         load_case(scenario_of(**limits, **one)) for one in ({"net": net}, {"file": tmp_path / "ring.json"})
     )
-    exported = load_case(
-        json.loads(json.dumps(to_data(load_case(scenario_of(**limits, net=pandapipes.to_json(net))))))
-    )
+    exported = load_case(json.loads(json.dumps(to_data(case))))
     assert [limit.place for limit in from_file.column_limits()] == ["heat_network.node.street"]
     assert exported.heat.spec.pipes == from_file.heat.spec.pipes
     assert "the consumer at 'lane' has none" in str(case.doubts[0])
