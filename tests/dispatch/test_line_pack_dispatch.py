@@ -196,5 +196,18 @@ def test_the_outlook_keeps_no_store_for_a_peak_that_line_pack_can_serve():
     assert total(results) == pytest.approx(np.dot(heat_kw, prices) - 0.5 * 2000)
 
 
+def test_two_stage_keeps_the_limits_and_ignoring_the_network_still_bills_its_fuel():
+    heat_kw, load = [2000, 2000, 6000, 1000], {"distribution": "beta", "alpha": 2, "beta": 5, "peak": 10}
+    source = town(heat_kw, boosted(), more={"light": demand(load)}, two_stage={"scenarios": 2})
+    assert_sound(hub_mosaik.run(source))
+    source = town(heat_kw, boosted()) | {"dispatch": {"network": "ignore"}}
+    source["gas"]["compressors"]["lift"]["min_ratio"] = 1.1
+    results = hub_mosaik.plan(source)
+    # The fuel is 0.02 a bar of the flow, over 0.5 bar.
+    burnt_kwh = sum(heat_kw) + 0.01 * results.series["gas.pipe.main.inflow_kw"].sum()
+    assert total(results) == pytest.approx(0.1 * burnt_kwh)
+    assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), rel=5e-4)
+
+
 def test_confidence_is_refused_by_name():
     assert "line pack" in str(problems(town(PEAK_KW, line(), confidence=0.9)))

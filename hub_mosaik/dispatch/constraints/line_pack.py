@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +12,10 @@ from scipy import sparse
 from hub_mosaik.algebra import Window
 from hub_mosaik.dispatch.constraints.cutting_planes import CuttingPlanes
 from hub_mosaik.dispatch.constraints.gas_trajectory import CONTENT, FUEL, GasTrajectory
+from hub_mosaik.dispatch.constraints.lagged_tangents import Aim, LaggedTangent, LaggedTangents
 from hub_mosaik.dispatch.constraints.move_limits import MoveLimits
 from hub_mosaik.dispatch.constraints.network_models import GasModel
-from hub_mosaik.dispatch.constraints.tangents import Tangent, Tangents
+from hub_mosaik.dispatch.constraints.tangents import Tangent
 from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.engine.relaxation import Relaxation
 from hub_mosaik.dispatch.model.formulation import Formulation
@@ -37,71 +37,25 @@ The first shrinks where the pipes forget the followed steps before the window en
 fill them, and this one would only hold its stores back.
 """
 _SLIGHT, _NEGLIGIBLE = 1e-4, 0.05
+"""In the same unit: a tie-break, and a weight that is not worth any rounds."""
 _FREE_MOVES = 2
+"""The rounds before the compressors get move limits."""
 _SPARE_SHARE = 1e-4
 """Of the pipes' content. Tangents aim so far above the target, which they would else only creep up to."""
 _WARNED_SHARE = 1e-3
 
 
-class _Aim(NamedTuple):
-    row: int
-    output: int
-    """Of the trajectory. `CONTENT` stands for what the pipes lack."""
-    side: int
-
-
-@dataclass(eq=False, kw_only=True)
-class _LaggedTangent(Tangent):
-    """It has no inputs of its own step. Its `places` are among the window's controls, by step and flat."""
-
-    aim: _Aim
-    holds_target: bool = False
-    """Whether its offset includes the content that the pipes are to end with."""
-    places: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
-    by_place: Array = field(default_factory=lambda: np.zeros(0))
-
-    def at(self, inputs: Array) -> float:
-        return self.offset + float(self.by_place @ inputs.take(self.places))
-
-
-class _LaggedTangents(Tangents):
-    """They start from a window's measured state, and so last for that window alone."""
-
-    def add(self, step: int, tangent: Tangent) -> None:
-        self.by_step[step].append(tangent)
-
-    def clear(self) -> None:
-        for step, tangent in list(self):
-            self.remove(step, tangent)
-        self.by_step.clear()
-        # Under a step that has passed, `send` releases them.
-        self._slacks = {(-1, key): slack for key, slack in self._slacks.items()}
-
-    def listed(self) -> list[tuple[int, _LaggedTangent]]:
-        return cast(list[tuple[int, _LaggedTangent]], list(self))
-
-    def _entries(
-        self, lp: Relaxation, step: int, tangent: Tangent, slack_key: Callable[[int, Tangent], Hashable]
-    ) -> tuple[np.ndarray, Array]:
-        columns, values = super()._entries(lp, step, tangent, slack_key)
-        lagged = cast(_LaggedTangent, tangent)
-        steps, controls = np.divmod(lagged.places, len(self.variables) or 1)
-        own = self.variables[controls] * lp.ring.size + lp.numbers.slots[steps]
-        factor = 1.0 if tangent.output == self.metered_output else tangent.side / tangent.scale
-        return np.append(own, columns), np.append(lagged.by_place * factor, values)
-
-
 class LinePackPlanes(CuttingPlanes):
     """Keeps the limits, counts the compressors' fuel, and has each window leave the pipes full enough."""
 
-    tangents: _LaggedTangents
+    tangents: LaggedTangents
 
     def __init__(self, formulation: Formulation, network: GasModel, followed_steps: int) -> None:
         super().__init__(formulation, network, followed_steps)
         self._gas, self._step_h = formulation.case.scenario.gas, formulation.program.step_h
         self._trajectory = trajectory = GasTrajectory(formulation.case, network)
         self.tangents, self._refills = (
-            _LaggedTangents(self.tangents.variables, self.tangents.metered_variable, self._metered)
+            LaggedTangents(self.tangents.variables, self.tangents.metered_variable, self._metered)
             for _ in range(2)
         )
         kinds = [network.limits[at].kind for at in trajectory.limits]
@@ -131,14 +85,14 @@ class LinePackPlanes(CuttingPlanes):
 
     def _seed_meter(self) -> None:
         for step in range(self._window.length):
-            self._keep(self._tangent(_Aim(step * self._trajectory.rows_a_step, FUEL, 0), 0.0))
+            self._keep(self._tangent(Aim(step * self._trajectory.rows_a_step, FUEL, 0), 0.0))
 
     def prepare(self, lp: Relaxation) -> None:
         def weight(step: int, output: int) -> float:
             return self.weight * (0.01 if output in self._broken_alone(step) else 1.0)
 
-        def aim(_: int, tangent: Tangent) -> _Aim:
-            return cast(_LaggedTangent, tangent).aim
+        def aim(_: int, tangent: Tangent) -> Aim:
+            return cast(LaggedTangent, tangent).aim
 
         def limit(step: int, tangent: Tangent) -> float:
             return self._limit(aim(step, tangent))
@@ -147,6 +101,10 @@ class LinePackPlanes(CuttingPlanes):
         lack = self._lack_weight or _SLIGHT
         self._refills.send(lp, self._given, limit, lambda *_: lack, aim)
         self._ratio_moves.impose(lp)
+        if not (self._respect or self._window.start):
+            # With nothing to give back, a high ratio in the steady first step would fill the pipes for free.
+            first = lp.ring.columns(self.tangents.variables[self.network.powers :], lp.numbers.slots[:1])
+            lp.upper[first] = lp.lower[first]
 
     def revise(self, solved: Solved) -> bool:
         self._solves += 1
@@ -192,10 +150,11 @@ class LinePackPlanes(CuttingPlanes):
         if self._respect and is_last and self._lack_kwh() > _WARNED_SHARE * abs(self._target_kwh or math.inf):
             wanted = "at the start" if self._gas.final_line_pack_kwh is None else "final_line_pack_kwh"
             detail = f"the plan cannot fill the pipes in time, and ends with less gas in them than {wanted}"
-            record.events.append(Event("line_pack", "gas", self._lack_kwh(), "kWh", detail))
+            lack_kwh = min(self._lack_kwh(), abs(self._target_kwh or 0.0))  # the model goes on below empty
+            record.events.append(Event("line_pack", "gas", lack_kwh, "kWh", detail))
         return record
 
-    def _limit(self, aim: _Aim) -> float:
+    def _limit(self, aim: Aim) -> float:
         if aim.output == CONTENT:
             return self._waived_kwh - self._spare_kwh
         return float((self._trajectory.high if aim.side > 0 else self._trajectory.low)[aim.output])
@@ -207,17 +166,17 @@ class LinePackPlanes(CuttingPlanes):
         first_kwh, last_kwh = self._trajectory.outputs[[0, -1], CONTENT].tolist()
         return float((first_kwh if self._starts_fuller() else self._target_kwh or 0.0) - last_kwh)
 
-    def _value(self, aim: _Aim) -> float:
+    def _value(self, aim: Aim) -> float:
         if aim.output == CONTENT:
             return self._lack_kwh()
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return float(self._trajectory.outputs[aim.row : aim.row + rows, aim.output].mean())
 
     def _review(
-        self, tangents: _LaggedTangents, tolerance: Callable[[_Aim], float]
-    ) -> tuple[list[_Aim], dict[_Aim, float]]:
+        self, tangents: LaggedTangents, tolerance: Callable[[Aim], float]
+    ) -> tuple[list[Aim], dict[Aim, float]]:
         """Remove those that hold the plan back for nothing. Return their aims, and the planned breaches."""
-        removed, breaches = [], dict[_Aim, float]()
+        removed, breaches = [], dict[Aim, float]()
         for step, tangent in tangents.listed():
             if (aim := tangent.aim).output == FUEL:
                 continue
@@ -233,7 +192,7 @@ class LinePackPlanes(CuttingPlanes):
                 breaches[aim] = max(-room, breaches.get(aim, 0.0))
         return removed, breaches
 
-    def _limits_due(self) -> Iterator[_Aim]:
+    def _limits_due(self) -> Iterator[Aim]:
         trajectory, tolerances = self._trajectory, self._roughness[:, None] * self._tolerances
         removed, breaches = self._review(self.tangents, lambda aim: tolerances[aim.row, aim.output])
         yield from removed
@@ -247,13 +206,13 @@ class LinePackPlanes(CuttingPlanes):
             ):
                 for row in np.flatnonzero((missed > 1).any(axis=1)).tolist():
                     worst = np.argsort(-missed[row])[: 2 ** (self._solves // 3)].tolist()
-                    yield from (_Aim(row, output, side) for output in worst if missed[row, output] > 1)
+                    yield from (Aim(row, output, side) for output in worst if missed[row, output] > 1)
 
     def _favour_an_empty_start(self) -> None:
         """Of equally cheap first steps, the one that draws most is the easiest to return to."""
         powers = self.network.powers
         most_kw = self._trajectory.controls[:, :powers].sum(axis=1).max()
-        tangent = self._tangent(_Aim(0, CONTENT, 1), float(most_kw))
+        tangent = self._tangent(Aim(0, CONTENT, 1), float(most_kw))
         tangent.places, tangent.by_place = np.arange(powers), -np.ones(powers)
         self._keep(tangent)
 
@@ -272,8 +231,8 @@ class LinePackPlanes(CuttingPlanes):
             tangent.offset += (first_kwh - (self._target_kwh or 0.0)) * tangent.holds_target
         self._target_kwh = first_kwh
 
-    def _refill_due(self) -> Iterator[_Aim]:
-        aim = _Aim(len(self._roughness) - 1, CONTENT, 1)
+    def _refill_due(self) -> Iterator[Aim]:
+        aim = Aim(len(self._roughness) - 1, CONTENT, 1)
         if self._target_kwh is None:
             return
         tolerance_kwh = self._roughness[-1] * self._spare_kwh
@@ -292,12 +251,12 @@ class LinePackPlanes(CuttingPlanes):
             if self._lack_weight > _NEGLIGIBLE:
                 yield aim
 
-    def _fuel_due(self, solved: Solved, taken_kw: Array) -> Iterator[_Aim]:
+    def _fuel_due(self, solved: Solved, taken_kw: Array) -> Iterator[Aim]:
         """Tangents bound the fuel from below. Where burning more would pay, one pins it both ways."""
         trajectory, may_remove = self._trajectory, self._solves <= _FREE_ROUNDS
         drawn_kw = np.abs(trajectory.controls[:, : self.network.powers]).sum(axis=1)
         for index, planned_kw in enumerate(taken_kw.tolist()):
-            aim, step = _Aim(index * trajectory.rows_a_step, FUEL, 1), self._window.start + index
+            aim, step = Aim(index * trajectory.rows_a_step, FUEL, 1), self._window.start + index
             fuel_kw = self._value(aim)
             tolerance_kw = _FUEL_SHARE * (drawn_kw[index] + fuel_kw) * max(self._roughness[aim.row], 1) + 1e-6
             if abs(fuel_kw - planned_kw) <= tolerance_kw:
@@ -316,7 +275,7 @@ class LinePackPlanes(CuttingPlanes):
                     self._keep(self._tangent(aim, 0.0))
                 yield aim._replace(side=side)
 
-    def _linearise(self, aims: list[_Aim]) -> None:
+    def _linearise(self, aims: list[Aim]) -> None:
         trajectory, powers = self._trajectory, self.network.powers
         terms = [(at, *term) for at, aim in enumerate(aims) for term in self._terms(aim)]
         owners, rows, outputs, shares = zip(*terms, strict=True)
@@ -342,7 +301,7 @@ class LinePackPlanes(CuttingPlanes):
             tangent.holds_target = aim.output == CONTENT and not self._starts_fuller()
             self._keep(tangent)
 
-    def _margin(self, aim: _Aim) -> float:
+    def _margin(self, aim: Aim) -> float:
         if aim.output == FUEL or self._solves <= _FREE_ROUNDS:
             return 0.0
         limit = self._limit(aim)
@@ -351,17 +310,17 @@ class LinePackPlanes(CuttingPlanes):
             aim.side * min(aim.side * (self._value(aim) - limit), least * 2 ** (self._solves - _FREE_ROUNDS))
         )
 
-    def _terms(self, aim: _Aim) -> list[tuple[int, int, float]]:
+    def _terms(self, aim: Aim) -> list[tuple[int, int, float]]:
         """What it is the sum of: the trajectory's rows and outputs, each with a factor."""
         if aim.output == CONTENT:
             return [(aim.row, CONTENT, -1.0), *[(0, CONTENT, 1.0)] * self._starts_fuller()]
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return [(aim.row + later, aim.output, 1 / rows) for later in range(rows)]
 
-    def _tangent(self, aim: _Aim, offset: float, scale: float = 1.0) -> _LaggedTangent:
+    def _tangent(self, aim: Aim, offset: float, scale: float = 1.0) -> LaggedTangent:
         output = self._metered if aim.output == FUEL else self._trajectory.limits.item(aim.output)
-        return _LaggedTangent(output, aim.side, np.zeros(0, dtype=int), np.zeros(0), offset, scale, aim=aim)
+        return LaggedTangent(output, aim.side, np.zeros(0, dtype=int), np.zeros(0), offset, scale, aim=aim)
 
-    def _keep(self, tangent: _LaggedTangent) -> None:
+    def _keep(self, tangent: LaggedTangent) -> None:
         step = self._window.start + tangent.aim.row // self._trajectory.rows_a_step
         (self._refills if tangent.aim.output == CONTENT else self.tangents).add(step, tangent)
