@@ -50,6 +50,8 @@ from .studies.comparison import compare as compare
 from .studies.design.structure import Design as Design
 from .studies.design.structure import design as design
 from .studies.design.structure import rank_structures as rank_structures
+from .studies.hosting.result import Hosting as Hosting
+from .studies.hosting.study import hosting as hosting
 from .studies.risk.cost_distribution import monte_carlo as monte_carlo
 from .studies.risk.cost_distribution import two_point_estimate as two_point_estimate
 from .studies.risk.information import value_of_information as value_of_information

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from hub_mosaik.cli import compare, jobs, results, risk, scenarios, series, studies, sweep
+from hub_mosaik.cli import compare, hosting, jobs, results, risk, scenarios, series, studies, sweep
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -16,6 +16,7 @@ for _command in (
     studies.design,
     studies.bills,
     sweep.sweep,
+    hosting.hosting,
     compare.compare,
     results.report,
     results.export,

@@ -29,6 +29,19 @@ _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:\s*(\d+)\s*")
 _SHOWN = ("cost.total", "emissions.cost", "unserved_kwh", "not_checked", "on_front")
 
+Resumable = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Runs that are there already are not repeated.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="Local processes; by default one a core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")]
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise RefusedError("--workers counts local processes, and cannot go with --scheduler")
+
 
 def sweep(
     scenario: ScenarioArgument,
@@ -44,23 +57,18 @@ def sweep(
     front: Annotated[
         int | None, typer.Option(min=2, metavar="N", help="Trace cost against emissions, in at most N runs.")
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Runs that are there already are not repeated.")
-    ] = None,
+    out: Resumable = None,
     assignments: Assignments = None,
     plan: Annotated[bool, typer.Option("--plan", help="Plan each, in place of the closed loop.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Local processes; by default one a core.")
-    ] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run a grid of settings or seeds, into one table."""
     with exit_on_error(BAD_INPUT):
         if bool(front) == bool(vary or seeds):
             raise RefusedError("give either --front, or --vary and --seeds")
-        if workers is not None and scheduler is not None:
-            raise RefusedError("--workers counts local processes, and cannot go with --scheduler")
+        check_workers(workers, scheduler)
         from hub_mosaik.studies.sweep.journal import RUNS, TABLE
         from hub_mosaik.studies.sweep.pareto_front import trace
         from hub_mosaik.studies.sweep.payload import Packer

@@ -5,7 +5,7 @@ It judges each step by what the hubs would do if left alone. So it has no memory
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from hub_mosaik.devices.parts.base import TOLERANCE, Device, Role
 from hub_mosaik.devices.parts.sheddable import SheddableLoad
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import GridState, Node
-from hub_mosaik.networks.limits import LimitCheck
+from hub_mosaik.networks.limits import TOLERANCES, LimitCheck
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.operator import Operator
 from hub_mosaik.values import Array
@@ -198,12 +198,13 @@ class OperatorRule:
             record.values |= {f"grid.operator.{hub}.{kind}_kw": kw for hub, kw in by_hub}
             record.values[f"grid.{kind}_kw"] = total_kw = float(sum(taken_kw))
             if total_kw:
-                detail = f"by the operator; without that, {next(self._causes(wanted))}"
-                record.events.append(Event(kind, "grid", total_kw, "kW", detail))
+                place, cause = self._cause(wanted)
+                detail = f"by the operator; without that, {cause}"
+                record.events.append(Event(kind, place, total_kw, "kW", detail))
         return record
 
-    def _causes(self, wanted: Array) -> Iterator[str]:
-        """The worst first."""
-        for event in sorted(self._check.violations(wanted), key=lambda event: -event.amount):
-            yield f"at {event.place} {event.detail}"
-        yield "the power flow has no solution"
+    def _cause(self, wanted: Array) -> tuple[str, str]:
+        """Where a limit would have been broken worst, and how."""
+        broken = self._check.violations(wanted)
+        worst = max(broken, key=lambda event: event.amount / TOLERANCES[event.kind][1], default=None)
+        return ("grid", "the power flow has no solution") if worst is None else (worst.place, worst.detail)

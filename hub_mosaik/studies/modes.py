@@ -20,8 +20,8 @@ def check_mode(mode: str) -> None:
         raise ValueError(f"`mode` is 'run' or 'plan', not {mode!r}")
 
 
-def operate(case: Case, mode: Mode, folder: Path, *, resumable: bool = False) -> None:
-    if mode == "plan":
+def operate(case: Case, mode: Mode, folder: Path, *, resumable: bool = False, dispatch: bool = True) -> None:
+    if mode == "plan" and dispatch:
         plan_to_folder(case, folder, overwrite=True)
     else:
-        run_to_folder(case, folder, overwrite=True, resumable=resumable)
+        run_to_folder(case, folder, overwrite=True, resumable=resumable, dispatch=dispatch)

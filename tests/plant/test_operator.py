@@ -70,7 +70,7 @@ def test_it_dims_in_the_same_step_no_further_than_needed_and_only_behind_the_lim
     (warning,) = results.summary["warnings"]
     assert (warning["kind"], warning["steps"]) == ("dimmed", 2)
     assert warning["energy_kwh"] == pytest.approx(4 * (11 - level_kw), abs=5e-3)
-    assert "grid.line.0" in warning["detail"]
+    assert warning["place"] == "grid.line.0"
     assert_balanced(results)
 
 

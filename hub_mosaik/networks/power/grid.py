@@ -14,8 +14,7 @@ from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.networks.power.controllers import check_models, controlled_cells, shift_series
 from hub_mosaik.networks.power.coverage import is_ac
 from hub_mosaik.networks.power.inline import GridBus, GridLine, build_inline
-from hub_mosaik.networks.power.sources import Net, build_network, from_simbench, read_file
-from hub_mosaik.networks.vetting import load_json
+from hub_mosaik.networks.power.sources import Net, build_network, from_json, from_simbench, read_file
 from hub_mosaik.spec import FilePath, Mistakes, Name, NonNegative, Positive, Spec
 from hub_mosaik.values import Power, Price
 
@@ -123,7 +122,7 @@ class Grid(Spec):
         elif self.simbench is not None:
             net = from_simbench(self.simbench)
         else:
-            net = load_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
+            net = from_json(self.net, "net") if isinstance(self.net, str) else copy.deepcopy(self.net)
         _check(net)
         if self.without_loads:
             _drop_loads(net, self.without_loads)

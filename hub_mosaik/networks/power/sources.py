@@ -7,6 +7,7 @@ import inspect
 import io
 import random
 import re
+import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -63,7 +64,11 @@ def read_file(path: Path) -> Net:
         raise InputError(
             f"{path.name} is a pickle, which can run code; save the grid with pandapower.to_json"
         )
-    return copy.deepcopy(_from_json(decode(data, path.name)[0], path.name))
+    return from_json(decode(data, path.name)[0], path.name)
+
+
+def from_json(text: str, name: str) -> Net:
+    return copy.deepcopy(_from_json(text, name))
 
 
 @lru_cache(maxsize=1)
@@ -104,4 +109,6 @@ def _by_code(code: str) -> Net:
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"unknown SimBench code '{code}'{hint(code, codes)}")
-    return simbench.get_simbench_net(code)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # about its own use of pandas
+        return simbench.get_simbench_net(code)

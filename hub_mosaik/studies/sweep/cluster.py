@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from hub_mosaik.errors import RefusedError, RunError
-from hub_mosaik.studies.sweep.payload import Job, Payload
-from hub_mosaik.studies.sweep.worker import Row, failed, work
+from hub_mosaik.studies.sweep.payload import Job, Payload, Row
+from hub_mosaik.studies.sweep.worker import failed, work
 
 _MOST_SUBMITTED = 5000
 

@@ -9,8 +9,7 @@ from pathlib import Path
 
 from hub_mosaik.errors import RefusedError, ResultsError
 from hub_mosaik.results.files import read_json, write_json
-from hub_mosaik.studies.sweep.payload import Job, Payload, digest
-from hub_mosaik.studies.sweep.worker import Row
+from hub_mosaik.studies.sweep.payload import Job, Payload, Row, digest
 
 HEAD, RUNS, TABLE = "sweep.json", "runs.jsonl", "table.csv"
 
@@ -21,9 +20,12 @@ class Journal:
     def __init__(self, folder: Path | None, payload: Payload, *, overwrite: bool) -> None:
         self._folder = folder
         self.rows: dict[str, Row] = {}
+        purpose = payload.purpose
+        self._outputs = TABLE, *(purpose.outputs if purpose else ())
         self._inputs = {
             "hub-mosaik's version": payload.version,
             "the mode": payload.mode,
+            **({"the kind of study": purpose.name} if purpose else {}),
             **{key: digest(value) for key, value in payload.data.items()},
         }
         self._files: dict[str, str] = {}
@@ -32,7 +34,7 @@ class Journal:
         if folder is None or overwrite:
             return
         if not (folder / HEAD).exists():
-            if taken := [name for name in (RUNS, TABLE) if (folder / name).exists()]:
+            if taken := [name for name in (RUNS, *self._outputs) if (folder / name).exists()]:
                 raise RefusedError(f"{folder} holds a {taken[0]} but no {HEAD}; choose another folder")
             return
         try:
@@ -77,9 +79,12 @@ class Journal:
         if (folder := self._folder) is None:
             return
         files = {name: content for content, name in job.files.values()}
-        entry = {"id": job.id, "settings": job.settings, "files": files, "row": row}
+        entry: Row = {"id": job.id, "settings": job.settings, "files": files, "row": row}
+        if not job.dispatch:
+            entry["dispatch"] = False
         try:
-            (folder / TABLE).unlink(missing_ok=True)  # it would look whole while it is not
+            for name in self._outputs:  # they would look whole while they are not
+                (folder / name).unlink(missing_ok=True)
             if not self._has_head:  # only now, so that a sweep that cannot start loses nothing
                 (folder / RUNS).unlink(missing_ok=True)
                 write_json(folder, HEAD, {"inputs": self._inputs}, durable=True)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import json
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import ValidationError
 
@@ -27,6 +27,18 @@ from hub_mosaik.spec import Spec
 from hub_mosaik.studies.modes import Mode, check_mode
 from hub_mosaik.textfile import read_bytes
 
+Row: TypeAlias = dict[str, Any]
+
+
+class Purpose(NamedTuple):
+    """For a study that keeps other things of a run than a sweep does."""
+
+    name: str
+    measure: Callable[[Case, Path], Row]
+    """From a run's case and results folder. Workers import it by its name."""
+    outputs: tuple[str, ...]
+    """The files that the study makes of the rows, besides the table."""
+
 
 @dataclass(frozen=True)
 class Payload:
@@ -37,6 +49,7 @@ class Payload:
     version: str
     files: dict[str, bytes] = field(default_factory=dict)
     """By digest."""
+    purpose: Purpose | None = None
 
 
 @dataclass(frozen=True)
@@ -46,10 +59,12 @@ class Job:
     """For each key that names a file, the digest of its content and its path from the scenario."""
     problems: tuple[Problem, ...] = ()
     """Why it cannot be run."""
+    dispatch: bool = True
 
     @property
     def id(self) -> str:
-        return digest(dict(sorted(self.settings.items())))
+        settings = dict(sorted(self.settings.items()))
+        return digest(settings if self.dispatch else ["no dispatcher", settings])
 
 
 def digest(data: object) -> str:
@@ -74,6 +89,7 @@ class Packer:
         mode: Mode,
         assignments: Sequence[str] | None = None,
         varied: Collection[str] = (),
+        purpose: Purpose | None = None,
     ) -> None:
         """A command gives its `assignments`, and tells the `doubts` itself."""
         check_mode(mode)
@@ -83,24 +99,25 @@ class Packer:
             for doubt in self.doubts:
                 warnings.warn(str(doubt), stacklevel=3)
         if isinstance(source, Scenario | Mapping | Case):
-            document = Document(to_data(self.case))
+            document = Document(to_data(self.case, expanded=False))
         else:  # as it is written, so that keys mean what they do to --set
             document = open_document(source, assignments or ())
         data = {key: value for key, value in document.data.items() if key in Scenario.model_fields}
-        self.payload = Payload(data, mode, version("hub-mosaik"))
+        self.payload = Payload(data, mode, version("hub-mosaik"), purpose=purpose)
         self._folder = document.folder
         self._digests: dict[Path, str] = {}
 
-    def job(self, settings: dict[str, Any]) -> Job:
+    def job(self, settings: dict[str, Any], *, dispatch: bool = True) -> Job:
         try:
             data = with_settings(self.payload.data, settings)
             scenario = Scenario.model_validate(data, context={"folder": self._folder})
-            return Job(settings, {key: self._pack(key, path) for key, path in _paths(scenario)})
+            files = {key: self._pack(key, path) for key, path in _paths(scenario)}
+            return Job(settings, files, dispatch=dispatch)
         except ValidationError as error:
             problems = [Problem(entry["loc"], entry["msg"]) for entry in error.errors()]
         except ScenarioError as error:
             problems = [Problem(problem.key, problem.message) for problem in error.problems]
-        return Job(settings, {}, tuple(problems))
+        return Job(settings, {}, tuple(problems), dispatch)
 
     def _pack(self, key: KeyPath, path: Path) -> tuple[str, str]:
         if path not in self._digests:

@@ -14,8 +14,8 @@ from threading import Thread
 from typing import Any
 
 from hub_mosaik.errors import RunError
-from hub_mosaik.studies.sweep.payload import Job, Payload
-from hub_mosaik.studies.sweep.worker import Row, failed, work
+from hub_mosaik.studies.sweep.payload import Job, Payload, Row
+from hub_mosaik.studies.sweep.worker import failed, work
 
 _TRIES = 2
 
@@ -71,7 +71,7 @@ class Pool:
                 pipe.recv()
                 pipe.send(self._payload)
             except (EOFError, OSError):
-                advice = 'a script must call sweep under `if __name__ == "__main__":`, or with workers=0'
+                advice = 'a script must start its study under `if __name__ == "__main__":`, or with workers=0'
                 raise RunError(f"a worker process ended as it started; {advice}") from None
         self._idle += new
 

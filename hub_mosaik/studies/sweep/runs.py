@@ -23,7 +23,7 @@ from hub_mosaik.spec import format_duration
 from hub_mosaik.studies.modes import Mode, Progress
 from hub_mosaik.studies.sweep.cluster import Cluster
 from hub_mosaik.studies.sweep.journal import TABLE, Journal
-from hub_mosaik.studies.sweep.payload import Packer
+from hub_mosaik.studies.sweep.payload import Job, Packer, Row
 from hub_mosaik.studies.sweep.pool import Pool
 from hub_mosaik.studies.sweep.worker import failed
 
@@ -93,6 +93,10 @@ class Sweep:
 
     def table(self, points: Sequence[dict[str, Any]]) -> pd.DataFrame:
         jobs = [self.packer.job(settings) for settings in points]
+        rows = zip(points, self.rows(jobs), strict=True)
+        return pd.DataFrame([{**_cells(settings), **row} for settings, row in rows])
+
+    def rows(self, jobs: Sequence[Job]) -> list[Row]:
         if all(job.problems for job in jobs):  # a misspelt key, most likely
             raise ScenarioError(jobs[0].problems)
         left = self._journal.pending(jobs)
@@ -107,7 +111,7 @@ class Sweep:
         for done, (job, row) in enumerate(rows, self.asked - len(left) + 1):
             self._journal.add(job, row)
             self.progress(done, self.asked)
-        return pd.DataFrame([{**_cells(job.settings), **self._journal.rows[job.id]} for job in jobs])
+        return [self._journal.rows[job.id] for job in jobs]
 
     def save(self, table: pd.DataFrame) -> pd.DataFrame:
         if self._folder is not None:

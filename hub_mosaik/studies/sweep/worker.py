@@ -8,16 +8,14 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Lock
-from typing import Any, TypeAlias
 
 from hub_mosaik.errors import HubMosaikError, RunError
 from hub_mosaik.results.files import read_summary
 from hub_mosaik.results.text import count_not_checked, flattened
+from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import load_case, runnable_case
 from hub_mosaik.studies.modes import operate
-from hub_mosaik.studies.sweep.payload import Job, Payload, unpack
-
-Row: TypeAlias = dict[str, Any]
+from hub_mosaik.studies.sweep.payload import Job, Payload, Row, unpack
 
 _NO_OUTCOMES = ("format", "time", "steps_recorded", "parts", "seed", "confidence")
 # Grids are built from the global random state, and threads would gain nothing under the GIL.
@@ -35,12 +33,17 @@ def work(payload: Payload, job: Job) -> Row:
     with _ONE_AT_A_TIME, TemporaryDirectory(prefix="hub-mosaik-") as name:
         try:
             case, out = runnable_case(load_case(unpack(payload, job, Path(name)))), Path(name, "results")
-            operate(case, payload.mode, out)
-            summary = read_summary(out)
+            operate(case, payload.mode, out, dispatch=job.dispatch)
+            measure = _numbers if payload.purpose is None else payload.purpose.measure
+            return {"status": "complete", "error": "", **measure(case, out)}
         except Exception as error:
             text = str(error) if isinstance(error, HubMosaikError) else f"{type(error).__name__}: {error}"
             return failed(re.sub(rf"{re.escape(name + os.sep)}\w+{re.escape(os.sep)}", "", text))
+
+
+def _numbers(_: Case, folder: Path) -> Row:
+    summary = read_summary(folder)
     outcomes = {key: value for key, value in summary.items() if key not in _NO_OUTCOMES}
     numbers = {key: value for key, value in flattened(outcomes) if isinstance(value, int | float)}
     counts = {"not_checked": count_not_checked(summary), "warnings": len(summary["warnings"])}
-    return {"status": "complete", "error": "", **numbers, **counts}
+    return numbers | counts
