@@ -72,8 +72,8 @@ def main():
     print(
         f"the best of {len(constants)} constants is {best_c:g} °C; choosing saves {100 * saved / least:.1f} %"
     )
-    assert keeps_limits(chosen)
-    assert saved > 0
+    if saved <= 0 or not keeps_limits(chosen):
+        raise SystemExit("choosing breaks a limit, or does not pay")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ _LATER_TRUST_K, _LATER_SEARCHES = 3.0, 1
 """For a window that goes on from the last one's plan, and whose steps later windows will improve again."""
 _SETTLING_REVISIONS = 12
 """After the search for a cheaper plan, so many more may go to making it agree with the plant."""
-_HOLDING_ERROR = 0.01
+_HOLDING_ERROR, _ROUNDING, _EXACT_REVISIONS = 0.01, 1e-11, 4
 _WORTH_A_WARNING = 0.02
 _NUDGE_K = 0.01
 
@@ -61,7 +61,8 @@ class HeatLinearisation(Refiner):
         heat, afresh = self._heat, 3 * self._followed_steps > self._horizon
         self._horizon = self._horizon or window.length
         heat.trusted_kw, heat.expected.is_held = math.inf, False
-        self._revisions, self._searches, self._objective = 0, 0, math.inf
+        self._revisions = self._searches = self._held_from = 0
+        self._objective = math.inf
         self._moved_k = np.zeros(window.length)
         if heat.choice:
             heat.choice.trusted_k = WIDEST_TRUST_K if afresh else _LATER_TRUST_K
@@ -85,8 +86,8 @@ class HeatLinearisation(Refiner):
             for field in self._formulation.fields.values():
                 field.trust_anew()
         elif choice and not heat.expected.is_held and not self._breach and self._error <= _HOLDING_ERROR:
-            choice.trusted_k, heat.expected.is_held = 0.0, True
-        elif self._breach or self._error > self._effort.error:
+            choice.trusted_k, heat.expected.is_held, self._held_from = 0.0, True, self._revisions
+        elif self._breach or self._error > self._allowed_error:
             if choice:
                 choice.trusted_k = _SHRINK * np.minimum(choice.trusted_k, np.abs(moved_k).max())
             if self._revisions:
@@ -96,6 +97,12 @@ class HeatLinearisation(Refiner):
             return False
         self._revisions, self._objective, self._moved_k = self._revisions + 1, point.objective, moved_k
         return True
+
+    @property
+    def _allowed_error(self) -> float:
+        """With the demands given, a plan can be exact. Any lack, however small, may start a machine."""
+        exact = not self._heat.moves_kw and self._revisions <= self._held_from + _EXACT_REVISIONS
+        return _ROUNDING if exact else self._effort.error
 
     def _check(self, solved: Solved, planned: Operation, moved_k: Array) -> None:
         """Run the plan through the plant's model, and expect that from now on."""
@@ -127,7 +134,7 @@ class HeatLinearisation(Refiner):
         for zone, substeps, known_k in heat.choice.too_cold_k if heat.choice else ():
             if (outcome.spare_k(zone, substeps) + 1.1 * solved.read(known_k) < MARGIN_K * kept).any():
                 return True
-        most = np.outer(1 - FLOW_MARGIN * kept, heat.layout.max_kg_per_s)
+        most = np.outer(1 - FLOW_MARGIN * kept, heat.most_kg_per_s)
         flows = np.abs(outcome.trajectory.largest_kg_per_s) - most
         near = [
             pipe

@@ -22,7 +22,8 @@ from hub_mosaik.scenario.heat import CaseHeat
 from hub_mosaik.values import Array, Varying
 
 _MOST_ZONES, _MOST_LAGS = 12, 48
-_SLOWEST_M_PER_S = 0.1
+_SLOWEST_M_PER_S, _LONGEST_WAY_S = 0.02, 86_400
+"""As a mean over a water's way, on which it may stand for a night."""
 _DRIFT_K = 0.05
 
 
@@ -76,7 +77,7 @@ class Expectation:
         if len(nodes := np.unique(self.nodes[~self.at_sole_source])):
             self.zones = np.array_split(nodes[way_m[nodes].argsort()], min(len(nodes), _MOST_ZONES))
         way_s = way_m.max() / _SLOWEST_M_PER_S * (1 if layout.spec.delta_k is None else 2)
-        self.lags = min(int(way_s // self._step_s) + 2, _MOST_LAGS, steps)
+        self.lags = min(int(min(way_s, _LONGEST_WAY_S) // self._step_s) + 2, _MOST_LAGS, steps)
 
     def of(self, read: Callable[..., Any], *arguments: object) -> Signal:
         """Something that is read from a window's `HeatSlopes`."""

@@ -18,6 +18,8 @@ from hub_mosaik.values import Varying
 
 FLOW_MARGIN = 0.005
 """The share of a flow limit that a plan leaves free, for the error of its slopes."""
+_SHARING_MARGIN = 0.005
+"""Further, with several sources, whose shares the plant finds only so closely."""
 _USUAL_KJ_PER_KG = 125.0
 """Turns a flow beyond its limit into kW, for its penalty."""
 
@@ -38,6 +40,8 @@ class HeatModel:
         self.hubs, self.pump_hub = list(heat.hubs), heat.spec.pump_hub
         self.sources = [hub for hub, node in heat.hubs.items() if heat.layout.is_source[node]]
         self.expected = Expectation(case, heat, forecast, fine=fine)
+        shared = len({heat.hubs[hub] for hub in self.sources}) > 1
+        self.most_kg_per_s = heat.layout.max_kg_per_s * (1 - _SHARING_MARGIN * shared)
         program.owner, range_c = "heat_network", heat.spec.supply_range_c
         self.choice = None if range_c is None else SupplyChoice(program, self.expected, range_c)
         self.supply_c = self.choice.supply_c if self.choice else total([self.expected.supply_c])
@@ -107,7 +111,7 @@ class HeatModel:
             program.penalise(above_kw + below_kw, penalty)
             self.too_fast_kg_per_s[pipe] = (above_kw + below_kw) / _USUAL_KJ_PER_KG
             flow = self._moved(slopes, row, passes=passes[pipe]) + entry(flows, pipe)
-            most = (1 - FLOW_MARGIN * expected.margin_share) * layout.max_kg_per_s.item(pipe)
+            most = (1 - FLOW_MARGIN * expected.margin_share) * self.most_kg_per_s.item(pipe)
             program.require((flow + (below_kw - above_kw) / _USUAL_KJ_PER_KG).between(-most, most))
 
     def _declare_pumps(self) -> None:

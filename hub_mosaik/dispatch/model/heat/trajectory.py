@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hub_mosaik.devices.parts.base import TOLERANCE
-from hub_mosaik.networks.heat.heat_flow import HeatFlow
+from hub_mosaik.networks.heat.heat_flow import HeatFlow, HeatStep
 from hub_mosaik.networks.heat.state import HeatState
 from hub_mosaik.networks.heat.valves import Conditions
 from hub_mosaik.values import Array
+
+_MOST_TURNS, _AGREEMENT = 4, 2e-4
 
 
 class Operation(NamedTuple):
@@ -24,7 +26,7 @@ class Operation(NamedTuple):
 
     def is_like(self, other: Operation) -> bool:
         return all(
-            np.abs(ours - theirs).max(initial=0.0) < 1e-6 for ours, theirs in zip(self, other, strict=True)
+            np.abs(ours - theirs).max(initial=0.0) < 1e-9 for ours, theirs in zip(self, other, strict=True)
         )
 
 
@@ -34,7 +36,7 @@ class HeatTrajectory(NamedTuple):
     operation: Operation
     demand_kw: Array
     shares: Array
-    """Of the sources' flow."""
+    """Of the sources' heat."""
     draw_kg_per_s: Array
     """Negative at a source."""
     supply_c: Array
@@ -67,10 +69,10 @@ def roll_forward(
     shares[idle, [*nodes[layout.is_source[nodes]], layout.is_source.argmax()][0]] = 1.0
     demand_kw[shares > 0] = 0.0
     shares /= shares.sum(axis=1, keepdims=True)
-    steps = []
+    steps: list[HeatStep] = []
     for now, demand, share in zip(conditions, demand_kw, shares, strict=True):
-        for _ in range(plant_steps * substeps):
-            steps.append(flow.step(state, now, demand, share))
+        for _ in range(plant_steps):
+            steps += _shared_out(flow, state, now, demand, share, substeps)
             state = steps[-1].state
 
     def found(name: str) -> Array:
@@ -89,3 +91,21 @@ def roll_forward(
         found("fed_kw").mean(axis=1).sum(axis=1) - demand_kw.sum(axis=1),
         found("content_kwh")[:, -1],
     )
+
+
+def _shared_out(
+    flow: HeatFlow, state: HeatState, now: Conditions, demand_kw: Array, heat_shares: Array, substeps: int
+) -> list[HeatStep]:
+    """One step of the plant. A source whose return is colder gives its share of the heat with less flow."""
+    flow_shares = heat_shares
+    for _ in range(_MOST_TURNS):
+        steps = [flow.step(state, now, demand_kw, flow_shares)]
+        while len(steps) < substeps:
+            steps.append(flow.step(steps[-1].state, now, demand_kw, flow_shares))
+        if heat_shares.max() == 1:
+            break
+        lift_k = np.maximum(now.supply_c - np.mean([step.return_c for step in steps], axis=0), 1.0)
+        before, flow_shares = flow_shares, heat_shares / lift_k / (heat_shares / lift_k).sum()
+        if np.abs(flow_shares - before).max() <= _AGREEMENT:
+            break
+    return steps
