@@ -192,10 +192,8 @@ def _card(label: str, value: str, notes: Iterable[str], tone: str = "") -> str:
 
 
 def _unbroken(text: str) -> str:
-    """A time, and a number with its unit, stay on one line."""
-    return re.sub(
-        r"\d{4}-\d\d-\d\d \d\d:\d\d|[\d,.]+ (%|°C|pu|bar|[kMG]Wh?)", r"<span class='whole'>\g<0></span>", text
-    )
+    """A time, and an extreme with its unit, stay on one line."""
+    return re.sub(r"\d{4}-\d\d-\d\d \d\d:\d\d|[\d,.]+ (°C|pu|bar)", r"<span class='whole'>\g<0></span>", text)
 
 
 def _cost(run: NamedResults, reference: NamedResults, *, limits: bool) -> tuple[str, str]:
