@@ -2,6 +2,9 @@
 
 import json
 import math
+import re
+import shutil
+from pathlib import Path
 
 import pandapower
 import pandas as pd
@@ -280,3 +283,16 @@ def test_the_page_draws_each_regimes_curve(cars, browser):
     page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
     context.close()
     assert trouble == []
+
+
+def test_the_tutorials_village_is_short_and_reads_a_download_as_it_comes(shared, in_tmp):
+    pytest.importorskip("simbench")
+    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
+    text = re.search(r"```yaml\n(# village.yaml.*?)```", page, re.DOTALL)[1]
+    assert len(text.splitlines()) < 30
+    Path("village.yaml").write_text(text)
+    shutil.copy(shared / "data/downloads/smard_2024_hourly.csv", "prices.csv")
+    case = load_case("village.yaml")
+    assert (len(case.homes["home"]), case.doubts) == (13, [])
+    prices = pd.read_csv(shared / "data/series/price_DE_2024.csv").iloc[24:744, -1]
+    assert case.inputs.array(case.scenario.series["spot"]) == pytest.approx(prices.to_numpy() / 1000)

@@ -93,7 +93,7 @@ def _peaks(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[Any]]]:
 
 def _losses_by_hub(case: Case, reader: Reader) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = {key: {} for key in Service._fields}
-    weights = {}
+    weights: dict[str, tuple[str, str, float]] = {}
     for column in reader.columns:
         match column.split("."):
             case [hub, "unserved", _] if hub in case.scenario.hubs:
@@ -101,9 +101,9 @@ def _losses_by_hub(case: Case, reader: Reader) -> dict[str, dict[str, float]]:
             case [hub, _, "unserved_kwh" | "discomfort_kh" as key]:
                 weights[column] = key, hub, 1.0
     for rows in reader.parts(list(weights)):
-        for (key, hub, weight), total in zip(weights.values(), rows.sum().tolist(), strict=True):
+        for (loss, hub, weight), total in zip(weights.values(), rows.sum().tolist(), strict=True):
             if total:
-                found[key][hub] = found[key].get(hub, 0.0) + weight * total
+                found[loss][hub] = found[loss].get(hub, 0.0) + weight * total
     return found
 
 

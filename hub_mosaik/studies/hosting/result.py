@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import median_low
 
 import pandas as pd
 
@@ -42,10 +43,10 @@ def summed_up(curve: pd.DataFrame, weeks: pd.DataFrame) -> Hosting:
         found.append(rows.get(within, nothing) | stop | {"next_share": beyond and rows[beyond]["share"]})
     columns = ["regime", "placement", "seed", "share", "homes", "next_share", *LIMIT, *FIGURES]
     placements = pd.DataFrame(found, columns=columns).astype({"next_share": float})
-    by_regime = placements.sort_values("share", kind="stable").groupby("regime")
-    # Of an even number the lower, so that all its figures are those of real runs.
-    medians = {regime: rows.iloc[(len(rows) - 1) // 2] for regime, rows in by_regime}
-    capacity = pd.DataFrame([medians[regime] for regime in curve["regime"].unique()]).set_index("regime")
+    by_regime = placements.groupby("regime", sort=False)
+    # Of an even number the lower, so that its figures are those of real runs; of equal ones the first.
+    medians = [rows[rows["share"] == median_low(rows["share"])].iloc[0] for _, rows in by_regime]
+    capacity = pd.DataFrame(medians).set_index("regime")
     capacity.insert(3, "min_share", by_regime["share"].min())
     capacity.insert(4, "max_share", by_regime["share"].max())
     return Hosting(capacity, placements, curve, weeks)

@@ -48,7 +48,8 @@ def given_weeks(case: Case, starts: Iterable[str | date], days: int) -> list[Wee
             first = case.scenario.time.utc(parse_moment(start) + _NOON * (":" not in str(start)))
         except ValueError as error:
             raise ScenarioError([Problem(("weeks",), str(error))]) from None
-        weeks.append(Week(*(timeline.format(at.timestamp()) for at in (first, first + length)), "chosen"))
+        begin, end = (timeline.format(at.timestamp()) for at in (first, first + length))
+        weeks.append(Week(begin, end, "chosen"))
     # A week with a clock change may have an hour more.
     if not weeks and timeline.steps * timeline.step <= length + timedelta(hours=1):
         return [Week(timeline.label(0), timeline.label(timeline.steps), "the scenario's period")]
