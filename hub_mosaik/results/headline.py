@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from hub_mosaik.networks.limits import TOLERANCES
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.values import Array
 
+Bounds: TypeAlias = tuple[float | None, float | None]
 HEAT = "heat_network"
+_NEAR_TOLERANCES = 5
+"""A value so near its limit has reached it."""
 _SLACK = "grid.slack_kw"
 
 
@@ -41,6 +45,12 @@ EXTREMES = {
 }
 _ENERGIES = {"dimmed_kwh": "grid.dimmed_kw", "capped_kwh": "grid.capped_kw"}
 _HEAT_ENERGIES = {"heat_fed_kwh": "fed_kw", "heat_loss_kwh": "loss_kw", "pump_kwh": "pump_kw"}
+
+
+def bounds_of(system: Mapping[str, Any], column: str) -> Bounds:
+    """A least pressure of zero is no limit that anyone has set."""
+    low, high = system["limits"].get(column, (None, None))
+    return low or None, high or None
 
 
 def import_columns(system: Mapping[str, Any], columns: Iterable[str]) -> list[str]:
@@ -79,6 +89,10 @@ class Headline:
         self._watched = {
             key: [name for name in columns if name.startswith(start) and name.endswith(end)]
             for key, (start, end, *_) in EXTREMES.items()
+        }
+        self._limits = {
+            key: np.array([bounds_of(system, name)[EXTREMES[key].sign > 0] for name in own], dtype=float)
+            for key, own in self._watched.items()
         }
         self._imports = import_columns(system, columns)
         recorded, hubs = set(columns), system["hubs"]
@@ -162,6 +176,11 @@ class Headline:
         if key not in self._figures or sign * value > sign * self._figures[key]:
             time = times[int(step)].tz_convert(self._timezone).isoformat(timespec="minutes")
             self._figures[key], self._at[key] = value, {"place": places[column], "time": time}
+            if key in self._limits and np.isfinite(limit := self._limits[key][column]):
+                beyond = sign * (value - limit) / TOLERANCES[EXTREMES[key].kind][1]
+                self._at[key]["limit"] = (
+                    "broken" if beyond > 1 else "reached" if beyond > -_NEAR_TOLERANCES else "kept"
+                )
 
     def to_json(self) -> dict[str, Any]:
         figures = dict(self._figures)

@@ -103,6 +103,7 @@ def _verdict(summary: Mapping[str, Any]) -> Iterator[Stated]:
     """None for a run with no network."""
     figures, broken = summary.get("headline", {}), violated(summary)
     unchecked = not_checked(summary.get("not_checked", {})).values()
+    extremes = summary.get("headline_at", {}).values()
     if broken or unchecked:
         yield Stated(
             VERDICT, "broken" if broken else "not checked", "; ".join(filter(None, [broken, *unchecked]))
@@ -111,7 +112,9 @@ def _verdict(summary: Mapping[str, Any]) -> Iterator[Stated]:
         yield Stated(VERDICT, "reached", "they held because the operator stepped in")
     elif summary.get("binding"):
         yield Stated(VERDICT, "reached", "they held because the dispatcher planned for them")
-    elif any("." in at["place"] for at in summary.get("headline_at", {}).values()):
+    elif reached := [at["place"] for at in extremes if at.get("limit") == "reached"]:
+        yield Stated(VERDICT, "reached", f"{place_name(reached[0])} stood at its limit")
+    elif any("." in at["place"] for at in extremes):
         yield Stated(VERDICT, "kept")
 
 

@@ -46,11 +46,30 @@ def test_extremes_are_those_of_runpp_wherever_the_parts_end(monkeypatch):
     expected |= {"renewable_kwh": 50, "curtailed_kwh": 0, "self_consumption": 0}
     assert results.summary["headline"] == pytest.approx(expected, rel=1e-5, abs=1e-9)
     at = results.summary["headline_at"]
-    assert at["max_loading_percent"] == {"place": "grid.line.0", "time": "2024-01-01T02:00+09:00"}
-    assert at["max_vm_pu"] == {"place": "grid.bus.2", "time": "2024-01-01T03:00+09:00"}
+    assert at["max_loading_percent"] == {
+        "place": "grid.line.0",
+        "time": "2024-01-01T02:00+09:00",
+        "limit": "broken",
+    }
+    assert at["max_vm_pu"] == {"place": "grid.bus.2", "time": "2024-01-01T03:00+09:00", "limit": "kept"}
     first, _, _, second, *_ = (" ".join(line.split()) for line in summary_lines(results.summary))
     assert first == "Network limits broken loading in 1 of 5 steps"
     assert second == f"Peak loading {expected['max_loading_percent']:.1f} % line 0, 2024-01-01 02:00"
+
+
+@pytest.mark.parametrize(
+    ("room_percent", "verdict"), [(0.2, "reached line 0 stood at its limit"), (1, "kept")]
+)
+def test_a_limit_can_be_reached_with_no_dispatcher(room_percent, verdict):
+    net = village()
+    pandapower.create_load(net, 2, 0.05)
+    pandapower.runpp(net, numba=False)
+    limits = {"max_loading_percent": float(net.res_line.loading_percent[0]) + room_percent}
+    scenario = one_hub(
+        {"load": demand(50)}, 1, price=1, hub={"bus": 2}, grid={"net": village(), "limits": limits}
+    )
+    first = summary_lines(hub_mosaik.run(scenario, dispatch=False).summary)[0]
+    assert " ".join(first.split()) == f"Network limits {verdict}"
 
 
 def test_a_limit_that_binds_is_not_called_kept():

@@ -8,10 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from hub_mosaik.results.headline import HEAT
+from hub_mosaik.results.headline import HEAT, Bounds, bounds_of
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Digest
-from hub_mosaik.results.report.network_panels import Bounds, bounds_of
 from hub_mosaik.results.report.placement import Places, placed
 from hub_mosaik.results.report.style import ALARM, INK, MUTED, Figure, layout, plain
 from hub_mosaik.results.text import place_name, scaled

@@ -5,25 +5,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
-from hub_mosaik.results.headline import HEAT, import_columns
+from hub_mosaik.results.headline import HEAT, Bounds, bounds_of, import_columns
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Series
 from hub_mosaik.results.report.style import BOUGHT, INK, LOST, MUTED, PALETTE, SOLD
 from hub_mosaik.results.report.traces import Panel, Trace, each_or_range, highest_and_lowest, like
 
-Bounds: TypeAlias = tuple[float | None, float | None]
 _MOST_GROUPS = 3
 _WAYS: Any = (("import", "max", 1, BOUGHT), ("export", "min", -1, SOLD))
 """A point that stands for several steps shows their peak."""
 _BY_PHASE: Any = (("highest", "max", "dashed"), ("lowest", "min", "steps"))
-
-
-def bounds_of(system: Mapping[str, Any], column: str) -> Bounds:
-    """A least pressure of zero is no limit that anyone has set."""
-    low, high = system["limits"].get(column, (None, None))
-    return low or None, high or None
 
 
 class NetworkPanels:

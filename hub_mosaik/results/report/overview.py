@@ -9,9 +9,8 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from hub_mosaik.networks.limits import TOLERANCES
-from hub_mosaik.results.headline import EXTREMES
+from hub_mosaik.results.headline import EXTREMES, bounds_of
 from hub_mosaik.results.reader import Reader
-from hub_mosaik.results.report.network_panels import bounds_of
 from hub_mosaik.results.text import (
     VERDICT,
     Stated,
@@ -162,25 +161,19 @@ def _table(runs: Sequence[NamedResults]) -> str:
     return f"<div class='scroll'><table><tr><td></td>{head}</tr>{body}</table></div>"
 
 
-def _limit(figure: Stated, reader: Reader) -> tuple[float, float] | None:
-    """That of the place which has the extreme, and by how many tolerances it is passed."""
+def _limit(figure: Stated, reader: Reader) -> float | None:
+    """That of the place which has the extreme."""
     if figure.key not in EXTREMES:
         return None
     extreme, place = EXTREMES[figure.key], reader.summary["headline_at"][figure.key]["place"]
-    limit = bounds_of(reader.system, place + extreme.end)[extreme.sign > 0]
-    if limit is None:
-        return None
-    return limit, extreme.sign * (reader.summary["headline"][figure.key] - limit) / TOLERANCES[extreme.kind][
-        1
-    ]
+    return bounds_of(reader.system, place + extreme.end)[extreme.sign > 0]
 
 
 def _tone(figure: Stated, reader: Reader) -> str:
     """`bad` for what is broken, and `tight` for what is at its limit."""
-    if figure.label == VERDICT:
-        return {"broken": "bad", "kept": ""}.get(figure.value, "tight")
-    if limit := _limit(figure, reader):
-        return "bad" if limit[1] > 1 else "tight" if limit[1] > -5 else ""
+    verdict = reader.summary["headline_at"].get(figure.key, {}).get("limit")
+    if verdict := figure.value if figure.label == VERDICT else verdict:
+        return {"broken": "bad", "kept": ""}.get(verdict, "tight")
     if figure.label.endswith(" violations") or figure.label.startswith("Unserved"):
         return "" if figure.value.startswith(("0 ", "0.00 ")) else "bad"
     return "tight" if figure.key in ("binding_steps", "dimmed_kwh", "capped_kwh") else ""
@@ -208,7 +201,7 @@ def _cards(run: NamedResults, reference: NamedResults) -> Iterator[str]:
     summary = run.reader.summary
     for figure in planner_figures(summary):
         limit = _limit(figure, run.reader)
-        allowed = f"limit {limit[0]:g} {figure.value.rpartition(' ')[2]}" if limit else ""
+        allowed = f"limit {limit:g} {figure.value.rpartition(' ')[2]}" if limit else ""
         wide = " wide" * (len(figure.note) > _LONG_NOTE)
         yield _card(figure.label, figure.value, [allowed, figure.note], _tone(figure, run.reader) + wide)
     cost, note = _cost(run, reference, limits=True)
