@@ -68,7 +68,6 @@ class HeatModel:
             if (surplus_kw[at].terms or self._settings.shed) and not expected.at_sole_source[at]:
                 self.moves_kw[at] = exchange_kw - entry(expected_kw, at)
                 keep_within(program, self.moves_kw[at], Signal(lambda _: self.trusted_kw))
-        declared = program.size
         if self.choice:
             self.taken_kw += self.choice.declare()
         program.require((total(exchange.values()) + self.taken_kw + self._give()).equals(0.0))
@@ -77,7 +76,6 @@ class HeatModel:
             self._limit_flows()
         if self.pump_hub is not None:
             self._declare_pumps()
-        program.share_since(declared)
 
     def _give(self) -> Expression:
         return self._program.last_resort() - self._program.last_resort()

@@ -26,7 +26,6 @@ class SupplyChoice:
         self._program, self._expected, self._highest_c = program, expected, range_c[1]
         lower, upper = (bound_c - expected.supply_c for bound_c in range_c)
         self._warmer_k = program.variable("warmer_k", lower=lower, upper=upper)
-        program.shared_variables.add(self._warmer_k.variable)
         self.supply_c = self._warmer_k + expected.supply_c
         self.trusted_k: Array | float = WIDEST_TRUST_K
         """How far it may depart, at no penalty."""
