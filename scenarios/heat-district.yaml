@@ -1,6 +1,7 @@
 # A heat network whose supply temperature is dispatched, with a borehole field, a CHP, a pit store and a CAES.
 #
 # Three winter days of about 600 homes. Every figure is assumed. See docs/heat-dispatch.md.
+# In summer its water would stand and cool: give `park` and `hill` a `bypass_kg_per_s` of 1.
 # For a constant supply temperature:  --set heat_network.supply_range_c=null --set heat_network.supply_c=80
 version: 1
 time: {start: "2025-01-20", end: "2025-01-23", step: 1h}

@@ -76,6 +76,7 @@ def test_a_steady_load_gets_the_coldest_water_that_serves_it():
     """Along the pipe, the lead over the ground falls by exp(−U · L / (c · flow))."""
     results = hub_mosaik.plan(district(100, initial_supply_c=62, steps=24))
     assert supply_c(results)[8:16].mean() == pytest.approx(10 + 48.1 * math.exp(0.6 / (100 / 18.1)), abs=0.2)
+    assert [entry["place"] for entry in results.summary["binding"]] == ["heat_network.node.street"]
 
 
 def test_hot_water_leaves_before_the_peak_that_needs_it():
@@ -83,6 +84,8 @@ def test_hot_water_leaves_before_the_peak_that_needs_it():
     assert is_sound(results)
     assert supply_c(results)[1] < 63 < 75 < supply_c(results)[4]
     assert results.series["heat_network.pipe.main.flow_kg_per_s"].max() == pytest.approx(5.5, rel=0.01)
+    binding = {entry["place"]: entry["limit"] for entry in results.summary["binding"]}
+    assert binding["heat_network.pipe.main"] == "upper mass flow limit"
 
 
 @BOTH

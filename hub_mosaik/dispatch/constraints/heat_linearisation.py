@@ -11,6 +11,7 @@ import numpy as np
 
 from hub_mosaik.algebra import Expression, Window, evaluate
 from hub_mosaik.devices.parts.base import TOLERANCE
+from hub_mosaik.dispatch.constraints.heat_prices import binding_limits
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.dispatch.model.heat.network import FLOW_MARGIN, HeatModel
@@ -56,6 +57,7 @@ class HeatLinearisation(Refiner):
         self._formulation, self._heat = formulation, heat
         self._followed_steps, self._effort = followed_steps, effort
         self._horizon, self._error, self._breach = 0, 0.0, False
+        self._binding: dict[int, list[Event]] = {}
 
     def begin(self, window: Window) -> None:
         heat, afresh = self._heat, 3 * self._followed_steps > self._horizon
@@ -74,6 +76,8 @@ class HeatLinearisation(Refiner):
         exchange_kw = np.array([*map(solved.read, heat.exchange.values())]).T
         planned = Operation(solved.read(heat.supply_c), exchange_kw)
         moved_k = planned.supply_c - before.supply_c
+        if not heat.expected.is_held:
+            self._binding = binding_limits(heat, solved)
         self._check(solved, planned, moved_k)
         if abs(self._objective - point.objective) <= self._effort.gain * point.money:
             self._searches = 0
@@ -131,25 +135,22 @@ class HeatLinearisation(Refiner):
     def _hides_breach(self, solved: Solved, outcome: HeatSlopes) -> bool:
         """Whether the plant would pass a limit by clearly more than the plan knows."""
         heat, kept = self._heat, KEPT_SHARE * evaluate(self._heat.expected.margin_share, solved.window)
-        for zone, substeps, known_k in heat.choice.too_cold_k if heat.choice else ():
+        for zone, substeps, _, known_k in heat.choice.least_temperatures if heat.choice else ():
             if (outcome.spare_k(zone, substeps) + 1.1 * solved.read(known_k) < MARGIN_K * kept).any():
                 return True
         most = np.outer(1 - FLOW_MARGIN * kept, heat.most_kg_per_s)
         flows = np.abs(outcome.trajectory.largest_kg_per_s) - most
-        near = [
-            pipe
-            for pipe in np.flatnonzero((flows > 0).any(axis=0)).tolist()
-            if pipe in heat.too_fast_kg_per_s
-        ]
-        return any((flows[:, pipe] > 1.1 * solved.read(heat.too_fast_kg_per_s[pipe])).any() for pipe in near)
+        near = [pipe for pipe in np.flatnonzero((flows > 0).any(axis=0)).tolist() if pipe in heat.flow_limits]
+        return any((flows[:, pipe] > 1.1 * solved.read(heat.flow_limits[pipe][1])).any() for pipe in near)
 
     def report(self, solved: Solved, step: int) -> Record:
-        if step or (self._error < _WORTH_A_WARNING and not self._breach):
-            return Record()
-        detail = (
-            "the plan's heat is this far from the network's" + ", and it may break a limit" * self._breach
-        )
-        return Record(events=[Event("unsettled", "heat_network", 100 * self._error, "%", detail)])
+        events = list(self._binding.get(step, ()))
+        if not step and (self._error >= _WORTH_A_WARNING or self._breach):
+            detail = (
+                "the plan's heat is this far from the network's" + ", and a limit may break" * self._breach
+            )
+            events.append(Event("unsettled", "heat_network", 100 * self._error, "%", detail))
+        return Record(events=events)
 
     def steer(self, solved: Solved, setpoints: Sequence[Setpoints]) -> None:
         if self._heat.choice:

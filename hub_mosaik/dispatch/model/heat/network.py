@@ -20,8 +20,8 @@ FLOW_MARGIN = 0.005
 """The share of a flow limit that a plan leaves free, for the error of its slopes."""
 _SHARING_MARGIN = 0.005
 """Further, with several sources, whose shares the plant finds only so closely."""
-_USUAL_KJ_PER_KG = 125.0
-"""Turns a flow beyond its limit into kW, for its penalty."""
+USUAL_KJ_PER_KG = 125.0
+"""Turns a flow beyond its limit into kW, for its penalty and its price."""
 
 
 class HeatModel:
@@ -53,8 +53,8 @@ class HeatModel:
         self.taken_kw = total([self.expected.of(lambda found: found.trajectory.taken_kw)])
         """What the pipes store and lose."""
         self.pump_kw: Expression | None = None
-        self.too_fast_kg_per_s: dict[int, Expression] = {}
-        """By pipe."""
+        self.flow_limits: dict[int, tuple[int, Expression]] = {}
+        """By pipe, its relation and the kg/s beyond it."""
 
     def follow(self, flow_kw: Expression) -> Expression:
         return self.choice.follow(flow_kw) if self.choice else flow_kw
@@ -107,10 +107,10 @@ class HeatModel:
         for row, pipe in enumerate(pipes.tolist()):
             above_kw, below_kw = program.variable("too_fast"), program.variable("too_fast_back")
             program.penalise(above_kw + below_kw, penalty)
-            self.too_fast_kg_per_s[pipe] = (above_kw + below_kw) / _USUAL_KJ_PER_KG
+            self.flow_limits[pipe] = len(program.relations), (above_kw + below_kw) / USUAL_KJ_PER_KG
             flow = self._moved(slopes, row, passes=passes[pipe]) + entry(flows, pipe)
             most = (1 - FLOW_MARGIN * expected.margin_share) * self.most_kg_per_s.item(pipe)
-            program.require((flow + (below_kw - above_kw) / _USUAL_KJ_PER_KG).between(-most, most))
+            program.require((flow + (below_kw - above_kw) / USUAL_KJ_PER_KG).between(-most, most))
 
     def _declare_pumps(self) -> None:
         expected = self.expected

@@ -65,12 +65,16 @@ class HeatSlopes:
         """How far a zone stays above its least temperatures in some substeps, wherever heat is drawn."""
         return np.asarray(self._spare_k[:, substeps[:, None], self._zones[zone]].min(axis=(1, 2)))
 
+    def coldest(self, zone: int, substeps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The node and the substep that decide that."""
+        nodes = self._zones[zone]
+        worst = self._spare_k[:, substeps[:, None], nodes].reshape(len(self._spare_k), -1).argmin(axis=1)
+        return nodes[worst % len(nodes)], substeps[worst // len(nodes)]
+
     def spare_per_k(self, zone: int, substeps: np.ndarray) -> Array:
         """By lag."""
-        nodes, (steps, count, _) = self._zones[zone], self._spare_k.shape
-        worst = self._spare_k[:, substeps[:, None], nodes].reshape(steps, -1).argmin(axis=1)
-        when, where = np.divmod(worst, len(nodes))
-        return self.transport.arrival_per_k(nodes[where], substeps[when] / count, 1 / count)
+        (nodes, when), count = self.coldest(zone, substeps), self._spare_k.shape[1]
+        return self.transport.arrival_per_k(nodes, when / count, 1 / count)
 
     def arrival_per_k(self, zone: int) -> Array:
         """By lag, for the zone's largest consumer."""

@@ -33,8 +33,8 @@ class SupplyChoice:
         """Flows that depend on it, and what they gain with each kelvin."""
         self.arriving_k: list[Expression] = []
         """By zone."""
-        self.too_cold_k: list[tuple[int, np.ndarray, Expression]] = []
-        """With its zone and substeps."""
+        self.least_temperatures: list[tuple[int, np.ndarray, int, Expression]] = []
+        """Each with its zone, its substeps, its relation and the kelvins below it."""
 
     def follow(self, flow_kw: Expression) -> Expression:
         """A device's flow, which is stated for the expected temperature, with what a departure adds to it."""
@@ -55,7 +55,8 @@ class SupplyChoice:
             for substeps in expected.halves:
                 too_cold_kw = program.variable("too_cold")
                 program.penalise(too_cold_kw, Penalty.TERMINAL_BOUND)
-                self.too_cold_k.append((zone, substeps, too_cold_k := too_cold_kw / kw_per_k))
+                too_cold_k = too_cold_kw / kw_per_k
+                self.least_temperatures.append((zone, substeps, len(program.relations), too_cold_k))
                 warmer_k = self._lagged(expected.of(HeatSlopes.spare_per_k, zone, substeps))
                 least_k = MARGIN_K * expected.margin_share - expected.of(HeatSlopes.spare_k, zone, substeps)
                 program.require((warmer_k + too_cold_k).between(least_k, math.inf))
