@@ -117,11 +117,8 @@ def test_a_duration_curve_has_each_value_at_the_hours_that_pass_it(aware, steps,
     summary = aware.summary | {"steps_recorded": steps, "time": aware.summary["time"] | {"step_s": 900}}
     figure = hub_mosaik.plot(files.Results(summary, series, None, aware._system), "duration")
     (curve,) = figure.data
-    values_kw = np.array(curve.y) * (1000 if most_kw > 1000 else 1)
-    assert (
-        figure.layout.annotations[-1].text
-        == f"<b>Import of electricity</b> {'MW' if most_kw > 1000 else 'kW'}"
-    )
+    values_kw = curve.y
+    assert figure.layout.annotations[-1].text == "<b>Import of electricity</b> kW"
     assert [(import_kw > kw + 1e-6).sum() / 4 for kw in values_kw[:-1]] == pytest.approx(
         curve.x[:-1], abs=0.26
     )
@@ -130,12 +127,15 @@ def test_a_duration_curve_has_each_value_at_the_hours_that_pass_it(aware, steps,
     )
 
 
-def test_large_powers_read_in_mw_and_the_sankey_has_numbers():
+def test_large_powers_read_in_mw_on_the_page_alone_and_the_sankey_has_numbers(show):
     pump = {"type": "heat_pump", "cop": 4, "max_heat_kw": 9000}
     results = hub_mosaik.plan(one_hub({"town": demand(2400, "heat"), "pump": pump}, 1, price=0.1))
+    page = show(results)
+    assert min(drawn(page, "dispatch", "Heat MW")["town"].values()) == pytest.approx(-2.4)
+    assert drawn(page, "duration", "Import of electricity kW")
     figure = hub_mosaik.plot(results, "dispatch")
-    assert {"<b>Heat</b> MW", "<b>Electricity</b> kW"} <= {note.text for note in figure.layout.annotations}
-    assert {trace.name: trace.y[0] for trace in figure.data}["town"] == pytest.approx(-2.4)
+    assert "<b>Heat</b> kW" in {note.text for note in figure.layout.annotations}
+    assert {trace.name: trace.y[0] for trace in figure.data}["town"] == pytest.approx(-2400)
     labels = hub_mosaik.plot(results, "flows").data[0].node.label
     assert {"pump<br>600.0 kWh → 2.40 MWh", "<b>heat</b><br>2.40 MWh", "power bought<br>600.0 kWh"} <= set(
         labels

@@ -17,7 +17,7 @@ from hub_mosaik.results.report.panels import PanelCatalogue
 from hub_mosaik.results.report.plots import MOST_POINTS
 from hub_mosaik.results.report.ranked import Ranked, cost_bars, cost_columns, duration_curve, hub_costs
 from hub_mosaik.results.report.sankey import sankey
-from hub_mosaik.results.report.style import INK, Figure
+from hub_mosaik.results.report.style import INK, Figure, prefixed
 from hub_mosaik.results.report.timeplot import frame, look, shown, unit_of
 from hub_mosaik.results.report.traces import Panel, Trace
 from hub_mosaik.values import Array
@@ -84,7 +84,8 @@ def _still(topic: str, title: str, figure: Figure | None, caption: str) -> list[
 
 
 def _ranked_chart(topic: str, plot: Ranked) -> dict[str, Any]:
-    described = {"topic": topic, "title": plot.title, "unit": plot.unit, "per": plot.per}
+    unit, per = prefixed(plot.unit, max(map(abs, plot.trace["y"])))
+    described = {"topic": topic, "title": plot.title, "unit": unit, "per": per}
     return {**described, "lines": [{"look": plot.trace, "style": "steps"}], "layout": plot.layout}
 
 

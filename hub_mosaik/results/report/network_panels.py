@@ -34,14 +34,13 @@ class NetworkPanels:
         }
 
     def grid(self) -> Iterator[Panel]:
-        yield from self._limited(
-            "grid", "Loading", "%", like(self._grid, "", ".loading_percent"), _most_loaded
-        )
         yield from self._limited("grid", "Voltage", "pu", like(self._grid, "", ".vm_pu"), _voltages)
         unbalances = like(self._grid, "", ".unbalance_percent")
         yield from self._limited(
             "grid", "Voltage unbalance", "%", unbalances, lambda own: highest_and_lowest(own, " bus")[:1]
         )
+        loadings = like(self._grid, "", ".loading_percent")
+        yield from self._limited("grid", "Loading", "%", loadings, _most_loaded)
         slack = [
             Trace(label, Series((column,), across, sign=sign), colour, "area")
             for column in like(self._grid, "grid.slack_kw")

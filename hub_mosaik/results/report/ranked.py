@@ -9,7 +9,7 @@ import numpy as np
 
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Digest
-from hub_mosaik.results.report.style import MUTED, PALETTE, RULE, Figure, layout, plain, prefixed
+from hub_mosaik.results.report.style import MUTED, PALETTE, RULE, Figure, layout, plain
 from hub_mosaik.results.report.timeplot import limit_marks
 from hub_mosaik.results.report.traces import Panel
 
@@ -29,9 +29,7 @@ class Ranked(NamedTuple):
     title: str
     unit: str
     trace: dict[str, Any]
-    """As plotly takes it, once its `y` is divided by `per`."""
     layout: dict[str, Any]
-    per: float = 1.0
 
 
 def duration_curve(panel: Panel, digest: Digest) -> Ranked:
@@ -43,7 +41,6 @@ def duration_curve(panel: Panel, digest: Digest) -> Ranked:
         [*ends, *(len(values) - 1 - ends), *np.linspace(0, len(values) - 1, _POINTS, dtype=int)]
     )
     hours = np.append(ranks, len(values)) * digest.step_s / 3600
-    unit, per = prefixed(panel.unit, float(np.abs(values).max()))
     trace = {
         "type": "scatter",
         "mode": "lines",
@@ -62,7 +59,7 @@ def duration_curve(panel: Panel, digest: Digest) -> Ranked:
     }
     made = layout(240, margin=_MARGIN, hovermode="x unified", xaxis=across, yaxis=_Y_AXIS)
     made["shapes"], made["annotations"] = limit_marks(panel.limits, "y")
-    return Ranked(panel.title, unit, trace, made, per)
+    return Ranked(panel.title, panel.unit, trace, made)
 
 
 def cost_columns(reader: Reader) -> dict[str, list[str]]:
@@ -106,7 +103,7 @@ def above_each_other(plots: list[Ranked]) -> Figure:
     made = layout(height, margin=_MARGIN | {"t": 28}, hovermode="x unified", shapes=[], annotations=[])
     made["grid"] = {"rows": len(plots), "columns": 1, "pattern": "independent"}
     data = []
-    for row, (title, unit, trace, own, per) in enumerate(plots):
+    for row, (title, unit, trace, own) in enumerate(plots):
         axis = str(row + 1) if row else ""
         made |= {f"xaxis{axis}": own["xaxis"], f"yaxis{axis}": own["yaxis"]}
         for key in ("shapes", "annotations"):
@@ -122,6 +119,5 @@ def above_each_other(plots: list[Ranked]) -> Figure:
         made["annotations"].append(
             {"text": f"<b>{plain(title)}</b> {plain(unit)}", "showarrow": False, **place}
         )
-        values = [value / per for value in trace["y"]]
-        data.append(trace | {"name": plain(title), "y": values, "xaxis": f"x{axis}", "yaxis": f"y{axis}"})
+        data.append(trace | {"name": plain(title), "xaxis": f"x{axis}", "yaxis": f"y{axis}"})
     return {"data": data, "layout": made}

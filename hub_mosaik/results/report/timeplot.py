@@ -103,14 +103,13 @@ def frame(panels: Sequence[Panel], digest: Digest, gap_px: int = 0) -> dict[str,
 
 
 def stacked(panels: Sequence[Panel], digest: Digest) -> Figure:
-    """One figure that stands alone, with titles, legends and points."""
+    """One figure that stands alone, with titles, legends and points. Callers add to it in kW and kWh."""
     made: dict[str, Any] = frame(panels, digest, gap_px=36) | {"showlegend": True}
     data = []
     for row, panel in enumerate(panels):
         axis = _axis(row)
         top = made[f"yaxis{axis}"]["domain"][1]
-        unit, per = unit_of(panel, digest)
-        title = f"<b>{plain(panel.title)}</b> {plain(unit)}"
+        title = f"<b>{plain(panel.title)}</b> {plain(panel.unit)}"
         place = {"xref": "paper", "yref": "paper", "x": 0, "y": top, "xanchor": "left", "yanchor": "bottom"}
         made["annotations"].append({"text": title, "showarrow": False, **place})
         made[f"legend{axis}"] = {"y": top, "yanchor": "top", "tracegroupgap": 0, "traceorder": "normal"}
@@ -121,7 +120,7 @@ def stacked(panels: Sequence[Panel], digest: Digest) -> Figure:
                 "legendgroup": f"{row} {trace.label}",
                 "showlegend": labels.index(trace.label) == index,
             }
-            data.append({**look(trace), **_points(trace, digest, per), **legend, "yaxis": f"y{axis}"})
+            data.append({**look(trace), **_points(trace, digest), **legend, "yaxis": f"y{axis}"})
     return {"data": data, "layout": made}
 
 
@@ -129,9 +128,9 @@ def _axis(row: int) -> str:
     return str(row + 1) if row else ""
 
 
-def _points(trace: Trace, digest: Digest, per: float) -> dict[str, Any]:
+def _points(trace: Trace, digest: Digest) -> dict[str, Any]:
     """report.js places its points by the same rules."""
-    values, edges = digest.points[trace.series] / per, digest.edges
+    values, edges = digest.points[trace.series], digest.edges
     if trace.style != "state":
         return {"x": edges, "y": np.append(values, values[-1])}
     if trace.series.cumulative:
