@@ -34,6 +34,7 @@ from hub_mosaik.studies.modes import Mode, Progress, operate
 TABLE, PAGE = "comparison.csv", "comparison.html"
 _INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
 _NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh", "not_checked")
+_COLUMNS = ("solver", "variant", "seed", *_NUMBERS, "feasible", "error", "folder", "broken")
 _OF_THE_GRID = {
     "max_loading_percent": ("Peak loading", "max", "{:,.1f} %"),
     "min_vm_pu": ("Lowest voltage", "min", "{:.4f} pu"),
@@ -121,20 +122,8 @@ class Comparison:
             if summary.get("convergence") and self._mode == "plan":
                 curves.append(Curve(_label(row), row["bound"], row["objective"], summary["convergence"]))
             progress(len(rows), len(self._entries))
-        table = pd.DataFrame(
-            rows,
-            columns=[
-                "solver",
-                "variant",
-                "seed",
-                *_NUMBERS,
-                "feasible",
-                "error",
-                "folder",
-                "broken",
-                *_OF_THE_GRID,
-            ],
-        )
+        extremes = [key for key in _OF_THE_GRID if any(key in row for row in rows)]
+        table = pd.DataFrame(rows, columns=[*_COLUMNS, *extremes])
         files.write_whole(folder / TABLE, lambda draft: table.to_csv(draft, index=False))
         if page:
             lines = median_lines(table)
@@ -198,7 +187,7 @@ def _figures(case: Case, results: files.Results, bound: float) -> dict[str, Any]
         "broken": " ".join(
             key.removesuffix("_steps") for key, steps in summary["violations"].items() if steps
         ),
-        **{key: summary["headline"].get(key, float("nan")) for key in _OF_THE_GRID},
+        **{key: value for key, value in summary["headline"].items() if key in _OF_THE_GRID},
     }
 
 
@@ -211,7 +200,7 @@ def median_lines(table: pd.DataFrame) -> list[list[str]]:
 
     What the worst seed did to the networks comes before the cost.
     """
-    extremes = {key: form for key, form in _OF_THE_GRID.items() if table[key].notna().any()}
+    extremes = {key: form for key, form in _OF_THE_GRID.items() if key in table}
     with_limits = bool(extremes) or any(table["broken"])
     first = [BROKEN] * with_limits + [title for title, _, _ in extremes.values()]
     lines = [["Solver", *first, "Cost", "Above bound", "Best", "Worst", "CPU time", "Feasible"]]

@@ -240,3 +240,8 @@ def test_compare_shows_the_overload_before_the_cost(flows, tmp_path, browser):
         page.wait_for_selector("body[data-ready]", timeout=120_000)
         peaks = [max(line.values()) for line in drawn(page, "compare", "line loading").values()]
     assert peaks == pytest.approx([100, flows[0]["line"]], abs=0.2)
+
+
+def test_compare_leaves_no_gaps_in_the_row_of_a_run_without_a_grid():
+    """Programs drop the failed runs by their gaps."""
+    assert len(hub_mosaik.compare(one_hub({"load": demand(1)}, 1, price=1)).dropna()) == 1
