@@ -128,7 +128,8 @@ def _can_resume(folder: Path) -> bool:
 
 def _finish(case: Case, folder: Path, *, baseline: bool, report: bool, strict: bool) -> None:
     from hub_mosaik.results.files import BASELINE, REPORT, read_summary
-    from hub_mosaik.results.text import against, baseline_name, not_checked, summary_lines, warning_lines
+    from hub_mosaik.results.headline_text import summary_lines
+    from hub_mosaik.results.text import against, baseline_name, not_checked, warning_lines
 
     with exit_on_error(FAILED):
         summary = read_summary(folder)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.results import recorder
-from hub_mosaik.results.text import against, summary_lines
+from hub_mosaik.results.headline_text import summary_lines
+from hub_mosaik.results.text import against
 
 from support import battery, column, demand, one_hub, period, replay_in_pandapower, total
 

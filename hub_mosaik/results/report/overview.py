@@ -10,18 +10,15 @@ from typing import Any, NamedTuple
 
 from hub_mosaik.networks.limits import TOLERANCES
 from hub_mosaik.results.headline import EXTREMES, bounds_of
+from hub_mosaik.results.headline_text import VERDICT, Stated, all_figures, planner_figures
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.text import (
-    VERDICT,
-    Stated,
     against,
-    all_figures,
     extent,
     headline_rows,
     moment,
     not_checked,
     place_name,
-    planner_figures,
     shortfall,
     worst_amount,
     worst_warnings,
