@@ -27,12 +27,13 @@ def load_scenario(path: str | os.PathLike[str], overrides: Mapping[str, Any] | N
     """Read and check a scenario file, or a shipped scenario by its name.
 
     `overrides` sets keys first, as in `{"dispatch.horizon": "48h"}`; None removes a key.
+    It keeps the templates of `populate`, whose hubs are made when it is used.
     Raises `ScenarioError` with every problem found.
     """
     document = Document.read(find_scenario(path))
     for dotted, value in (overrides or {}).items():
         document.set(tuple(dotted.split(".")), value)
-    return _check(document, check_grid=True).scenario
+    return _check(document, check_grid=True).written
 
 
 def load_case(source: Source, assignments: Iterable[str] = (), *, check_grid: bool = True) -> Case:

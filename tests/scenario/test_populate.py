@@ -341,6 +341,14 @@ def test_a_sweep_varies_a_share_and_carries_the_templates_files(with_files):
     assert every - none == pytest.approx(4 * 3 * 0.3)
 
 
+def test_the_homes_of_a_loaded_scenario_follow_what_a_study_varies(with_files):
+    loaded = hub_mosaik.load_scenario(with_files, {"grid.load_scale": 1, "populate.home.shares.car": 0})
+    changes = [{"populate.home.shares.car": 1}, {"grid.load_scale": 2}]
+    usual, cars, doubled = hub_mosaik.compare(loaded, variants=changes, mode="run")["cost"]
+    assert cars - usual == pytest.approx(4 * 3 * 0.3)
+    assert doubled - usual == pytest.approx(4 * (1 + 1.5 + 2 + 2.5) * 0.3)
+
+
 def test_plain_data_can_keep_the_templates():
     load = pd.Series([1.0, 2, 3, 4], pd.date_range("2024-01-01", periods=4, freq="h"))
     case = load_case(street({"load_scale": load}, devices={"car": CAR, "oven": demand(load)}))
