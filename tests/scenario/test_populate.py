@@ -286,6 +286,8 @@ def test_a_mistake_is_told_once_and_at_the_template(grid, template, expected):
 def test_what_cannot_be_populated_is_refused(tmp_path):
     assert "there is no `grid`" in problems(street() | {"grid": None})[0]
     assert "`opendss` grid" in problems(street() | {"grid": {"opendss": tmp_path / "a.dss"}})[0]
+    circuit = {"opendss": tmp_path / "a.dss", "without_loads": ["a"]}
+    assert "without_loads: is for pandapower" in problems({"time": period(4), "grid": circuit})[0]
     assert "taken by the template 'a'" in problems(street() | {"populate": {"a": {}, "b": {"loads": 2}}})[0]
     assert "needs a name" in problems(street() | {"populate": {"loads": "*", "devices": {"pv": PV}}})[0]
     link = {"carrier": "electricity", "from": "home_0", "to": "home_33"}

@@ -103,6 +103,8 @@ class Grid(Spec):
     def mistakes(self) -> Mistakes:
         if len(self.sources) != 1:
             yield (), "give exactly one of `file`, `network`, `simbench`, `buses` and `opendss`"
+        if self.opendss is not None and self.without_loads:
+            yield ("without_loads",), "is for pandapower grids; in `loads`, set p_kw and q_kvar to 0 instead"
         buses = self.buses or {}
         for name, line in self.lines.items():
             for key, bus in (("from", line.from_bus), ("to", line.to_bus)):
