@@ -92,7 +92,8 @@ def _populated(written: Scenario, check_grid: bool, damaged: Damaged) -> Case:
         raise ScenarioError(population.at_templates(error.problems)) from None
     if problems := population.unplaced_problems(damaged):
         raise ScenarioError(problems)
-    case.written, case.homes, case.doubts = written, population.homes, population.at_templates(case.doubts)
+    case.written, case.homes = written, population.homes
+    case.doubts = [*population.at_templates(case.doubts), *population.at_templates(population.doubts())]
     return case
 
 

@@ -121,6 +121,19 @@ class Population:
                 return [replace(one, key=("populate", *one.key[1:])) for one in of_devices]
         return []
 
+    def doubts(self) -> Iterator[Problem]:
+        """In the grid's tables a load feeds in freely, but a hub needs a buyer."""
+        supplies, hubs = self._written.supplies.values(), self.scenario.hubs
+        if any(one.carrier == "electricity" and one.sell_price is not None for one in supplies):
+            return
+        message = (
+            "its load feeds in, and no supply of electricity has a `sell_price`, so what its meter "
+            "cannot use is spilled and never reaches the grid; give one, if only of 0"
+        )
+        for hub, name in self._template_of.items():
+            if self._written.populate[name].keep_load and OWN_FEED_IN in hubs[hub].devices:
+                yield Problem(("hubs", hub), message)
+
     def at_templates(self, problems: Iterable[Problem]) -> list[Problem]:
         """Those of homes move to the keys that the user wrote, and each is told once."""
         found: dict[object, list[tuple[Problem, str]]] = {}

@@ -119,7 +119,11 @@ def test_a_load_that_feeds_in_does_so_as_a_hub():
     net["profiles"] = {"load": pd.DataFrame(shares)}
     scenario = street({"net": net, "profiles": True}, power_factor=0.9)
     scenario["time"] = period(4, 15, "2015-12-31 23:00")
+    (doubt,) = map(str, load_case(scenario).doubts)
+    assert doubt.startswith("populate.home: its load feeds in, and no supply of electricity has a `sell_")
+    assert doubt.endswith("(in home_0 and 2 more)")
     scenario["supplies"]["power"]["sell_price"] = 0
+    assert not load_case(scenario).doubts
     results, stored = hub_mosaik.run(scenario), net.load.copy()
     assert results.series["home_2.load_feed_in.electricity_kw"].tolist() == [0, 1, 0, 0]
     assert "home_3.load_feed_in.electricity_kw" not in results.series
