@@ -90,7 +90,7 @@ def _populated(written: Scenario, check_grid: bool, damaged: Damaged) -> Case:
         case = _case(population.scenario, check_grid, damaged)
     except ScenarioError as error:
         raise ScenarioError(population.at_templates(error.problems)) from None
-    if problems := population.unplaced_problems(damaged):
+    if problems := population.untried_problems(damaged):
         raise ScenarioError(problems)
     case.written, case.homes = written, population.homes
     case.doubts = [*population.at_templates(case.doubts), *population.at_templates(population.doubts())]

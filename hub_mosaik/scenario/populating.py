@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, cast
 
@@ -18,7 +19,7 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.grid_loads import GridLoads
 from hub_mosaik.scenario.model import Hub, Scenario, Template
 from hub_mosaik.scenario.placement import owners, quantile
-from hub_mosaik.scenario.template import OWN_FEED_IN, OWN_LOAD, DeviceRanges
+from hub_mosaik.scenario.template import OWN_FEED_IN, OWN_LOAD, DeviceRanges, covering_quantiles
 from hub_mosaik.spec import Damaged
 from hub_mosaik.values import Daily, Product, Profile, Sum, Varying
 
@@ -31,8 +32,8 @@ class Population:
         """The hubs' names, by template."""
         self._template_of: dict[str, str] = {}
         self._written = written
-        self._unplaced: dict[str, Hub] = {}
-        """A home with every device, for each template of which some device is in no home."""
+        self._untried: dict[str, dict[str, DeviceRanges]] = {}
+        """The devices of each template of which some device, or entry of a `one_of`, is in no home."""
         if written.grid is None or written.grid.opendss is not None:
             why = "there is no `grid`" if written.grid is None else "an `opendss` grid is not supported"
             raise ScenarioError([Problem(("populate",), f"needs the loads of a pandapower grid, and {why}")])
@@ -62,14 +63,18 @@ class Population:
         makers = {device: DeviceRanges(data) for device, data in template.devices.items()}
         placed = owners(template, list(names), seed)
         carriers = {carrier for maker in makers.values() for carrier in maker.least.carriers}
-        if not all(placed.values()):
-            self._unplaced[name] = Hub(devices={device: maker.least for device, maker in makers.items()})
+        quantiles = {
+            device: {load: _quantiles(maker, seed, device, load) for load in placed[device]}
+            for device, maker in makers.items()
+        }
+        if any(not own or makers[one].lacks_entries(list(own.values())) for one, own in quantiles.items()):
+            self._untried[name] = makers
         hubs, problems = {}, []
         for load, hub in names.items():
             devices = {}
             for device in (device for device in makers if load in placed[device]):
                 try:
-                    devices[device] = makers[device].device(_quantiles(makers[device], seed, device, load))
+                    devices[device] = makers[device].device(quantiles[device][load])
                 except ValidationError as error:
                     problems += _problems(("hubs", hub, "devices", device), error)
             hubs[hub] = self._hub(template, load, _recoupled(devices, makers), carriers)
@@ -110,15 +115,28 @@ class Population:
         terms = [term for term in terms if term != 0] or [0.0]
         return devices, terms[0] if len(terms) == 1 else Sum(sum=tuple(terms))
 
-    def unplaced_problems(self, damaged: Damaged) -> list[Problem]:
-        """Of devices that no home has, so that a slip does not wait until a study raises their share."""
-        if self._unplaced:
-            trial = self._written.model_copy(update={"hubs": self._unplaced, "populate": {}})
+    def untried_problems(self, damaged: Damaged) -> list[Problem]:
+        """Of what no home has, so that a slip does not wait for a study's higher share or other seed."""
+        hubs, template_of = {}, {}
+        for name, makers in self._untried.items():
+            for at, level in enumerate(covering_quantiles(makers.values())):
+                with suppress(ValidationError):  # a clash of ranges, which shows in a home that draws it
+                    devices = {key: one.device(lambda _: level) for key, one in makers.items()}  # noqa: B023
+                    hub = f"{name}_sample{at}"
+                    hubs[hub], template_of[hub] = Hub(devices=devices), name
+        if hubs:
+            # A heat pump that follows the heat network needs some hub to be on it.
+            nodes = {name: Hub(heat_node=hub.heat_node) for name, hub in self.scenario.hubs.items()}
+            trial = self._written.model_copy(update={"hubs": nodes | hubs, "populate": {}})
             try:
                 Case(trial, check_grid=False, damaged=damaged)
             except ScenarioError as error:
-                of_devices = (one for one in error.problems if one.key[:3:2] == ("hubs", "devices"))
-                return [replace(one, key=("populate", *one.key[1:])) for one in of_devices]
+                found = {
+                    ("populate", template_of[str(one.key[1])], *one.key[2:]): one
+                    for one in error.problems
+                    if one.key[:3:2] == ("hubs", "devices")
+                }
+                return [replace(one, key=key) for key, one in found.items()]
         return []
 
     def doubts(self) -> Iterator[Problem]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, NewType
@@ -32,11 +32,19 @@ class DeviceRanges:
         self.ranges = dict(ranges_in(self._data))
         if () in self.ranges:
             raise ValueError("a range stands for one value, and not for a whole device")
+        self.choices = {key: one for key, one in self.ranges.items() if isinstance(one, OneOf)}
         self.least = self._validated(drawn(self._data, self.ranges, lambda _: 0))
 
     def device(self, quantile: Callable[[KeyPath], float]) -> Device:
         """With each range at its quantile. Raises `ValidationError`."""
         return self._validated(drawn(self._data, self.ranges, quantile, self._is_whole))
+
+    def lacks_entries(self, homes: Sequence[Callable[[KeyPath], float]]) -> bool:
+        """Whether homes with these quantiles leave out an entry of a `one_of`."""
+        return any(
+            len({one.position(quantile(key)) for quantile in homes}) < len(one.one_of)
+            for key, one in self.choices.items()
+        )
 
     def _validated(self, data: object) -> Device:
         return _DEVICE.validate_python(data, context=self._context)
@@ -44,6 +52,12 @@ class DeviceRanges:
     def _is_whole(self, key: KeyPath) -> bool:
         """The field decides, since [1, 2] kW means all that lies between."""
         return type(dict(_leaves(self.least)).get(key)) is int
+
+
+def covering_quantiles(makers: Iterable[DeviceRanges]) -> list[float]:
+    """At least one, and between them they draw every entry of each `one_of`."""
+    count = max((len(one.one_of) for maker in makers for one in maker.choices.values()), default=1)
+    return [(at + 0.5) / count for at in range(count)]
 
 
 def _leaves(part: object, key: KeyPath = ()) -> Iterator[tuple[KeyPath, object]]:
@@ -82,17 +96,15 @@ def _parse(value: object, info: ValidationInfo) -> DeviceData:
     ):
         raise invalid("Device", [(("share",), "a share of the homes goes into the template's `shares`")])
     maker = DeviceRanges(data, info.context)
-    choices = {key: one for key, one in maker.ranges.items() if isinstance(one, OneOf)}
-    count = max((len(one.one_of) for one in choices.values()), default=0)
     mistakes: dict[KeyPath, str] = {}
-    for quantile in (0, 1, *((at + 0.5) / count for at in range(count))):
+    for quantile in (0, 1, *covering_quantiles([maker])):
         try:
             device = maker.device(lambda _: quantile)  # noqa: B023
         except ValidationError as error:
             mistakes = {entry["loc"]: entry["msg"] for entry in error.errors()} | mistakes
             continue
         for key, path in _leaves(device):
-            for place, one in choices.items():
+            for place, one in maker.choices.items():
                 if key[: len(place)] == place:
                     key = (*place, "one_of", one.position(quantile), *key[len(place) :])
             if isinstance(path, Path) and _has(data, key):

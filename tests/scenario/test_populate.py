@@ -287,6 +287,26 @@ def test_a_mistake_is_told_once_and_at_the_template(grid, template, expected):
     assert expected in line
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_missing_file_is_found_whichever_entry_the_homes_draw(seed):
+    lights = demand({"one_of": [1, 2, {"file": "missing.csv"}]})
+    (line,) = problems(street(loads=1, seed=seed, devices={"lights": lights}))
+    assert line.startswith("populate.home.devices.lights.power_kw: there is no file")
+
+
+def test_homes_on_a_heat_network_draw_from_it_at_any_share():
+    main = {"from": "plant", "to": "street", "length_m": 100, "diameter_m": 0.03, "loss_w_per_m_k": 0.2}
+    nodes = {"plant": {"source": True}, "street": {}}
+    network = {"supply_c": 50, "return_c": 30, "ground_c": 10, "nodes": nodes, "pipes": {"main": main}}
+    pump = {"type": "carnot_heat_pump", "source_c": 5, "follows_network": True, "max_heat_kw": 50}
+    devices, shares = {"rooms": demand(9, "heat"), "pump": pump}, {"rooms": 0.5, "pump": 0}
+    scenario = street(devices=devices, shares=shares, heat_node="street")
+    scenario |= {"heat_network": network, "hubs": {"works": {"bus": 0, "heat_node": "plant"}}}
+    scenario["hubs"]["works"]["devices"] = {"pump": pump}
+    results = hub_mosaik.run(scenario, dispatch=False)
+    assert results.series["heat_network.delivered_kw"].tolist() == pytest.approx([2 * 9] * 4)
+
+
 def test_what_cannot_be_populated_is_refused(tmp_path):
     assert "there is no `grid`" in problems(street() | {"grid": None})[0]
     assert "`opendss` grid" in problems(street() | {"grid": {"opendss": tmp_path / "a.dss"}})[0]
