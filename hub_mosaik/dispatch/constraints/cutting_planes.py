@@ -109,6 +109,8 @@ class CuttingPlanes(Refiner):
         self.tangents.send(lp, self._given, self._present_limits(), weight, slack_key)
 
     def revise(self, solved: Solved) -> bool:
+        if self.tangents.withdraw_back_offs(solved.relaxation, solved.solution.point):
+            return True
         start, self._round = solved.window.start, self._round + 1
         values = solved.solution.point.values[
             solved.ring.columns(self.tangents.variables, solved.numbers.slots)

@@ -16,6 +16,12 @@ from hub_mosaik.values import Array
 
 _MOST_OF_AN_OUTPUT = 12
 _TANGENTS_BEFORE_BACK_OFF = 5
+_LEAST_PENALTY = 10.0
+"""In multiples of the highest price. The tangents of a limit share its price."""
+_ROUNDING_KW = 1e-6
+
+_Limit = tuple[int, int, int]
+"""Step, output and side."""
 
 
 @dataclass(eq=False)
@@ -55,8 +61,8 @@ class Tangents:
     metered_variable: int | None
     metered_output: int
     by_step: defaultdict[int, list[Tangent]] = field(default_factory=lambda: defaultdict(list))
-    _back_offs: dict[tuple[int, int, int], float] = field(default_factory=dict)
-    """By step, output and side."""
+    _back_offs: dict[_Limit, float] = field(default_factory=dict)
+    _withdrawn: set[_Limit] = field(default_factory=set)
     _slacks: dict[tuple[int, Hashable], _Slack] = field(default_factory=dict)
     _dropped: list[int] = field(default_factory=list)
 
@@ -84,17 +90,33 @@ class Tangents:
 
         Losses bend it in each hub's power, and a plan can dodge any number of tangents for next to no gain.
         """
-        count = sum((one.output, one.side) == (output, side) for one in self.by_step[step])
-        if count >= _TANGENTS_BEFORE_BACK_OFF:
-            self._back_offs[step, output, side] = self._back_offs.get((step, output, side), 0.0) + amount
+        count, key = (
+            sum((one.output, one.side) == (output, side) for one in self.by_step[step]),
+            (step, output, side),
+        )
+        if count >= _TANGENTS_BEFORE_BACK_OFF and key not in self._withdrawn:
+            self._back_offs[key] = self._back_offs.get(key, 0.0) + amount
+
+    def withdraw_back_offs(self, lp: Relaxation, point: Point) -> bool:
+        """Those that the plan may be breaking a limit for. False if there are none."""
+        if not any(point.values[slack.column] > _ROUNDING_KW for slack in self._slacks.values()):
+            return False
+        keys = {key for key, _, is_penalty in self._back_off_costs(lp, point) if is_penalty}
+        self._withdrawn |= keys
+        self._back_offs = {key: amount for key, amount in self._back_offs.items() if key not in keys}
+        return bool(keys)
 
     def cost_of_back_offs(self, lp: Relaxation, point: Point) -> float:
         """At most this money could be saved without them, since the LP's cost is convex in its bounds."""
-        return sum(
-            abs(lp.cut_dual(point, tangent.row)) * amount / tangent.scale
-            for step, tangent in (self if self._back_offs else ())
-            if tangent.row is not None and (amount := self.back_off(step, tangent))
-        )
+        return sum(cost for _, cost, is_penalty in self._back_off_costs(lp, point) if not is_penalty)
+
+    def _back_off_costs(self, lp: Relaxation, point: Point) -> Iterator[tuple[_Limit, float, bool]]:
+        """For each tangent that aims inside: what that costs, and whether this is a penalty."""
+        for step, tangent in self if self._back_offs else ():
+            if tangent.row is not None and (amount := self.back_off(step, tangent)):
+                price = abs(lp.cut_dual(point, tangent.row))
+                is_penalty = price > _LEAST_PENALTY * lp.penalty_unit * lp.money_unit
+                yield (step, tangent.output, tangent.side), price * amount / tangent.scale, is_penalty
 
     def remove(self, step: int, tangent: Tangent) -> None:
         self.by_step[step].remove(tangent)
@@ -106,6 +128,7 @@ class Tangents:
         for step in [step for step in self.by_step if step < start]:
             del self.by_step[step]
         self._back_offs = {key: amount for key, amount in self._back_offs.items() if key[0] >= start}
+        self._withdrawn.clear()
 
     def send(
         self,

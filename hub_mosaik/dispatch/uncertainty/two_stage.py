@@ -102,7 +102,10 @@ class Scenarios(Refiner):
         for refiner in self.refiners:
             merged.merge(refiner.report(solved, step))
         worst = {event[:2]: event for event in sorted(merged.events, key=lambda event: event.amount)}
-        return Record({key: value / self.count for key, value in merged.values.items()}, list(worst.values()))
+        means = {key: value / self.count for key, value in merged.values.items()}
+        if "dispatch.gap" in means:  # each copy's part is a share of the money of all
+            means["dispatch.gap"] = min(merged.values["dispatch.gap"], 1 - solved.solution.gap)
+        return Record(means, list(worst.values()))
 
     def steer(self, solved: Solved, setpoints: Sequence[Setpoints]) -> None:
         for key, values in self._setpoints_kw(solved, len(setpoints)).items():
