@@ -118,7 +118,7 @@ class ShiftableDemand(Device):
         # The load is a decision, so the hub's own bound on what may go unserved does not fit it.
         load, unserved = power - put_off + caught_up, program.variable("unserved")
         program.require(unserved <= load)
-        program.penalise(unserved, Penalty.UNSERVED)
+        hub.falls_short(self.carrier, unserved)
         hub.inject(self.carrier, unserved - load)
 
 

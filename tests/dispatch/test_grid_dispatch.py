@@ -347,22 +347,34 @@ def test_a_backlog_that_each_round_would_only_move_on_still_keeps_the_line():
     assert not warnings_of(results, "unsettled")
 
 
-def test_many_alike_hubs_behind_one_line_settle_near_the_even_split():
-    """Losses make every uneven split a little worse, so tangents alone would take many rounds."""
-    homes, ohm, rating_kw = [f"home{at}" for at in range(40)], 0.3, 280
-    buses = {name: {"vn_kv": 0.4} for name in ("source", "street", *homes)}
-    buses["source"]["vm_pu"] = 1.0
-    lines = {home: {"from": "street", "to": home, "r_ohm": ohm, "x_ohm": 1e-6, "max_ka": 1} for home in homes}
+def alike_homes(count, rating_kw, **dispatch):
+    """Each has 11 kWh to take within two hours, over 0.3 Ω of its own and one line for all."""
+    homes, lines = [f"home{at}" for at in range(count)], {}
+    buses = {name: {"vn_kv": 0.4} for name in ("street", *homes)} | {"source": {"vn_kv": 0.4, "vm_pu": 1.0}}
+    for home in homes:
+        lines[home] = {"from": "street", "to": home, "r_ohm": 0.3, "x_ohm": 1e-6, "max_ka": 1}
     max_ka = rating_kw / 400 / 3**0.5
     lines["main"] = {"from": "source", "to": "street", "r_ohm": 1e-6, "x_ohm": 1e-6, "max_ka": max_ka}
     washing = {"type": "shiftable_demand", "power_kw": [11, 0], "max_delay": "1h"}
-    scenario = one_hub({}, 2, price=[0.1, 0.2], grid={"buses": buses, "lines": lines})
-    scenario["hubs"] = {home: {"bus": home, "devices": {"washing": washing}} for home in homes}
-    results = hub_mosaik.plan(scenario)
+    scenario = one_hub({}, 2, price=[0.1, 0.2], grid={"buses": buses, "lines": lines}, dispatch=dispatch)
+    return scenario | {"hubs": {home: {"bus": home, "devices": {"washing": washing}} for home in homes}}
+
+
+def test_many_alike_hubs_behind_one_line_settle_near_the_even_split():
+    """Losses make every uneven split a little worse, so tangents alone would take many rounds."""
+    results = hub_mosaik.plan(alike_homes(40, 280))
     assert not warnings_of(results, "unsettled")
     assert results.summary["violations"]["loading_steps"] == 0
     # Split evenly, each line takes in 7 kW, and loses R·P²/V² of it.
-    cheap_kwh = rating_kw - 40 * ohm * 7000**2 / 400**2 / 1000
+    cheap_kwh = 280 - 40 * 0.3 * 7000**2 / 400**2 / 1000
     least = 0.1 * cheap_kwh + 0.2 * (440 - cheap_kwh)
     above = results.summary["cost"]["total"] / least - 1
     assert -2e-4 < above <= results.summary["dispatch"]["max_gap"] < 0.01
+
+
+def test_shiftable_demand_is_shed_where_the_plan_sheds_it_and_that_is_no_gap():
+    summary = hub_mosaik.plan(alike_homes(40, 160, shed=True)).summary
+    assert summary["violations"]["loading_steps"] == 0
+    served_kw = 160 - 40 * 0.3 * 4000**2 / 400**2 / 1000
+    assert summary["unserved_kwh"] == pytest.approx(440 - 2 * served_kw, abs=0.02 * 2 * served_kw)
+    assert summary["dispatch"]["max_gap"] < 0.01
