@@ -18,6 +18,7 @@ from hub_mosaik.plant.units import DeviceUnit, Unit
 ROUNDING_KW = 1e-7
 _NO_MOVE_KW = ROUNDING_KW / 10
 _MAX_ROUNDS = 50
+_NEGLIGIBLE_SHARE = 1e-3
 
 
 @dataclass(slots=True)
@@ -51,12 +52,19 @@ class Pool:
     nodes: list[Node]
     need_kw: float
 
+    @property
+    def negligible_kw(self) -> float:
+        """A lack that the pipes make up. No plan is exact, and this is not worth the start of a unit."""
+        return _NEGLIGIBLE_SHARE * max(self.need_kw, 0.0)
+
     def lack_kw(self, wanted_kw: float) -> float:
         return wanted_kw + self.need_kw
 
     def close(self, balances: Sequence[Balance]) -> None:
         """What its hubs draw gives way to a shortage, and what they feed to a surplus."""
         lack_kw = self.lack_kw(sum(balance.exchange_kw for balance in balances))
+        if 0 <= lack_kw <= self.negligible_kw:
+            return
         weights = [max(math.copysign(1.0, lack_kw) * balance.exchange_kw, 0.0) for balance in balances]
         cut_kw = math.copysign(min(abs(lack_kw), sum(weights)), lack_kw)
         for balance, weight in zip(balances, weights, strict=True):
@@ -194,7 +202,8 @@ class Balancing:
                     continue
                 before_kw = sum(self._balances[node].surplus_kw for node in nodes)
                 if open_kw > 0:
-                    self._cover(nodes, open_kw, meter is not None)
+                    negligible_kw = meter.negligible_kw if isinstance(meter, Pool) else 0.0
+                    self._cover(nodes, open_kw, meter is not None, negligible_kw)
                 else:
                     self._absorb(nodes, open_kw, meter is not None, spare_by_products)
                 relief_kw = sum(self._balances[node].surplus_kw for node in nodes) - before_kw
@@ -230,15 +239,18 @@ class Balancing:
                     return 0.0
         return lack_kw
 
-    def _cover(self, nodes: list[Node], lack_kw: float, metered: bool) -> None:
+    def _cover(self, nodes: list[Node], lack_kw: float, metered: bool, negligible_kw: float) -> None:
         for role in (Role.FREE, Role.STORE):
             if not (lack_kw := self._move_freely(nodes, role, lack_kw, metered)):
                 return
         converters = self._by_merit(nodes, lack_kw)
         # A start or a stop may overshoot. The surplus is then absorbed like any other.
         for unit, node in converters:
-            if lack_kw > 0 and unit not in self._held_down and unit not in self._starved:
+            is_needed = lack_kw > (negligible_kw if unit.is_off else 0.0)
+            if is_needed and unit not in self._held_down and unit not in self._starved:
                 lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
+        if lack_kw <= negligible_kw:
+            return
         for unit, node in reversed(self._having(nodes, Role.STORE) if self._refilling else []):
             if lack_kw > 0 and unit in self._refilling:
                 lack_kw -= self._move(unit, node, lack_kw, unit.setpoint_kw, unit.limits.high_kw, metered)
