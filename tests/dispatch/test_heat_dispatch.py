@@ -110,6 +110,25 @@ def test_a_tank_at_the_house_keeps_the_flow_limit(solve):
     assert is_sound(solve(constant(70, house={"tank": TANK})))
 
 
+@BOTH
+def test_the_error_of_a_plan_starts_no_idle_unit(solve):
+    """The pump runs at its limit to fill the tank, so it cannot make up the least lack."""
+    boiler = {"type": "boiler", "efficiency": 0.9, "max_heat_kw": 500, "min_load": 0.4, "start_cost": 20}
+    works = {"pump": PUMP | {"max_heat_kw": 650}, "boiler": boiler}
+    scenario = constant(75, works=works, house={"tank": TANK}, price=[0.1, 0.1, 0.1, 0.3] * 3)
+    scenario["supplies"]["gas"]["buy_price"] = 0.3
+    results = solve(scenario)
+    assert not results.series["works.boiler.heat_kw"].any()
+    assert total(results) == pytest.approx(results.series["dispatch.planned_cost"].sum(), rel=1e-3)
+
+
+def test_a_flow_limit_comes_before_comfort():
+    rooms = {"type": "building", "floor_area_m2": 12000, "year": 1978, "outdoor_c": -5}
+    summary = hub_mosaik.plan(constant(70, load_kw=50, house={"block": rooms})).summary
+    assert summary["discomfort_kh"] > 10
+    assert not any(summary["violations"].values())
+
+
 def test_only_with_shed_does_a_flow_limit_cost_demand():
     kept, shed = (hub_mosaik.plan(constant(70, dispatch={"shed": shed})) for shed in (False, True))
     assert (kept.summary["unserved_kwh"], kept.summary["violations"]["mass_flow_steps"]) == (0, 2)

@@ -102,11 +102,11 @@ class HeatModel:
         passes = np.ones((len(layout.pipes), len(layout.nodes)), dtype=bool)
         if layout.is_source.sum() == 1 and len(layout.pipes) < len(layout.nodes):
             passes = pipe_shares(expected.flow, np.zeros(len(layout.nodes)), expected.nodes) != 0
-        # Dearer than a store's level. Only with `shed` is it dearer than demand.
-        penalty = Penalty.LAST_RESORT if self._settings.shed else Penalty.TERMINAL_BOUND
+        # As dear as a grid's limit: above stores and comfort, and only with `shed` above demand.
+        weight, penalty = (1.0, Penalty.LAST_RESORT) if self._settings.shed else (0.2, Penalty.UNSERVED)
         for row, pipe in enumerate(pipes.tolist()):
             above_kw, below_kw = program.variable("too_fast"), program.variable("too_fast_back")
-            program.penalise(above_kw + below_kw, penalty)
+            program.penalise((above_kw + below_kw) * weight, penalty)
             self.flow_limits[pipe] = len(program.relations), (above_kw + below_kw) / USUAL_KJ_PER_KG
             flow = self._moved(slopes, row, passes=passes[pipe]) + entry(flows, pipe)
             most = (1 - FLOW_MARGIN * expected.margin_share) * self.most_kg_per_s.item(pipe)
