@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hub_mosaik.networks.limits import TOLERANCES
+from hub_mosaik.results.limits_reached import LimitsReached, bounds_of
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.values import Array
 
-Bounds: TypeAlias = tuple[float | None, float | None]
 HEAT = "heat_network"
-_NEAR_TOLERANCES = 5
-"""A value so near its limit has reached it."""
 _SLACK = "grid.slack_kw"
 
 
@@ -45,12 +43,6 @@ EXTREMES = {
 }
 _ENERGIES = {"dimmed_kwh": "grid.dimmed_kw", "capped_kwh": "grid.capped_kw"}
 _HEAT_ENERGIES = {"heat_fed_kwh": "fed_kw", "heat_loss_kwh": "loss_kw", "pump_kwh": "pump_kw"}
-
-
-def bounds_of(system: Mapping[str, Any], column: str) -> Bounds:
-    """A least pressure of zero is no limit that anyone has set."""
-    low, high = system["limits"].get(column, (None, None))
-    return low or None, high or None
 
 
 def import_columns(system: Mapping[str, Any], columns: Iterable[str]) -> list[str]:
@@ -82,7 +74,7 @@ def without_idle(rows: pd.DataFrame, used: Mapping[str, str]) -> Array:
 
 
 class Headline:
-    """The summary's `headline` and `headline_at`, from rows alone, so that older results get them too."""
+    """The summary's `headline`, `headline_at` and `limits_reached`. Older results get them from rows."""
 
     def __init__(self, system: Mapping[str, Any], columns: list[str], step_s: int, timezone: str) -> None:
         self._step_h, self._timezone = step_s / 3600, timezone
@@ -94,6 +86,7 @@ class Headline:
             key: np.array([bounds_of(system, name)[EXTREMES[key].sign > 0] for name in own], dtype=float)
             for key, own in self._watched.items()
         }
+        self._reached = LimitsReached(system, columns)
         self._imports = import_columns(system, columns)
         recorded, hubs = set(columns), system["hubs"]
         self._summed = {key: [column] for key, column in _ENERGIES.items() if column in recorded}
@@ -136,6 +129,7 @@ class Headline:
         return list(
             {
                 *self._imports,
+                *self._reached.columns,
                 *self._in_use.values(),
                 *self._curtailed,
                 *(name for group in groups for name in group),
@@ -151,6 +145,7 @@ class Headline:
         def of(columns: list[str]) -> Array:
             return values[:, [position[name] for name in columns]]
 
+        self._reached.add(of(self._reached.columns))
         for key, columns in self._watched.items():
             places = [name.rpartition(".")[0] for name in columns]
             self._note(key, EXTREMES[key].sign, of(columns), places, rows.index)
@@ -177,10 +172,9 @@ class Headline:
             time = times[int(step)].tz_convert(self._timezone).isoformat(timespec="minutes")
             self._figures[key], self._at[key] = value, {"place": places[column], "time": time}
             if key in self._limits and np.isfinite(limit := self._limits[key][column]):
-                beyond = sign * (value - limit) / TOLERANCES[EXTREMES[key].kind][1]
-                self._at[key]["limit"] = (
-                    "broken" if beyond > 1 else "reached" if beyond > -_NEAR_TOLERANCES else "kept"
-                )
+                broken = sign * (value - limit) > TOLERANCES[EXTREMES[key].kind][1]
+                near = self._reached.is_near(self._watched[key][column], value, sign)
+                self._at[key]["limit"] = "broken" if broken else "reached" if near else "kept"
 
     def to_json(self) -> dict[str, Any]:
         figures = dict(self._figures)
@@ -188,7 +182,7 @@ class Headline:
             figures |= {"renewable_kwh": self._made_kwh, "curtailed_kwh": self._curtailed_kwh}
         if self._made_kwh > 0:
             figures["self_consumption"] = 1 - self._left_kwh / self._made_kwh
-        return {"headline": figures, "headline_at": dict(self._at)}
+        return {"headline": figures, "headline_at": dict(self._at), "limits_reached": self._reached.to_json()}
 
 
 def with_headline(reader: Reader) -> dict[str, Any]:

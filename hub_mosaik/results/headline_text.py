@@ -79,15 +79,18 @@ def _verdict(summary: Mapping[str, Any]) -> Iterator[Stated]:
     unchecked = not_checked(summary.get("not_checked", {})).values()
     extremes = summary.get("headline_at", {}).values()
     if broken or unchecked:
-        yield Stated(
-            VERDICT, "broken" if broken else "not checked", "; ".join(filter(None, [broken, *unchecked]))
+        unsolved = "the extremes leave out steps with no solution" * bool(
+            summary["violations"].get("diverged_steps")
         )
+        note = "; ".join(filter(None, [broken, *unchecked, unsolved]))
+        yield Stated(VERDICT, "broken" if broken else "not checked", note)
     elif figures.get("dimmed_kwh") or figures.get("capped_kwh"):
         yield Stated(VERDICT, "reached", "they held because the operator stepped in")
     elif summary.get("binding"):
         yield Stated(VERDICT, "reached", "they held because the dispatcher planned for them")
-    elif reached := [at["place"] for at in extremes if at.get("limit") == "reached"]:
-        yield Stated(VERDICT, "reached", f"{place_name(reached[0])} stood at its limit")
+    elif reached := summary.get("limits_reached"):
+        note = f"{place_name(reached[0]['place'])} stood at its limit in {counted_steps(reached[0]['steps'])}"
+        yield Stated(VERDICT, "reached", note + ", and other places at theirs" * bool(reached[1:]))
     elif any("." in at["place"] for at in extremes):
         yield Stated(VERDICT, "kept")
 

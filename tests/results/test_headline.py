@@ -1,5 +1,7 @@
 """The summary's figures for planners, against hand calculations and pandapower."""
 
+import itertools
+
 import pandapower
 import pytest
 from hypothesis import given, settings
@@ -59,7 +61,7 @@ def test_extremes_are_those_of_runpp_wherever_the_parts_end(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("room_percent", "verdict"), [(0.2, "reached line 0 stood at its limit"), (1, "kept")]
+    ("room_percent", "verdict"), [(0.2, "reached line 0 stood at its limit in 1 step"), (1, "kept")]
 )
 def test_a_limit_can_be_reached_with_no_dispatcher(room_percent, verdict):
     net = village()
@@ -71,6 +73,48 @@ def test_a_limit_can_be_reached_with_no_dispatcher(room_percent, verdict):
     )
     first = summary_lines(hub_mosaik.run(scenario, dispatch=False).summary)[0]
     assert " ".join(first.split()) == f"Network limits {verdict}"
+
+
+def test_each_bus_reaches_its_own_limit_and_a_slack_none():
+    net = village()
+    pandapower.create_load(net, 2, 0.05)
+    pandapower.runpp(net, numba=False)
+    limited = village()
+    limited.bus["min_vm_pu"], limited.bus["max_vm_pu"] = [1, net.res_bus.vm_pu[1] - 2e-4, 0.9], [1, 1.1, 1.1]
+    scenario = one_hub({"load": demand([50, 5, 50])}, 3, price=1, hub={"bus": 2}, grid={"net": limited})
+    summary = hub_mosaik.run(scenario, dispatch=False).summary
+    assert summary["limits_reached"] == [{"place": "grid.bus.1", "steps": 2}]
+    assert [summary["headline_at"][key]["limit"] for key in ("min_vm_pu", "max_vm_pu")] == ["kept", "kept"]
+    assert summary_lines(summary)[0].endswith("reached  bus 1 stood at its limit in 2 steps")
+
+
+def test_extremes_say_that_they_leave_out_a_diverged_step():
+    scenario = one_hub({"load": demand([1, 9000])}, 2, price=1, hub={"bus": 2}, grid={"net": village()})
+    summary = hub_mosaik.run(scenario, dispatch=False).summary
+    assert summary["headline"]["peak_import_kw"] < 2
+    assert summary_lines(summary)[0].endswith("1 of 2 steps; the extremes leave out steps with no solution")
+
+
+def test_a_resumed_run_has_the_headline_of_an_unbroken_one(tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "_PART_STEPS", 2)
+    devices = {"load": demand([10, 0, 60, 0, 5]), "pv": pv([0, 200, 0, 150, 0])}
+    scenario = one_hub(devices, 5, hub={"bus": 2}, grid={"net": village()})
+    scenario["supplies"] = {"power": {"carrier": "electricity", "buy_price": 0.3, "sell_price": 0.1}}
+    whole, add = hub_mosaik.run(scenario).summary, recorder.Recorder.add
+
+    def interrupted(self, *arguments):
+        add(self, *arguments)
+        if next(steps) == 3:
+            raise KeyboardInterrupt
+
+    steps = itertools.count(1)
+    monkeypatch.setattr(recorder.Recorder, "add", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        hub_mosaik.run(scenario, tmp_path)
+    resumed = hub_mosaik.run(scenario, tmp_path, resume=True).summary
+    assert resumed["headline"] == pytest.approx(whole["headline"], rel=1e-3)
+    assert resumed["limits_reached"] == [{"place": "grid.line.0", "steps": 2}]
+    assert resumed["binding_steps"] == 2
 
 
 def test_a_limit_that_binds_is_not_called_kept():

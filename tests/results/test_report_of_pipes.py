@@ -3,10 +3,11 @@
 import math
 
 import pytest
-from heat_cases import town
+from heat_cases import pipe, town
 from report_reading import cards, drawn, links_of
 
 import hub_mosaik
+from hub_mosaik.results.headline_text import summary_lines
 
 from support import demand, gas, one_hub
 
@@ -58,6 +59,14 @@ def test_heat_that_arrives_too_cold_is_shown_with_its_cause(show):
     found = cards(show(results))
     assert found[0].startswith("Network limits broken temperature in")
     assert any(card.startswith("Unserved heat") and "too cold at 'street'" in card for card in found)
+
+
+@pytest.mark.parametrize(("share", "verdict"), [(0.99, "reached heat pipe main stood"), (0.97, "kept")])
+def test_a_pipe_at_its_flow_limit_has_reached_it(share, verdict):
+    """With no loss, 500 kW at a spread of 30 K. The pipe is named against the flow."""
+    main = pipe("street", "plant", 100, 0.1, 0, max_kg_per_s=500 / 30 / 4.181 / share)
+    first = summary_lines(hub_mosaik.run(town(2, pipes={"main": main}), dispatch=False).summary)[0]
+    assert " ".join(first.split()).startswith(f"Network limits {verdict}")
 
 
 def test_line_pack_swings_by_what_goes_in_less_what_comes_out(show):

@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from hub_mosaik.results.headline import HEAT, Bounds, bounds_of
+from hub_mosaik.networks.limits import TOLERANCES
+from hub_mosaik.results.headline import HEAT
+from hub_mosaik.results.limits_reached import Bounds, bounds_of
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Digest
 from hub_mosaik.results.report.placement import Places, placed
@@ -23,7 +25,7 @@ _NOTE_PX = 24
 _ROOM = ("#f7d44c", "#7fc97f", "#2c8cb5", "#1b2f6b")
 """From the least margin to the largest."""
 _BROKEN = ("#67000d", "#f4513b")
-_UNITS = {"grid": ("pu", 1e-4), "gas": ("bar", 1e-4), HEAT: ("°C", 0.05)}
+_UNITS = {"grid": TOLERANCES["voltage"], "gas": TOLERANCES["pressure"], HEAT: TOLERANCES["temperature"]}
 """By network: the unit of its nodes' values, and the excess that still counts as keeping a limit."""
 
 

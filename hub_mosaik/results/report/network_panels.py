@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from hub_mosaik.results.headline import HEAT, Bounds, bounds_of, import_columns
+from hub_mosaik.results.headline import HEAT, import_columns
+from hub_mosaik.results.limits_reached import Bounds, bounds_of, source_columns
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.report.digest import Series
 from hub_mosaik.results.report.style import BOUGHT, INK, LOST, MUTED, PALETTE, SOLD
@@ -25,13 +26,7 @@ class NetworkPanels:
         self._imports = tuple(import_columns(reader.system, reader.columns))
         self._grid, self._gas = like(reader.columns, "grid."), like(reader.columns, "gas.")
         self._heat = like(reader.columns, f"{HEAT}.") if HEAT in networks else []
-        self._sources = {
-            column
-            for network in networks.values()
-            for node in network["nodes"].values()
-            for column in node.get("columns", [node["column"]])
-            if node["source"]
-        }
+        self._sources = source_columns(reader.system)
 
     def grid(self) -> Iterator[Panel]:
         yield from self._limited("grid", "Voltage", "pu", like(self._grid, "", ".vm_pu"), _voltages)

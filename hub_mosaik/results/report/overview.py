@@ -9,8 +9,9 @@ from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from hub_mosaik.networks.limits import TOLERANCES
-from hub_mosaik.results.headline import EXTREMES, bounds_of
+from hub_mosaik.results.headline import EXTREMES
 from hub_mosaik.results.headline_text import VERDICT, Stated, all_figures, planner_figures
+from hub_mosaik.results.limits_reached import bounds_of
 from hub_mosaik.results.reader import Reader
 from hub_mosaik.results.text import (
     against,
@@ -60,7 +61,7 @@ def warnings_html(runs: Sequence[NamedResults], baseline: NamedResults | None) -
         aside += _folded(
             f"Warnings of the {baseline.name} run", list(_warning_items(len(runs), baseline.reader))
         )
-    if not items and binding:
+    if not items and (binding or any(run.reader.summary.get("limits_reached") for run in runs)):
         text = "All demand was served and no limit was broken, but a network had no room left at times."
         return f"<div class='clear tight'>{text}{aside}</div>"
     if not items:
@@ -171,7 +172,7 @@ def _tone(figure: Stated, reader: Reader) -> str:
     verdict = reader.summary["headline_at"].get(figure.key, {}).get("limit")
     if verdict := figure.value if figure.label == VERDICT else verdict:
         return {"broken": "bad", "kept": ""}.get(verdict, "tight")
-    if figure.label.endswith(" violations") or figure.label.startswith("Unserved"):
+    if figure.label.endswith(" violations") or figure.label.startswith(("Unserved", "Diverged")):
         return "" if figure.value.startswith(("0 ", "0.00 ")) else "bad"
     return "tight" if figure.key in ("binding_steps", "dimmed_kwh", "capped_kwh") else ""
 
