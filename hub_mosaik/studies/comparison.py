@@ -20,7 +20,8 @@ import pandas as pd
 from hub_mosaik.errors import Problem, RefusedError, RunError, ScenarioError
 from hub_mosaik.planning import plan
 from hub_mosaik.results import files
-from hub_mosaik.results.report.page import write_report
+from hub_mosaik.results.reader import Reader
+from hub_mosaik.results.report.page import write_named
 from hub_mosaik.results.text import count_not_checked
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.export import to_data
@@ -128,10 +129,10 @@ class Comparison:
         if page:
             lines = median_lines(table)
             firsts = table[table["error"] == ""].drop_duplicates(["solver", "variant"]).to_dict("records")
-            overlaid = {row["folder"]: _label(row) for row in firsts if BROKEN in lines[0] and firsts[1:]}
-            if overlaid:
-                write_report([folder / name for name in overlaid], folder / OVERLAY, hubs=[])
-            html = comparison_html(lines, curves, overlaid)
+            if overlaid := BROKEN in lines[0] and len(firsts) > 1:
+                runs = [(_label(row), Reader(folder / row["folder"])) for row in firsts]
+                write_named(runs, folder / OVERLAY, None, hubs=[])
+            html = comparison_html(lines, curves, overlaid=overlaid)
             files.write_whole(folder / PAGE, lambda draft: draft.write_text(html, encoding="utf-8"))
         return table
 

@@ -29,10 +29,8 @@ class Curve(NamedTuple):
         return [max(100 * share, _LEAST_PERCENT) for share in shares]
 
 
-def comparison_html(
-    lines: Sequence[Sequence[str]], curves: Sequence[Curve], overlaid: Mapping[str, str]
-) -> str:
-    """`lines` are the table's header and rows. `overlaid` has the runs in `OVERLAY`: labels by folder."""
+def comparison_html(lines: Sequence[Sequence[str]], curves: Sequence[Curve], *, overlaid: bool) -> str:
+    """`lines` are the table's header and rows. If `overlaid`, it links to `OVERLAY`."""
 
     def row(cells: Sequence[str], tag: str) -> str:
         rest = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells[1:])
@@ -41,8 +39,7 @@ def comparison_html(
         return f'<tr><th scope="row">{escape(cells[0])}</th>{rest}</tr>'
 
     style = (files("hub_mosaik.results.report") / "report.css").read_text(encoding="utf-8")
-    names = "; ".join(f"{folder} is {label}" for folder, label in overlaid.items())
-    link = f'<p><a href="{OVERLAY}">Their loading, voltage and cost over time</a>: {escape(names)}.</p>'
+    link = f'<p><a href="{OVERLAY}">Their loading, voltage and cost over time</a></p>'
     table = row(lines[0], "th") + "".join(row(line, "td") for line in lines[1:])
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8"><link rel="icon" href="data:,">'

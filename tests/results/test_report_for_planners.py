@@ -1,5 +1,6 @@
 """What a grid planner reads in the report: the headline, limits, maps, duration curves and comparisons."""
 
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -238,8 +239,9 @@ def test_compare_shows_the_overload_before_the_cost(flows, tmp_path, browser):
         assert page.inner_text("td.bad") == "loading"
         page.click("a", timeout=120_000)
         page.wait_for_selector("body[data-ready]", timeout=120_000)
-        peaks = [max(line.values()) for line in drawn(page, "compare", "line loading").values()]
-    assert peaks == pytest.approx([100, flows[0]["line"]], abs=0.2)
+        peaks = {name: max(line.values()) for name, line in drawn(page, "compare", "line loading").items()}
+    expected = {"exact": 100, 'exact dispatch.network="ignore"': flows[0]["line"]}
+    assert {unescape(name): peak for name, peak in peaks.items()} == pytest.approx(expected, abs=0.2)
 
 
 def test_compare_leaves_no_gaps_in_the_row_of_a_run_without_a_grid():

@@ -41,19 +41,26 @@ def write_report(
     `hubs` are those that can be looked at one by one; by default up to 30, those with warnings first.
     It replaces an earlier report at `path`, and no other file.
     """
-    from plotly.offline import get_plotlyjs
-
-    file = Path(path)
     sources = [results] if isinstance(results, files.Results | str | os.PathLike) else results
     readers = [_opened(source) for source in sources]
     if not readers:
         raise ResultsError("a report needs the results of at least one run")
+    write_named(list(zip(_names(readers), readers, strict=True)), Path(path), baseline, hubs)
+
+
+def write_named(
+    named: Sequence[tuple[str, Reader]], file: Path, baseline: AnyResults | None, hubs: Sequence[str] | None
+) -> None:
+    """As `write_report`, for runs that have better names than their folders."""
+    from plotly.offline import get_plotlyjs
+
+    readers = [reader for _, reader in named]
     _refuse_other_file(file)
     known = dict.fromkeys(hub for reader in readers for hub in reader.system["hubs"])
     for hub in hubs or ():
         if hub not in known:
             raise ResultsError(f"there is no hub '{hub}'{hint(hub, known)}")
-    compared = runs = [NamedResults(*named) for named in zip(_names(readers), readers, strict=True)]
+    compared = runs = [NamedResults(*run) for run in named]
     title = " · ".join(run.name for run in runs) if len(runs) <= 3 else f"{len(runs)} runs compared"
     detailed = [_hubs_to_show(reader, hubs) for reader in readers]
     reference = _baseline(baseline, readers[0])
