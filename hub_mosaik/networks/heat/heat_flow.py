@@ -131,9 +131,14 @@ class HeatFlow:
         for _ in range(_MOST_ROUNDS):
             trial = self._tried(state, valves, opening, shares * opening.sum(), feed_kw, near)
             if (better := valves.corrected(opening, trial.sides_k[: len(shares)])) is None:
-                break
+                return trial
             opening, near = better, trial.flow_kg_per_s
-        return trial
+        # Valves that swing now only open. That ends, and errs towards a warmer return, not towards a lack.
+        while True:
+            trial = self._tried(state, valves, opening, shares * opening.sum(), feed_kw, near)
+            if (wider := valves.widened(opening, trial.served_kw)) is None:
+                return trial
+            opening = wider
 
     def _tried(
         self,

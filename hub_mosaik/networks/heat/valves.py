@@ -88,3 +88,8 @@ class Valves:
             slope_k = np.where((secant_k > 0) & (secant_k <= self._steepest_k), secant_k, slope_k)
         self._last = opening, given_kw
         return self._within_range(opening + missing_kw / slope_k)
+
+    def widened(self, opening: Array, served_kw: Array) -> Array | None:
+        """Each valve that lacks heat a sixteenth further open, or None if all those are fully open."""
+        lacking = (served_kw < self._demand_kw * (1 - 1e-9)) & (opening < self._most)
+        return self._within_range(opening + lacking * self._most / 16) if lacking.any() else None

@@ -137,6 +137,20 @@ def test_energy_is_conserved_and_no_water_leaves_its_range(seed, step_s, by_delt
         assert downhill.min() > -1e-7
 
 
+@pytest.mark.parametrize("seed", [20, 36, 60, 73])
+def test_warm_water_serves_in_full_even_if_the_valves_swing(seed):
+    """A short source cools as the flow rises, so that each valve upsets the others."""
+    rng = np.random.default_rng(seed)
+    flow = opened(random_network(rng), 3600, max_substep_s=3600)
+    sources = flow.layout.is_source
+    demand_kw = rng.uniform(1, 60, len(sources)) * ~sources
+    feed_kw = np.array([sources * demand_kw.sum() * 0.45])
+    out = flow.step(flow.filled(60, 40), Conditions(80, 10, return_c=40), demand_kw, feed_kw=feed_kw)
+    warm = (out.supply_c > np.maximum(flow.layout.min_supply_c, 45)) & ~sources
+    assert warm.any()
+    assert out.served_kw[warm] == pytest.approx(demand_kw[warm])
+
+
 def test_the_state_comes_back_from_json_exactly_and_fits_no_other_network():
     flow = opened(network(MAIN), 600)
     state = settled(flow, USUAL, [0, 500], 3).state
