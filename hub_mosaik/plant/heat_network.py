@@ -32,6 +32,8 @@ _FREE_TURNS = 10
 _MOST_TURNS = 16
 _AGREEMENT = 1e-3
 """As a share of a node's heat: within this, hubs and network agree. The difference stays in the pipes."""
+_RATED_BAR = 16.0
+"""PN 16, a usual rating of pipes and substations. The model's pumps have no limit of their own."""
 
 Settle = Callable[[Units, HeatTerms], Settled]
 
@@ -79,6 +81,7 @@ class HeatedHubs:
         asked_kw = self._connections.wanted_kw(step, units, caps_kw)[self._positions]
         demand_kw, shares = self._request(asked_kw, self._first_shares, 1.0)
         feed_kw, most_kw = None, np.full(len(asked_kw), np.inf)
+        pace, open_kw = 1.0, np.zeros(len(asked_kw))
         for turn in range(_MOST_TURNS):
             trial = flow.step(state, conditions, demand_kw, shares, feed_kw)
             if feed_kw is None:
@@ -96,10 +99,11 @@ class HeatedHubs:
                 break
             # A hub that gets too little goes on asking for all of it.
             answer_kw = np.where(exchange_kw >= cold_kw - TOLERANCE, asked_kw, exchange_kw)
-            # Against swinging, no consumer draws more than before, and sources come halfway, or at last stay.
+            # Against swinging, no consumer draws more than before, and the sources at last stay.
             most_kw = np.where(self._at_source, np.inf, np.maximum(answer_kw, 0.0))
-            pace = 1.0 if turn < 2 else 0.5 if turn < _FREE_TURNS else 0.0
-            asked_kw = np.where(self._at_source, asked_kw + pace * (answer_kw - asked_kw), answer_kw)
+            last_kw, open_kw = open_kw, (answer_kw - asked_kw) * self._at_source
+            pace = 1.0 if turn < 2 else _pace(pace, last_kw, open_kw) if turn < _FREE_TURNS else 0.0
+            asked_kw = np.where(self._at_source, asked_kw + pace * open_kw, answer_kw)
             tried_kw, tried_shares = demand_kw, shares
             demand_kw, shares = self._request(asked_kw, shares, conditions.supply_c - holding.return_c)
             shares = shares if pace else tried_shares
@@ -109,6 +113,11 @@ class HeatedHubs:
         trial = self._as_exchanged(trial, taken_kw)
         values = column_values(flow, state, trial, conditions.supply_c, demand_kw)
         record = Record(dict(zip(self._columns, values, strict=True)), [*self._events(step, trial, short_kw)])
+        if not agreed.all() or (turn >= _FREE_TURNS and len(pools) > 1):
+            detail = "they were not run by merit, and one may have been short while another had heat to spare"
+            if not agreed.all():
+                detail = "the hubs and the network do not agree, and the pipes hold the difference"
+            record.events.append(Event("unsettled", "heat sources", turn + 1, "turns", detail))
         cold = {self._balances[at] for at in np.flatnonzero(np.isfinite(cold_kw))}
         causes = self._causes(trial, conditions, settled, cold, short_kw) if settled.stays_open else {}
         self._latest = trial.state.to_json(), trial.state
@@ -166,6 +175,12 @@ class HeatedHubs:
             coldest_c = trial.supply_c[trial.draw_kg_per_s < 0].min(initial=np.inf)
             detail = f"the hubs at its sources cannot feed enough, so the water leaves at {coldest_c:.1f} °C"
             yield Event("heat_short", PREFIX, short_kw, "kW", detail)
+        if (head_bar := float(trial.head_bar.max())) > _RATED_BAR:
+            detail = (
+                f"the pumps take {trial.pump_kw:.4g} kW, since nothing limits their head; "
+                "a pipe is too narrow, or cold water has opened the consumers' valves"
+            )
+            yield Event("pump_head", PREFIX, head_bar, "bar", detail)
         if step == self._case.timeline.steps - 1 and self._sources:
             gained_kwh = trial.content_kwh - self._flow.content_kwh(self._heat.state(Measurements()))
             yield Event("end_state", ".".join(self._sources[0]), gained_kwh, "kWh", PREFIX)
@@ -205,7 +220,19 @@ class HeatedHubs:
         return causes
 
 
+def _pace(pace: float, last_kw: Array, open_kw: Array) -> float:
+    """Aitken's relaxation: the sources follow the hubs less far if they swing, and further if they creep."""
+    change_kw = open_kw - last_kw
+    if not (size := float(change_kw @ change_kw)):
+        return 1.0
+    found = -pace * float(last_kw @ change_kw) / size
+    return min(max(found, 0.1), 10.0) if found > 0 else 1.0
+
+
 def _in_course(holding: HeatStep, feed_kw: Array) -> Array:
-    """By substep, so that it rises and falls as the heat that would hold the supply temperature."""
-    needed_kw = np.maximum(holding.substeps_fed_kw.sum(axis=1), 1e-300)
-    return np.outer(needed_kw / needed_kw.mean(), np.maximum(feed_kw, 0.0))
+    """By substep: the heat that would hold the supply temperature, with its peaks cut off."""
+    needed_kw, feed_kw = np.maximum(holding.substeps_fed_kw.sum(axis=1), 0.0), np.maximum(feed_kw, 0.0)
+    levels_kw = np.sort(np.append(needed_kw, 0.0))
+    means_kw = np.minimum.outer(levels_kw, needed_kw).mean(axis=1)
+    course_kw = np.minimum(needed_kw, np.interp(feed_kw.sum(), means_kw, levels_kw)) + 1e-300
+    return np.outer(course_kw / course_kw.mean(), feed_kw)

@@ -14,7 +14,7 @@ from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.scenario.loading import load_case
 
-from support import assert_balanced, column, demand, total, warnings_of
+from support import assert_balanced, column, demand, period, total, warnings_of
 
 BOILER = {"type": "boiler", "efficiency": 0.9}
 SHORT = {"main": pipe("plant", "street", 1, 0.01, 0)}
@@ -62,6 +62,16 @@ def test_a_source_that_is_too_small_drains_the_pipes_and_then_leaves_demand_unse
     assert_conserved(results.series, 1)
 
 
+def test_a_short_source_settles_at_its_limit_with_the_valves_wide_open_and_the_pumps_head_is_told():
+    results = hub_mosaik.run(town(9, works={"boiler": BOILER | {"max_heat_kw": 450}}), dispatch=False)
+    last, carried = results.series.iloc[-1], 500 / 5
+    kept = math.exp(-0.6 / carried)
+    arriving_c = 10 + (30 * kept + 450 / carried) * kept
+    assert last["heat_network.node.street.supply_c"] == pytest.approx(arriving_c, abs=0.01)
+    assert last["heat_network.pipe.main.flow_kg_per_s"] == pytest.approx(carried / 4.181)
+    assert warnings_of(results, "pump_head")[0]["worst"] == pytest.approx(last["heat_network.pump_bar"])
+
+
 def test_water_that_is_too_cold_is_a_violation_and_the_hubs_own_boiler_makes_up_for_it():
     keys = {"pipes": SHORT, "nodes": {"street": {"min_supply_c": 60}}, "supply_c": 55}
     alone = hub_mosaik.run(town(3, house={"rooms": demand([100, 0, 100], "heat")}, **keys), dispatch=False)
@@ -96,6 +106,31 @@ def test_with_no_set_points_the_cheapest_source_comes_first_and_both_hold_the_te
     assert -last["heat_network.pipe.b.flow_kg_per_s"] * 4.181 * lift_k == pytest.approx(200, rel=3e-3)
     assert not events[0]
     assert_conserved(series, 1)
+
+
+def far_source_with_its_own_demand():
+    """A kW that `mill` draws costs `works` much less in this step, so their turns creep."""
+    scenario = two_sources(1)
+    scenario["heat_network"]["initial_return_c"] = 62
+    scenario["hubs"]["works"]["devices"]["boiler"] = BOILER | {"efficiency": 1.0, "max_heat_kw": 40}
+    scenario["hubs"]["mill"]["devices"] = {"boiler": BOILER, "rooms": demand(200, "heat")}
+    scenario["hubs"]["house"]["devices"] = {"rooms": demand(20, "heat")}
+    scenario["time"] = period(1, 10)
+    return scenario
+
+
+def test_no_source_is_short_while_another_has_heat_to_spare():
+    series, (events,) = stepped(far_source_with_its_own_demand())
+    assert series.loc[0, "works.boiler.heat_kw"] == pytest.approx(40)
+    assert series.loc[0, "heat_network.node.plant.supply_c"] == pytest.approx(70, abs=0.01)
+    assert [event.kind for event in events] == ["end_state"]
+
+
+@pytest.mark.parametrize(("limit", "expected"), [("_FREE_TURNS", "by merit"), ("_MOST_TURNS", "not agree")])
+def test_turns_that_do_not_settle_are_told(monkeypatch, limit, expected):
+    monkeypatch.setattr(f"hub_mosaik.plant.heat_network.{limit}", 2)
+    _, (events,) = stepped(far_source_with_its_own_demand())
+    assert expected in next(event.detail for event in events if event.kind == "unsettled")
 
 
 def test_a_store_at_one_source_is_charged_from_the_other():
