@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from hub_mosaik.devices.heat_pump import HeatPump
+from hub_mosaik.devices.parts.supply_temperature import SuppliesAtTemperature
 from hub_mosaik.errors import InputError, Problem, RunError, hint
 from hub_mosaik.messages import Measurements
 from hub_mosaik.networks.heat.heat_flow import HeatFlow
@@ -18,7 +20,7 @@ from hub_mosaik.networks.heat.state import HeatState
 from hub_mosaik.networks.heat.valves import Conditions
 from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.scenario.inputs import Inputs
-from hub_mosaik.scenario.model import PUMP, Scenario
+from hub_mosaik.scenario.model import PUMP, Scenario, built_devices_of
 from hub_mosaik.spec import Damaged
 from hub_mosaik.values import Varying
 
@@ -152,3 +154,25 @@ class CaseHeat:
         for name, supply in self._scenario.supplies.items():
             if supply.carrier == "heat":
                 yield Problem(("supplies", name), "does not reach the hubs that have a `heat_node`")
+        yield from self._cool_heat_pumps()
+
+    def _cool_heat_pumps(self) -> Iterator[Problem]:
+        """A hub's heat has no temperature, so these would feed the network at too good a COP."""
+        spec, array = self.spec, self._inputs.array
+        network_c = array(spec.supply_range_c[1] if spec.supply_range_c else spec.supply_c)
+        for hub, name, device in built_devices_of(self._scenario):
+            if (
+                isinstance(device, SuppliesAtTemperature)
+                and not device.follows_network
+                and not (isinstance(device, HeatPump) and (device.cop or device.cop_line))
+                and "heat" in device.carriers
+                and hub in self.hubs
+                and self.layout.is_source[self.hubs[hub]]
+                and array(self._scenario.hubs[hub].max_export_kw.get("heat", math.inf)).any()
+                and (lift_k := network_c - array(device.supply_c)).max() > 0
+            ):
+                message = (
+                    f"feeds the heat network at the COP of its own `supply_c`, up to {lift_k.max():g} K "
+                    "below the network's; `follows_network: true` gives it that temperature"
+                )
+                yield Problem(("hubs", hub, "devices", name), message)

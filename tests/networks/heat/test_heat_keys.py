@@ -62,3 +62,19 @@ def test_a_network_that_nothing_feeds_and_a_supply_of_heat_are_doubted():
     assert "nothing feeds the network" in doubts
     assert "supplies.steam: does not reach the hubs" in doubts
     assert [meter.carrier for meter in case.meters] == ["gas"]
+
+
+def test_a_heat_pump_that_feeds_hotter_water_than_it_makes_is_doubted():
+    def doubts(hub="works", export_kw=1000, **keys):
+        scenario = town(1)
+        scenario["supplies"]["power"] = {"carrier": "electricity", "buy_price": 0.2}
+        scenario["hubs"][hub]["devices"]["pump"] = keys
+        scenario["hubs"]["works"]["max_export_kw"] = {"heat": export_kw}
+        return "".join(map(str, load_case(scenario).doubts))
+
+    carnot = {"type": "carnot_heat_pump", "source_c": 10}
+    assert "works.devices.pump: feeds the heat network at the COP of its own `supply_c`" in doubts(**carnot)
+    assert "up to 35 K below" in doubts(**carnot)
+    for keys in ({"follows_network": True}, {"supply_c": 70}, {"hub": "house"}, {"export_kw": 0}):
+        assert not doubts(**carnot, **keys)
+    assert not doubts(type="heat_pump", cop=3)
