@@ -12,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.algebra import Penalty
+from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.results.files import results_of
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.heat_dispatch_checks import at_hottest_supply
 from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.scenario.meters import Meter
-from hub_mosaik.scenario.model import devices_of
+from hub_mosaik.scenario.model import Scenario, devices_of
 from hub_mosaik.studies.modes import Mode, check_mode, operate
 from hub_mosaik.studies.variants import changed, rebuilt
 
@@ -68,14 +70,27 @@ def bills(scenario: Source, *, rule: Rule = "equal-saving", mode: Mode = "plan")
 
 
 def _without_sharing(case: Case, scarce: Collection[str] = ()) -> Case:
-    """No links, and a meter for each hub. Those of networks and of `scarce` carriers cannot be split."""
+    """No links or heat network, and a meter a hub. Those of networks and of `scarce` carriers stay whole."""
     whole = {name for m in case.meters if m.with_network or m.carrier in scarce for name in m.supplies}
-    scenario = rebuilt(case.scenario, dict.fromkeys(case.scenario.links, 0.0))
+    scenario = rebuilt(_without_heat_network(case.scenario), dict.fromkeys(case.scenario.links, 0.0))
     supplies = {
         name: supply if name in whole else changed(supply, meter="hub")
         for name, supply in scenario.supplies.items()
     }
     return Case(changed(scenario, supplies=supplies))
+
+
+def _without_heat_network(scenario: Scenario) -> Scenario:
+    def apart(device: Device) -> Device:
+        if not device.follows_heat_network:
+            return device
+        return changed(at_hottest_supply(device, scenario), follows_network=False)
+
+    hubs = {
+        name: changed(hub, heat_node=None, devices={key: apart(one) for key, one in hub.devices.items()})
+        for name, hub in scenario.hubs.items()
+    }
+    return changed(scenario, hubs=hubs, heat_network=None)
 
 
 def _is_common(meter: Meter) -> bool:

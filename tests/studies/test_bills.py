@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from heat_cases import pipe, town
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
@@ -51,6 +52,14 @@ def test_a_hub_that_cannot_do_alone_pays_for_what_it_gets():
     assert table["alone"].tolist() == [0, math.inf]
     assert table["unserved_alone_kwh"].tolist() == pytest.approx([0, 5])
     assert table["bill"].tolist() == pytest.approx([0, 1.3], abs=1e-3)
+
+
+def test_a_hub_pays_for_the_heat_that_a_network_brings():
+    pump = {"type": "carnot_heat_pump", "source_c": 10, "carnot_share": 0.5, "follows_network": True}
+    scenario = town(2, works={"pump": pump}, pipes={"main": pipe("plant", "street", 100, 0.1, 0)})
+    table, cop = hub_mosaik.bills(scenario), 0.5 * 343.15 / 60
+    assert table["alone"].tolist() == [0, math.inf]
+    assert table["bill"].tolist() == pytest.approx([0, 1000 / cop * 0.2], abs=0.05)
 
 
 def test_hubs_alone_cannot_each_have_all_of_a_common_limit():
