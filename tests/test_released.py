@@ -47,3 +47,14 @@ def test_format_1_opens_and_resumes(tmp_path):
     resumed = hub_mosaik.run(RELEASED / "format-1/scenario.yaml", folder, resume=True)
     assert total(resumed) == pytest.approx(4 * (0.1 + 0.1 + 0.2) + 6 * 3 / 0.9 * 0.05)
     assert len(resumed.series) == 6
+
+
+def test_format_1_resumes_with_the_water_in_a_heat_network(tmp_path):
+    folder = shutil.copytree(RELEASED / "format-1-heat/results", tmp_path / "results")
+    with pytest.warns(UserWarning, match="1 of 4"):
+        assert column(hub_mosaik.load_results(folder), "heat_network.node.street.supply_c") == [70]
+    resumed = hub_mosaik.run(RELEASED / "format-1-heat/scenario.yaml", folder, dispatch=False, resume=True)
+    arriving_c = resumed.series["heat_network.node.street.supply_c"].tolist()
+    assert arriving_c == pytest.approx([70, 75, 80, 80], abs=1e-3)
+    # Warming both pipes by 10 K takes as much as one hour's demand.
+    assert total(resumed) == pytest.approx(5 * 349.066 / 0.9 * 0.05, rel=1e-5)
