@@ -124,7 +124,7 @@ def pongau_errors_k(data, step_s=300.0):
 
 
 def sensor_k(water_k, flows_kg_per_s, step_s):
-    """The sensors are indoors. As in IBPSA's PlugFlowAIT, up to 1 g/s they cool towards 20 °C in 6500 s."""
+    """As in IBPSA's PlugFlowAIT, a sensor with a flow of up to 1 g/s cools towards 20 °C in 6500 s."""
     read_k = water_k.copy()
     for at in np.flatnonzero(flows_kg_per_s[1:] <= 0.001) + 1:
         read_k[at] = 293.15 + (read_k[at - 1] - 293.15) * math.exp(-step_s / 6500)
