@@ -12,7 +12,7 @@ from hub_mosaik.networks.heat.heat_flow import HeatFlow
 from hub_mosaik.networks.heat.valves import Conditions, serving_c
 from hub_mosaik.values import Array
 
-KEPT_SHARE = 0.1
+KEPT_SHARE = 0.3
 """Of a margin, what must be left in the plant's own model for a plan to be accepted."""
 _NUDGE = 1e-3
 """As a share of all flow."""
