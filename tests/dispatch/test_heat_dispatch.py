@@ -99,6 +99,28 @@ def test_the_pipes_store_cheap_heat_and_end_as_full_as_they_began(solve):
     assert gained_kwh(results) > -2  # 0.1 K
 
 
+def test_water_that_stands_is_planned_like_water_that_trickles():
+    standing, trickling = (
+        hub_mosaik.plan(district([300, 300, *[idle_kw] * 4, 300, 500, 500, 300, idle_kw, idle_kw]))
+        for idle_kw in (0, 5)
+    )
+    assert is_sound(standing)
+    assert total(standing) == pytest.approx(total(trickling), rel=0.03)
+
+
+def test_the_pipes_keep_a_voltage_limit_as_they_would_an_import_limit():
+    """Over a resistance, the voltage is 0.93 pu at 0.93 · 0.07 · (400 V)² / R."""
+    free, capped, on_grid = (district([300] * 4 + [400, 650, 650, 400] + [300] * 4) for _ in range(3))
+    capped["hubs"]["works"]["max_import_kw"] = {"electricity": 200}
+    line = {"from": "a", "to": "b", "r_ohm": 0.93 * 0.07 * 160 / 200, "x_ohm": 1e-4, "max_ka": 2}
+    buses = {"a": {"vn_kv": 0.4, "vm_pu": 1}, "b": {"vn_kv": 0.4}}
+    on_grid["grid"] = {"buses": buses, "lines": {"cable": line}, "limits": {"min_vm_pu": 0.93}}
+    on_grid["hubs"]["works"]["bus"] = "b"
+    free, capped, on_grid = map(hub_mosaik.plan, (free, capped, on_grid))
+    assert is_sound(on_grid)
+    assert 1.05 * total(free) < total(on_grid) == pytest.approx(total(capped), rel=1e-3)
+
+
 @pytest.mark.parametrize("horizon", ["1h", "3h"])
 def test_a_short_horizon_sends_no_water_that_will_arrive_too_cold(horizon):
     assert is_sound(hub_mosaik.run(district(100, dispatch={"horizon": horizon})))

@@ -70,7 +70,9 @@ class SupplyChoice:
         least_kwh = Signal(lambda window: self._least_stored_kwh(evaluate(content, window), window))
         program.require((stored_kwh + short_kw * step_h).between(least_kwh, math.inf))
         lost_kw = self._lagged(expected.of(lambda found: found.transport.loss_kw_per_k()))
-        return (stored_kwh - stored_kwh.earlier()) / step_h + lost_kw
+        # Water that stands loses its own heat, and the sources can neither add to it nor take any back.
+        flows = expected.of(lambda found: (found.trajectory.draw_kg_per_s > 0).any(axis=1).astype(float))
+        return ((stored_kwh - stored_kwh.earlier()) / step_h + lost_kw) * flows
 
     def _lagged(self, slopes: Signal) -> Expression:
         """`slopes` is by step and lag."""
