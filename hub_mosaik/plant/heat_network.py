@@ -93,6 +93,8 @@ class HeatedHubs:
             exchange_kw = settled.exchange_kw[self._positions]
             taken_kw = self._by_node(exchange_kw)
             short_kw = max(float((taken_kw + holding.fed_kw - holding.served_kw)[is_source].sum()), 0.0)
+            if short_kw <= sum(pool.negligible_kw for pool in pools):
+                short_kw = 0.0
             scale_kw = np.where(shares > 0, np.abs(trial.fed_kw).sum(), demand_kw)
             agreed = np.abs(taken_kw - trial.served_kw + trial.fed_kw) <= _AGREEMENT * scale_kw + TOLERANCE
             if agreed.all() and (short_kw <= TOLERANCE or feed_kw is not None):

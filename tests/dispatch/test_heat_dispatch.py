@@ -141,6 +141,8 @@ def test_the_error_of_a_plan_starts_no_idle_unit(solve):
     scenario["supplies"]["gas"]["buy_price"] = 0.3
     results = solve(scenario)
     assert not results.series["works.boiler.heat_kw"].any()
+    assert not warnings_of(results, "heat_short")
+    assert_balanced(results)
     assert total(results) == pytest.approx(results.series["dispatch.planned_cost"].sum(), rel=1e-3)
 
 
