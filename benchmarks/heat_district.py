@@ -6,6 +6,7 @@ All figures are the plant's. Every run starts with the same water in the pipes. 
 it leaves in the pipes, the stores and the ground, against the run that chooses.
 """
 
+import warnings
 from time import process_time
 
 import numpy as np
@@ -14,12 +15,39 @@ import hub_mosaik
 from hub_mosaik.results.end_state import allowance
 from hub_mosaik.scenario.loading import load_case
 
-FINE_K, COARSE_K = 0.05, 1.0
+FINE_K, COARSE_K, DAYS = 0.05, 1.0, 3
+PUMP = "hubs.works.devices.pump"
 
 
 def solved(solve, constant_c=None):
     changes = ["heat_network.supply_range_c=null", f"heat_network.supply_c={constant_c}"]
     return solve(load_case("heat-district", [] if constant_c is None else changes).scenario)
+
+
+def by_day(low_c, high_c):
+    """Much as a heating curve would have it: each day in turn gets the coldest constant that does."""
+    days_c = [high_c] * DAYS
+
+    def plan():
+        return solved(hub_mosaik.plan, np.repeat(days_c, 24).tolist())
+
+    for day in range(DAYS):
+        too_cold_c, enough_c = low_c, high_c
+        while enough_c - too_cold_c > 2 * FINE_K:
+            days_c[day] = (too_cold_c + enough_c) / 2
+            too_cold_c, enough_c = (
+                (too_cold_c, days_c[day]) if keeps_limits(plan()) else (days_c[day], enough_c)
+            )
+        days_c[day] = enough_c
+    return days_c, plan()
+
+
+def with_cop_of(constant_c):
+    """A run that chooses, but whose pump gains nothing by it."""
+    changes = [f"{PUMP}.follows_network=false", f"{PUMP}.supply_c={constant_c}"]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f"{PUMP}: feeds the heat network at the COP of its own")
+        return hub_mosaik.run(load_case("heat-district", changes).scenario)
 
 
 def keeps_limits(results):
@@ -66,6 +94,13 @@ def main():
     for constant_c in sorted({*list(constants)[:34:4], round(best_c - FINE_K, 2), best_c}):
         describe(f"{constant_c:g} °C, plan", constants[constant_c], chosen)
     describe(f"{best_c:g} °C, run", by_run := solved(hub_mosaik.run, best_c), chosen)
+
+    days_c, daily = by_day(low_c, best_c)
+    describe("by day, plan", daily, chosen)
+    print("  at", ", ".join(f"{day_c:.1f}" for day_c in days_c), "°C")
+    describe("chosen, COP held", with_cop_of(best_c), chosen)
+    for name, results in (("chosen", chosen), (f"{best_c:g} °C", by_run)):
+        print(f"{name}:", ", ".join(f"{key} {money:.0f}" for key, money in results.summary["cost"].items()))
 
     least = min(corrected(results, chosen) for results in (constants[best_c], by_run))
     saved = least - corrected(chosen, chosen)
