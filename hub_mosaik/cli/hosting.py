@@ -79,7 +79,7 @@ def hosting(
         opened(packer, folder, workers, scheduler, overwrite) as runs,
         progress_bar("Runs") as runs.progress,
     ):
-        found = study.answer(question, runs, folder)
+        found = study.answer(question, runs, folder, lambda line: typer.echo(line, err=True))
     for line in text.week_lines(found):
         typer.echo(f"From {line}")
     echo_aligned(list(text.capacity_rows(found, question.homes, packer.case.scenario.currency)))

@@ -44,6 +44,11 @@ def measure(case: Case, folder: Path) -> Row:
         "unserved_kwh": summary["unserved_kwh"],
         "discomfort_kh": summary.get("discomfort_kh", 0.0),
         "curtailed_kwh": headline.get("curtailed_kwh", 0.0),
+        "spilled_electricity_kwh": sum(
+            warning["energy_kwh"]
+            for warning in summary["warnings"]
+            if warning["kind"] == "spilled" and warning["place"].endswith(".electricity")
+        ),
         "dimmed_kwh": headline.get("dimmed_kwh", 0.0),
         **{key: headline[key] for key in _EXTREMES if key in headline},
         "broken": list(next(_broken(summary), ())),

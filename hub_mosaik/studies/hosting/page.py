@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
@@ -10,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from hub_mosaik.results.report.style import ALARM, MUTED, PALETTE, RULE, Figure, faded, layout, plain
-from hub_mosaik.studies.hosting.outcome import FAILED
 from hub_mosaik.studies.hosting.question import DIMMING, REGIMES, Question
 from hub_mosaik.studies.hosting.result import Hosting
 from hub_mosaik.studies.hosting.text import (
@@ -31,13 +31,15 @@ _STYLE = """
 .card { border-top: 4px solid; }
 .key { margin-right: 14px; white-space: nowrap; }
 #capacity td, #placements td:last-child { white-space: normal; overflow-wrap: normal; }
+#placements tr:first-child th { font-weight: bold; }
 #placements :is(td, th):nth-child(n+5) { min-width: 190px; text-align: left; }
 """
+_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d)T(\d\d:\d\d)[-+]\d\d:\d\d")
 _AXIS = {"gridcolor": RULE, "zeroline": False, "automargin": True, "ticksuffix": " "}
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 
-def hosting_html(question: Question, found: Hosting) -> str:
+def hosting_html(question: Question, found: Hosting, cautions: Sequence[str]) -> str:
     from plotly.offline import get_plotlyjs
 
     title = escape(f"Hosting capacity for {', '.join(question.devices)}")
@@ -53,7 +55,7 @@ def hosting_html(question: Question, found: Hosting) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}"><title>{title}</title>'
         f"<style>{style}{_STYLE}</style><script>{get_plotlyjs()}</script></head><body>"
-        f"<h1>{title}</h1><p>{escape(' · '.join(scope))}</p>{_failures(found)}"
+        f"<h1>{title}</h1><p>{escape(' · '.join(scope))}</p>{_alarm(cautions)}"
         f'<div class="cards">{"".join(_cards(found))}</div>'
         f"<h2>Hosting curve</h2><p>{_rules(question)}</p>{_plot('curve', _hosting_curve(found))}"
         "<h2>At capacity</h2><p>Each regime's median placement, at its own capacity, for all homes and "
@@ -77,14 +79,9 @@ def _rules(question: Question) -> str:
     return text + f" With dimming, the operator {acts}, as far as needed." * (DIMMING in question.regimes)
 
 
-def _failures(found: Hosting) -> str:
-    errors = found.curve["detail"][found.curve["limit"] == FAILED]
-    if errors.empty:
-        return ""
-    return (
-        f'<div class="alarm"><h2>Runs failed at {len(errors)} of the shares tried</h2>They count as not '
-        f'hosted, so a capacity may be too low.<span class="detail">{escape(errors.iloc[0])}</span></div>'
-    )
+def _alarm(cautions: Sequence[str]) -> str:
+    items = "".join(f"<li>{escape(text)}</li>" for text in cautions)
+    return items and f'<div class="alarm"><h2>Read this first</h2><ul>{items}</ul></div>'
 
 
 def _cards(found: Hosting) -> Iterator[str]:
@@ -111,7 +108,8 @@ def _placement_rows(found: Hosting) -> Iterator[list[str]]:
     yield ["Regime", "Seed", "Hosted", "Not hosted", "Limited by", "How"]
     for row in found.placements.to_dict("records"):
         beyond = "" if pd.isna(row["next_share"]) else percent(row["next_share"])
-        yield [row["regime"], str(row["seed"]), percent(row["share"]), beyond, limit_text(row), row["detail"]]
+        how = _ISO_TIME.sub(r"\1 \2", row["detail"])
+        yield [row["regime"], str(row["seed"]), percent(row["share"]), beyond, limit_text(row), how]
 
 
 def _plot(name: str, figure: Figure) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.template import WITH
 from hub_mosaik.studies.hosting.outcome import Service
 
 REGIMES = UNCONTROLLED, PRICE_DRIVEN, DIMMING, GRID_AWARE = (
@@ -42,7 +43,7 @@ class Question:
     def _case_mistakes(self) -> Iterator[tuple[str, str]]:
         if not self.case.homes:
             message = "a hosting study raises the shares of its templates, and there is none"
-            yield "populate", f"{message}; a `Scenario` from `load_scenario` has lost them, so give its file"
+            yield "populate", f"{message}; if the homes were written out by `expand`, give the original"
             return
         for text in not_checked(self.case.networks.unchecked).values():
             yield "grid", f"{text}, so no share could count as hosted"
@@ -54,10 +55,8 @@ class Question:
                 yield "devices", f"no template has a device '{name}'{hint(name, known)}"
         if not self.devices:
             yield "devices", f"name at least one of {', '.join(dict.fromkeys(d for _, d in self._all))}"
-        for template, device in self._raised:
-            spec = self.case.written.populate[template]
-            leader = spec.devices[device].get("with")
-            if leader and (template, leader) not in self._raised and not spec.shares.get(leader, 1):
+        for device, leader, share in self._leaders():
+            if share == 0:
                 yield "devices", f"'{device}' comes only with '{leader}', whose share is 0"
 
     def _own_mistakes(self) -> Iterator[tuple[str, str]]:
@@ -80,6 +79,24 @@ class Question:
     @property
     def _raised(self) -> list[tuple[str, str]]:
         return [pair for pair in self._all if pair[1] in self.devices or ".".join(pair) in self.devices]
+
+    def _leaders(self) -> Iterator[tuple[str, str, float | None]]:
+        """Each raised device with all that it needs, and their share unless that is raised too."""
+        for template, device in self._raised:
+            spec, leader = self.case.written.populate[template], device
+            while leader := spec.devices[leader].get(WITH, ""):
+                yield (
+                    device,
+                    leader,
+                    None if (template, leader) in self._raised else spec.shares.get(leader, 1),
+                )
+
+    @property
+    def followers(self) -> list[tuple[str, str]]:
+        """The raised devices that come with another, which some homes lack."""
+        return list(
+            dict.fromkeys((device, leader) for device, leader, share in self._leaders() if share != 1)
+        )
 
     @property
     def device_names(self) -> list[str]:

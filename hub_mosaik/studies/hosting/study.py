@@ -6,7 +6,8 @@ import json
 import math
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import partial
 from itertools import product
@@ -18,11 +19,13 @@ import pandas as pd
 from hub_mosaik.errors import RunError
 from hub_mosaik.results.files import write_json, write_whole
 from hub_mosaik.scenario.loading import Source
+from hub_mosaik.studies.hosting.doubts import doubts
 from hub_mosaik.studies.hosting.outcome import FAILED, Limit, Service, figures_of, limit_of, measure
 from hub_mosaik.studies.hosting.page import hosting_html
 from hub_mosaik.studies.hosting.question import DIMMING, PRICE_DRIVEN, REGIMES, UNCONTROLLED, Question
 from hub_mosaik.studies.hosting.result import CURVE, LIMIT, Hosting, summed_up
-from hub_mosaik.studies.hosting.search import next_count
+from hub_mosaik.studies.hosting.search import bracket, next_count
+from hub_mosaik.studies.hosting.text import percent_range
 from hub_mosaik.studies.hosting.weeks import Week, critical_weeks, given_weeks
 from hub_mosaik.studies.sweep.payload import Packer, Purpose, Row
 from hub_mosaik.studies.sweep.runs import Sweep, opened
@@ -67,19 +70,23 @@ def _listed(values: Any) -> list[Any]:
     return [values] if isinstance(values, str | date) else list(values)
 
 
-def answer(question: Question, runs: Sweep, folder: Path | None) -> Hosting:
-    weeks = given_weeks(question.case, question.weeks, question.days)
-    weeks = weeks or critical_weeks(question.case, question.days, partial(_screen, question, runs))
-    found = summed_up(_Searches(question, runs, weeks).curve(), pd.DataFrame(weeks))
-    for error, count in found.curve["detail"][found.curve["limit"] == FAILED].value_counts().items():
-        warnings.warn(
-            f"{count} of the shares tried count as not hosted, since a run failed: {error}", stacklevel=3
-        )
+def answer(
+    question: Question, runs: Sweep, folder: Path | None, tell: Callable[[str], None] = lambda _: None
+) -> Hosting:
+    """`tell` gets a line on how far the study is, before each batch of runs."""
+    if not (weeks := given_weeks(question.case, question.weeks, question.days)):
+        tell("Running the whole period, to find the critical weeks")
+        weeks = critical_weeks(question.case, question.days, partial(_screen, question, runs))
+    searches = _Searches(question, runs, weeks)
+    found = summed_up(searches.curve(tell), pd.DataFrame(weeks))
+    cautions = list(doubts(question, found, searches.uncontrolled_rows))
     if folder is not None:
         runs.save(found.curve)
-        write_json(folder, ANSWER, _to_json(question, found), durable=True)
-        page = hosting_html(question, found)
+        write_json(folder, ANSWER, _to_json(question, found) | {"warnings": cautions}, durable=True)
+        page = hosting_html(question, found, cautions)
         write_whole(folder / PAGE, lambda draft: draft.write_text(page, encoding="utf-8"))
+    for text in cautions:
+        warnings.warn(text, stacklevel=3)
     return found
 
 
@@ -93,12 +100,13 @@ def _screen(question: Question, runs: Sweep, parts: Sequence[dict[str, Any]]) ->
 
 def _to_json(question: Question, found: Hosting) -> dict[str, Any]:
     tables = {"weeks": found.weeks, "capacity": found.capacity.reset_index(), "placements": found.placements}
+    maxima = question.service._asdict()
     return {
         "devices": list(question.devices),
         "homes": question.homes,
         "currency": question.case.scenario.currency,
         "resolution": question.resolution,
-        **{f"max_{key}": kw if math.isfinite(kw) else None for key, kw in question.service._asdict().items()},
+        **{f"max_{key}": most if math.isfinite(most) else None for key, most in maxima.items()},
         "operator": question.operator,
         **{name: json.loads(table.to_json(orient="records")) for name, table in tables.items()},
     }
@@ -125,9 +133,15 @@ class _Searches:
             search: {} for search in product(regimes, range(question.placements))
         }
 
-    def curve(self) -> pd.DataFrame:
+    @property
+    def uncontrolled_rows(self) -> list[Row]:
+        rows = (row for (point, _), row in self._rows.items() if point.regime == UNCONTROLLED)
+        return [row for row in rows if row["status"] == "complete"]
+
+    def curve(self, tell: Callable[[str], None]) -> pd.DataFrame:
         while points := self._next_points():
             is_first = not self._rows
+            tell("Starting with one home" if is_first else self._known())
             self._run([*points, *(point.uncontrolled for point in points)])
             for point in points:
                 limit = limit_of(self._weeks_of(point), self._question.service)
@@ -138,6 +152,15 @@ class _Searches:
             _Point(*search, count) for search, hosted in self._hosted.items() for count in sorted(hosted)
         )
         return pd.DataFrame(map(self._described, tried), columns=CURVE)
+
+    def _known(self) -> str:
+        """Between which shares each regime's capacities lie, for all that has been run."""
+        homes, ends = self._question.homes, defaultdict[str, list[int]](list)
+        for (regime, _), hosted in self._hosted.items():
+            within, beyond = bracket(hosted)
+            ends[regime] += within, homes if beyond is None else beyond - 1
+        ranges = (f"{name} {percent_range(min(at) / homes, max(at) / homes)}" for name, at in ends.items())
+        return f"After run {self._runs.asked}: {', '.join(ranges)}"
 
     def _next_points(self) -> list[_Point]:
         question = self._question

@@ -21,10 +21,14 @@ def percent(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
+def percent_range(least: float, most: float) -> str:
+    return percent(most) if least == most else f"{100 * least:.0f} to {percent(most)}"
+
+
 def spread(row: Mapping[Any, Any]) -> str:
-    if row["min_share"] == row["max_share"]:
-        return "none"
-    return f"{100 * row['min_share']:.0f} to {percent(row['max_share'])}"
+    return (
+        "none" if row["min_share"] == row["max_share"] else percent_range(row["min_share"], row["max_share"])
+    )
 
 
 def limit_text(row: Mapping[Any, Any]) -> str:
