@@ -12,7 +12,7 @@ from pandapower.control import DiscreteTapControl
 import hub_mosaik
 from hub_mosaik.plant.hubs import Hubs
 
-from support import assert_balanced, demand, feeder, period, problems, warnings_of
+from support import assert_balanced, demand, feeder, gas, period, problems, warnings_of
 
 R_OHM = 0.1
 DIM = {"dim_to_kw": 4.2}
@@ -139,6 +139,7 @@ def test_run_plan_and_simulation_agree(tmp_path):
 
 
 def test_it_counts_on_the_tap_changer_and_resumes_with_its_position(tmp_path, monkeypatch):
+    monkeypatch.setattr("hub_mosaik.plant.operator._PRECISION_KW", 4.0)  # each trial is a slow `runpp`
     net = feeder()
     net.trafo["sn_mva"] = 0.04
     DiscreteTapControl(net, 0, vm_lower_pu=0.985, vm_upper_pu=1.02)
@@ -185,6 +186,23 @@ def test_the_line_is_full_or_all_are_at_the_floor_and_no_household_is_cut(homes,
     taken_kw = sum(values[f"a{at}.exchange.electricity_kw"] for at in range(len(homes)))
     assert taken_kw == pytest.approx(np.clip(delivered_kw(max_a), least_kw.sum(), free_kw.sum()), abs=0.05)
     assert not any(values[f"a{at}.unserved.electricity_kw"] for at in range(len(homes)))
+
+
+def test_a_boiler_takes_over_from_a_dimmed_pump_that_feeds_a_heat_network():
+    works = {
+        "pump": {"type": "heat_pump", "cop": 3, "max_heat_kw": 150},
+        "boiler": {"type": "boiler", "efficiency": 0.9},
+    }
+    scenario = streets({"a1": works, "b1": {"rooms": demand(90, "heat")}}, steps=2)
+    scenario["supplies"] |= gas(0.2)
+    scenario["hubs"]["a1"]["heat_node"], scenario["hubs"]["b1"]["heat_node"] = "plant", "street"
+    pipe = {"from": "plant", "to": "street", "length_m": 200, "diameter_m": 0.05, "loss_w_per_m_k": 0.3}
+    nodes = {"plant": {"source": True}, "street": {}}
+    scenario["heat_network"] = {"supply_c": 70, "return_c": 40, "nodes": nodes, "pipes": {"main": pipe}}
+    results = alone(scenario)
+    assert results.series["a1.pump.heat_kw"].tolist() == pytest.approx([3 * delivered_kw(30)] * 2, abs=0.01)
+    assert results.summary["unserved_kwh"] == 0
+    assert_balanced(results)
 
 
 def test_bad_settings_are_named():

@@ -1,9 +1,12 @@
 """Hosting capacities against hand calculations, the study's folder, and its page in a real browser."""
 
+import copy
 import json
 import math
+import pickle
 import re
 import shutil
+from functools import cache
 from pathlib import Path
 
 import pandapower
@@ -19,9 +22,10 @@ from hub_mosaik.cli import app
 from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.studies.hosting.outcome import Service, limit_of
 from hub_mosaik.studies.hosting.search import bracket, next_count
-from hub_mosaik.studies.sweep import pool, worker
+from hub_mosaik.studies.hosting.study import PURPOSE
+from hub_mosaik.studies.sweep import payload, pool, worker
 
-from support import period
+from support import demand, period
 
 HOMES, R_OHM, MAX_A = 8, 0.1, 62
 LINE_KW = (math.sqrt(3) * 400 * MAX_A - 3 * R_OHM * MAX_A**2) / 1000
@@ -35,8 +39,11 @@ CAR = {
 ALONE = {"regimes": "uncontrolled", "placements": 1, "resolution": 0, "workers": 0}
 
 
+empty_net = cache(pandapower.create_empty_network)
+
+
 def two_buses(homes=HOMES, max_ka=MAX_A / 1000):
-    net = pandapower.create_empty_network()
+    net = copy.deepcopy(empty_net())
     station, street = pandapower.create_buses(net, 2, 0.4)
     pandapower.create_ext_grid(net, station)
     pandapower.create_line_from_parameters(net, station, street, 1, R_OHM, 1e-6, 0, max_ka)
@@ -137,26 +144,27 @@ def test_a_flow_with_no_solution_is_not_hosted_and_an_unrated_line_is_refused():
         hub_mosaik.hosting(street({"car": CAR}, two_buses(2, math.nan)), "car", **ALONE)
 
 
-def test_the_critical_weeks_are_those_of_the_highest_import_and_feed_in(tmp_path):
-    hours = pd.date_range("2024-01-01", "2024-02-10", freq="h", tz="UTC", name="time")
-    table = pd.DataFrame({"heater": 0.0, "pv": 0.0}, hours)
-    table.loc["2024-02-02 03:00", "heater"], table.loc["2024-01-10 13:00", "pv"] = 60, 30
+def test_the_critical_weeks_are_those_of_the_highest_import_and_feed_in(tmp_path, monkeypatch):
+    monkeypatch.setattr("hub_mosaik.studies.hosting.weeks._SCREENING_DAYS", 4)
+    hours = pd.date_range("2024-01-01", "2024-01-09", freq="h", tz="UTC", name="time")
+    table = pd.DataFrame({"heater": 0.1, "pv": 0.0}, hours)
+    table.loc["2024-01-07 03:00", "heater"], table.loc["2024-01-02 13:00", "pv"] = 60, 30
     table.to_csv(tmp_path / "power.csv")
     column = {name: {"file": str(tmp_path / "power.csv"), "column": name} for name in table}
     devices = {
         "heater": {"type": "demand", "carrier": "electricity", "power_kw": column["heater"]},
         "pv": {"type": "renewable", "power_kw": column["pv"]},
     }
-    scenario = street(devices, two_buses(2, 0.15), load_scale=1) | {"time": period(40 * 24)}
+    scenario = street(devices, two_buses(2, 0.15), load_scale=1) | {"time": period(8 * 24)}
     scenario["supplies"]["power"]["buy_price"] = 0.3
-    found = hub_mosaik.hosting(scenario, "heater", days=3, **ALONE)
+    found = hub_mosaik.hosting(scenario, "heater", days=2, **ALONE)
     assert found.weeks.to_numpy().tolist() == [
-        ["2024-01-09T12:00+00:00", "2024-01-12T12:00+00:00", "highest feed-in"],
-        ["2024-01-31T12:00+00:00", "2024-02-03T12:00+00:00", "highest import"],
+        ["2024-01-02T12:00+00:00", "2024-01-04T12:00+00:00", "highest feed-in"],
+        ["2024-01-06T12:00+00:00", "2024-01-08T12:00+00:00", "highest import"],
     ]
     assert found.capacity["homes"].item() == 1
-    quiet = hub_mosaik.hosting(scenario, "heater", weeks="2024-01-20", days=1, **ALONE)
-    assert (quiet.weeks["start"].item(), quiet.capacity["homes"].item()) == ("2024-01-20T12:00+00:00", 2)
+    quiet = hub_mosaik.hosting(scenario, "heater", weeks="2024-01-04", days=1, **ALONE)
+    assert (quiet.weeks["start"].item(), quiet.capacity["homes"].item()) == ("2024-01-04T12:00+00:00", 2)
 
 
 @given(st.integers(1, 500), st.floats(0, 1.2), st.floats(0, 0.3))
@@ -179,9 +187,41 @@ def test_what_a_hub_loses_uncontrolled_too_is_not_held_against_a_regime():
     assert limit_of([(run(b=2), run(a=9))], Service(1, 1)).kind == "unserved"
 
 
+@pytest.mark.parametrize(
+    ("devices", "supplies", "words"),
+    [
+        ({"new": {"type": "renewable", "power_kw": 90}}, True, "`sell_price`, so up to 710.0 kWh"),
+        ({"new": {"type": "renewable", "power_kw": 90, "curtailable": False}}, True, "up to 710.0 kWh"),
+        ({"new": demand(90)}, False, "home_. has 365.0 kWh unserved in a week even uncontrolled"),
+        ({"new": demand(0)}, True, "change nothing in these weeks"),
+        ({"new": demand(1) | {"with": "old"}, "old": demand(1)}, True, "'new' comes only with 'old'"),
+        ({"new": demand(90)}, True, "not even one home"),
+    ],
+)
+def test_a_capacity_that_would_mislead_comes_with_a_warning(devices, supplies, words):
+    scenario = street(devices, two_buses(2))
+    del scenario["supplies"]["power"]["sell_price"]
+    scenario["populate"]["home"]["shares"] = dict.fromkeys(devices, 0.5)
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+        hub_mosaik.hosting(scenario if supplies else scenario | {"supplies": {}}, "new", **ALONE)
+    assert any(re.search(words, str(warning.message)) for warning in caught)
+
+
+def test_a_device_whose_leaders_leader_is_nowhere_is_refused():
+    scenario = street({"a": demand(1), "b": demand(1) | {"with": "a"}, "c": demand(1) | {"with": "b"}})
+    scenario["populate"]["home"]["shares"] = {"a": 0}
+    with pytest.raises(hub_mosaik.ScenarioError, match="'c' comes only with 'a', whose share is 0"):
+        hub_mosaik.hosting(scenario, "c", **ALONE)
+
+
+@pytest.fixture(scope="module")
+def grid_text():
+    return pandapower.to_json(two_buses(4, 0.05))
+
+
 @pytest.fixture
-def command(in_tmp):
-    pandapower.to_json(two_buses(4, 0.05), "grid.json")
+def command(in_tmp, grid_text):
+    (in_tmp / "grid.json").write_text(grid_text)
     scenario = street({"car": CAR}) | {"grid": {"file": "grid.json"}}
     (in_tmp / "street.yaml").write_text(yaml.safe_dump(scenario))
     usual = "hosting street.yaml --device car --regime uncontrolled --placements 1 --workers 0 --out o"
@@ -200,11 +240,12 @@ def test_the_command_resumes_and_keeps_to_its_own_folder(command, in_tmp, monkey
     monkeypatch.setattr(pool, "work", interrupted)
     assert "To go on" in command().stderr
     assert not (in_tmp / "o/hosting.json").exists()
-    done = command().stdout
-    assert "Runs: 3, done before: 2" in done
-    assert "loading at line 0" in done
+    done = command()
+    assert "After run 2: uncontrolled 50 to 100 %" in done.stderr
+    assert "Runs: 3, done before: 2" in done.stdout
+    assert "loading at line 0" in done.stdout
     stored = json.loads((in_tmp / "o/hosting.json").read_text())
-    assert (stored["format"], stored["capacity"][0]["homes"]) == (1, 2)
+    assert (stored["format"], stored["capacity"][0]["homes"], stored["warnings"]) == (1, 2, [])
     assert "Runs: 6, done before: 3" in command("--placements=2").stdout
     assert "had other inputs (supplies)" in command("--set=supplies.power.buy_price=1").stderr
     with pytest.raises(hub_mosaik.HubMosaikError, match="the kind of study"):
@@ -224,7 +265,7 @@ def test_a_failed_run_is_not_hosted_and_is_tried_again(command, in_tmp, monkeypa
         result = command()
     assert result.exit_code == 1
     assert "a run failed: no disk" in result.stderr
-    assert "Runs failed at 1 of" in (in_tmp / "o/hosting.html").read_text()
+    assert "<li>1 of the shares tried count as not hosted" in (in_tmp / "o/hosting.html").read_text()
     assert command().exit_code == 0
 
 
@@ -250,14 +291,27 @@ def test_a_scenario_with_no_template_is_refused():
         hub_mosaik.hosting("two-hub", "pump")
 
 
-def test_a_dask_cluster_gives_the_same(cars):
-    pytest.importorskip("distributed")
-    from cluster import cluster_on_loopback
+def test_a_worker_elsewhere_finds_what_to_measure():
+    """The sweep's tests cover the processes and the cluster that get this pickle."""
+    packer = payload.Packer(hub_mosaik.load_scenario("two-hub"), "run", purpose=PURPOSE)
+    assert pickle.loads(pickle.dumps(packer.payload)).purpose == PURPOSE
 
-    with cluster_on_loopback() as (address, _):
-        there = ALONE | {"workers": None, "scheduler": address}
-        found = hub_mosaik.hosting(street({"car": CAR}), "car", **there)
-    pd.testing.assert_frame_equal(found.curve, cars[0].curve.query("regime == 'uncontrolled'"))
+
+def test_a_released_folder_goes_on_or_is_refused_and_stays_whole(tmp_path, monkeypatch):
+    released = Path(__file__).parents[1] / "released/hosting-1"
+    folder = shutil.copytree(released / "results", tmp_path / "results")
+    monkeypatch.setattr(pool, "work", None)  # no run is done twice
+
+    def resumed(version):
+        monkeypatch.setattr(payload, "version", lambda _: version)
+        return hub_mosaik.hosting(released / "scenario.yaml", "heater", folder, **ALONE)
+
+    with pytest.raises(hub_mosaik.HubMosaikError, match="hub-mosaik's version"):
+        resumed("99")
+    table, answer = pd.read_csv(folder / "table.csv"), json.loads((folder / "hosting.json").read_text())
+    assert resumed("0.1.0").capacity["homes"].tolist() == [row["homes"] for row in answer["capacity"]] == [1]
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "table.csv")[table.columns], table)
+    assert answer.keys() <= json.loads((folder / "hosting.json").read_text()).keys()
 
 
 def test_the_page_draws_each_regimes_curve(cars, browser):
@@ -269,6 +323,7 @@ def test_the_page_draws_each_regimes_curve(cars, browser):
     page.wait_for_selector("#curve .legend")
     assert page.locator(".card b").all_inner_texts() == ["25 %", "38 %", "50 %", "62 %"]
     assert "unserved energy, to spare line 0" in page.locator(".card").nth(2).inner_text()
+    assert "above the limit of 100 at 2024-01-01 01:00" in page.locator("#placements").inner_text()
     # Where each curve falls from all placements to none, as it is drawn.
     drops = page.evaluate("""() => [...curve.querySelectorAll('.scatterlayer .js-line')].map(line => {
         const axis = curve._fullLayout.xaxis;
@@ -286,13 +341,15 @@ def test_the_page_draws_each_regimes_curve(cars, browser):
 
 
 def test_the_tutorials_village_is_short_and_reads_a_download_as_it_comes(shared, in_tmp):
-    pytest.importorskip("simbench")
+    """On a small grid, since SimBench takes seconds to load. The tests of `populate` have that."""
     page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
     text = re.search(r"```yaml\n(# village.yaml.*?)```", page, re.DOTALL)[1]
     assert len(text.splitlines()) < 30
-    Path("village.yaml").write_text(text)
+    Path("village.yaml").write_text(
+        re.sub("grid: {simbench: .*", "grid: {network: simple_four_bus_system}", text)
+    )
     shutil.copy(shared / "data/downloads/smard_2024_hourly.csv", "prices.csv")
     case = load_case("village.yaml")
-    assert (len(case.homes["home"]), case.doubts) == (13, [])
+    assert (len(case.homes["home"]), case.doubts) == (2, [])
     prices = pd.read_csv(shared / "data/series/price_DE_2024.csv").iloc[24:744, -1]
     assert case.inputs.array(case.scenario.series["spot"]) == pytest.approx(prices.to_numpy() / 1000)
