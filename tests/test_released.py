@@ -58,3 +58,13 @@ def test_format_1_resumes_with_the_water_in_a_heat_network(tmp_path):
     assert arriving_c == pytest.approx([70, 75, 80, 80], abs=1e-3)
     # Warming both pipes by 10 K takes as much as one hour's demand.
     assert total(resumed) == pytest.approx(5 * 349.066 / 0.9 * 0.05, rel=1e-5)
+
+
+def test_line_pack_resumes_with_the_gas_that_was_in_the_pipe(tmp_path):
+    folder = shutil.copytree(RELEASED / "line-pack/results", tmp_path / "results")
+    resumed = hub_mosaik.run(RELEASED / "line-pack/scenario.yaml", folder, resume=True)
+    rows = resumed.series
+    assert total(resumed) == pytest.approx(475)
+    assert rows["gas.line_pack_kwh"].iloc[0] == pytest.approx(34_178, abs=1)
+    gained_kwh = rows["gas.pipe.main.inflow_kw"] - rows["gas.pipe.main.outflow_kw"]
+    assert rows["gas.line_pack_kwh"].diff().tolist()[1:] == pytest.approx(gained_kwh.tolist()[1:])
