@@ -72,18 +72,26 @@ def test_the_default_friction_is_weymouths():
     assert network.k_kw_per_bar(network.pipes["main"]) == pytest.approx(expected, rel=3e-3)
 
 
-def test_the_yamal_outlet_is_within_a_tenth_of_a_bar(shared, record_property):
-    reference = pd.read_csv(shared / "data/gas_yamal/reference.csv").query("time_s >= 21600")
+@pytest.mark.parametrize(
+    ("step_min", "most_bar", "most_share"),
+    [(1, 0.1, 1e-3), (5, 0.1, 1e-3), (15, 0.35, 2e-3), (60, 2.2, 6e-3)],
+)
+def test_the_yamal_outlet_is_within_a_tenth_of_a_bar_at_short_steps(
+    shared, record_property, step_min, most_bar, most_share
+):
+    reference, step_s = pd.read_csv(shared / "data/gas_yamal/reference.csv"), 60 * step_min
+    reference = reference[(reference.time_s >= 21600) & (reference.time_s % step_s == 0)]
     drawn = json.loads((shared / "data/gas_yamal/bc.json").read_text())["boundary_nonslack_flow"]["2"]
     network = line(k_kw_per_bar=None, length_m=122_000, diameter_m=1.422, friction_factor=0.03)
     network["nodes"]["station"]["pressure_bar"], network["temperature_c"] = 84, 285.11 - 273.15
     load_kw = np.interp(60 * (np.arange(1440) + 0.5), drawn["time"], drawn["value"]) * 3600 * 13.1
-    rows = stepped(network, load_kw, 1 / 60).iloc[(reference.time_s // 60 - 1).astype(int)]
+    rows = stepped(network, load_kw.reshape(-1, step_min).mean(axis=1), step_min / 60)
+    rows = rows.iloc[(reference.time_s // step_s - 1).astype(int)]
     error_bar = np.abs(rows["gas.node.town.pressure_bar"].to_numpy() - reference.outlet_pa / 1e5).max()
     error = np.abs(rows["gas.line_pack_kwh"].to_numpy() / 13.1 / reference.linepack_kg - 1).max()
     record_property("errors", f"outlet {error_bar:.3f} bar, line pack {error:.3%}")
-    assert error_bar < 0.1
-    assert error < 1e-3
+    assert error_bar < most_bar
+    assert error < most_share
 
 
 @settings(max_examples=40)
