@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from hub_mosaik.algebra import Signal, Window, evaluate
+from hub_mosaik.dispatch.constraints.gas_trajectory import GasTrajectory
+from hub_mosaik.dispatch.constraints.network_models import GasModel
 from hub_mosaik.dispatch.engine.optimiser import Solved
 from hub_mosaik.dispatch.model.borehole_field import FieldModel
 from hub_mosaik.dispatch.model.forecasts import Forecasts
@@ -12,6 +14,7 @@ from hub_mosaik.dispatch.model.formulation import Formulation
 from hub_mosaik.ground.response import WALL
 from hub_mosaik.ground.stepping import TOLERANCE_K
 from hub_mosaik.messages import Measurements
+from hub_mosaik.networks.limits import TOLERANCES
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 from hub_mosaik.scenario.solvers import EXACT
@@ -53,6 +56,9 @@ class Departures:
         self._pasts = [variables[at].past for at in self._variables]
         self._hears_of_arrival = formulation.hears_of_arrival
         self._fields, self._heat = list(formulation.fields.values()), formulation.heat
+        scenario = formulation.case.scenario
+        watched = scenario.gas.has_line_pack and scenario.dispatch.network == "respect"
+        self._line_pack = _ExpectedLinePack(formulation) if watched else None
 
     def any(self, solved: Solved, step: int, end: int, state: Measurements) -> bool:
         """At the start of a later step of a plan that is to serve until `end`."""
@@ -64,6 +70,8 @@ class Departures:
         if any(_ground_departs(field, solved, window) for field in self._fields):
             return True
         if self._heat is not None and self._heat.expected.departs(step, state):
+            return True
+        if self._line_pack is not None and self._line_pack.departs(solved, step, end, state):
             return True
         found = (evaluate(past, window) for past in self._pasts)
         measured = np.array([past.flat[0] if isinstance(past, np.ndarray) else past for past in found], float)
@@ -80,6 +88,26 @@ class Departures:
         # Towards the run's end, no later window could make up for one.
         allowed = np.minimum(_DRIFT * highest, room) if solved.window.steps_after else 0.0
         return bool((np.abs(drift) > allowed + 1e-6 * (1 + highest)).any())
+
+
+class _ExpectedLinePack:
+    """The pipes' pressures are no variables of the program, so they are found from its draws and ratios."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        network = GasModel(formulation, followed_steps=0)
+        self._variables = [control.variable for control in network.controls.values()]
+        self._trajectory = GasTrajectory(formulation.case, network)
+        self._window: Window | None = None
+
+    def departs(self, solved: Solved, step: int, end: int, state: Measurements) -> bool:
+        window = solved.window
+        if window is not self._window:
+            self._window, slots = window, solved.numbers.slots[: end - window.start - 1]
+            self._trajectory.start_from(window.state.line_pack, len(slots))
+            self._trajectory.follow(
+                solved.solution.point.values[solved.ring.columns(self._variables, slots)].T
+            )
+        return self._trajectory.miss_bar(step - window.start, state.line_pack) > TOLERANCES["pressure"][1]
 
 
 def _ground_departs(field: FieldModel, solved: Solved, now: Window) -> bool:

@@ -78,6 +78,16 @@ class GasTrajectory:
             found[CONTENT] = cells.kwh_per_bar @ cells.pressures_bar(states[-1])
         self._has_run = True
 
+    def miss_bar(self, step: int, measured: LinePackState) -> float:
+        """How far the cells' pressures at the start of a step are from the measured ones, at most."""
+        expected_bar, found_bar = (
+            self._before_bar(step * self.rows_a_step),
+            self._cells.pressures_in(measured),
+        )
+        if expected_bar is None or found_bar is None:
+            return np.inf
+        return float(np.abs(found_bar - expected_bar).max())
+
     def _solver(
         self, demand_kw: Array, ratios: Array, row: int
     ) -> Callable[[Array | None, Packing | None], Array]:
