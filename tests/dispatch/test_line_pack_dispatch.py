@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import minimize
 
 import hub_mosaik
+from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.networks.gas.gas_flow import GasFlow
 
-from support import demand, gas, one_hub, problems, total, warnings_of
+from support import demand, gas, one_hub, problems, total, warnings_of, world
 
 both = pytest.mark.parametrize("solve", [hub_mosaik.plan, hub_mosaik.run])
 PRESSURE, CONTENT = "gas.node.town.pressure_bar", "gas.line_pack_kwh"
@@ -211,3 +212,37 @@ def test_two_stage_keeps_the_limits_and_ignoring_the_network_still_bills_its_fue
 
 def test_confidence_is_refused_by_name():
     assert "line pack" in str(problems(town(PEAK_KW, line(), confidence=0.9)))
+
+
+def test_a_plan_is_dropped_when_another_simulator_has_drawn_on_the_pipes(tmp_path):
+    source = town([2000, 2000, 6000, 6000, *[500] * 4], line(30_000))
+    with world() as stage:
+        system = hub_mosaik.add_system(stage, source, tmp_path)
+        send = {"mdot_sink[kg/s]": [kw / 3600 / 13.1 for kw in [0, 1500, *[0] * 6]]}
+        probe = stage.start("Probe", step_size=3600, send=send).Probe()
+        stage.connect(probe, system.gas_nodes["town"], "mdot_sink[kg/s]")
+        stage.run(system.until, print_progress=False)
+    results = hub_mosaik.load_results(tmp_path)
+    assert_sound(results)
+    assert results.series[PRESSURE].min() == pytest.approx(4, abs=1e-3)
+
+
+def test_longer_plan_steps_refill_to_what_the_plant_started_with():
+    # The plan takes the first two hours as 1,500 kW each, so it expects the pipes to start emptier.
+    assert_sound(hub_mosaik.run(town([500, 2500, 2000, 2000, 2000, 2000], line(), step="2h")))
+
+
+def test_a_plan_that_the_pipes_follow_is_kept(monkeypatch):
+    starts, plan = [], Dispatcher._plan
+    monkeypatch.setattr(
+        Dispatcher, "_plan", lambda self, at, state: starts.append(at) or plan(self, at, state)
+    )
+    assert_sound(hub_mosaik.run(town(PEAK_KW, boosted(), horizon="12h")))
+    assert starts == [0]
+
+
+def test_a_plan_does_not_swing_between_a_full_and_an_empty_start():
+    network, heat_kw, prices = line(30_000), [2900, 4000, 4000, 3000], [0.1, 0.3, 0.3, 0.3]
+    results = hub_mosaik.plan(town(heat_kw, network, price=prices))
+    assert_sound(results)
+    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, 1), rel=5e-3)

@@ -18,6 +18,8 @@ class Aim(NamedTuple):
     output: int
     """Of the trajectory. `CONTENT` stands for what the pipes lack."""
     side: int
+    of_start: bool = False
+    """Whether the lack is against the plan's own first content, and not against the target."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -25,8 +27,6 @@ class LaggedTangent(Tangent):
     """It has no inputs of its own step. Its `places` are among the window's controls, by step and flat."""
 
     aim: Aim
-    holds_target: bool = False
-    """Whether its offset includes the content that the pipes are to end with."""
     places: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     by_place: Array = field(default_factory=lambda: np.zeros(0))
 

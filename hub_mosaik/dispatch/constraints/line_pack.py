@@ -99,7 +99,7 @@ class LinePackPlanes(CuttingPlanes):
 
         self.tangents.send(lp, self._given, limit, weight, aim)
         lack = self._lack_weight or _SLIGHT
-        self._refills.send(lp, self._given, limit, lambda *_: lack, aim)
+        self._refills.send(lp, self._given, limit, lambda *_: lack, lambda *_: CONTENT)
         self._ratio_moves.impose(lp)
         if not (self._respect or self._window.start):
             # With nothing to give back, a high ratio in the steady first step would fill the pipes for free.
@@ -159,16 +159,17 @@ class LinePackPlanes(CuttingPlanes):
             return self._waived_kwh - self._spare_kwh
         return float((self._trajectory.high if aim.side > 0 else self._trajectory.low)[aim.output])
 
-    def _starts_fuller(self) -> bool:
-        return self._sets_initial and bool(self._trajectory.outputs[0, CONTENT] > (self._target_kwh or 0.0))
+    def _refill_aim(self) -> Aim:
+        starts_fuller = bool(self._trajectory.outputs[0, CONTENT] > (self._target_kwh or 0.0))
+        return Aim(len(self._roughness) - 1, CONTENT, 1, self._sets_initial and starts_fuller)
 
     def _lack_kwh(self) -> float:
-        first_kwh, last_kwh = self._trajectory.outputs[[0, -1], CONTENT].tolist()
-        return float((first_kwh if self._starts_fuller() else self._target_kwh or 0.0) - last_kwh)
+        return self._value(self._refill_aim())
 
     def _value(self, aim: Aim) -> float:
         if aim.output == CONTENT:
-            return self._lack_kwh()
+            first_kwh, last_kwh = self._trajectory.outputs[[0, -1], CONTENT].tolist()
+            return float((first_kwh if aim.of_start else self._target_kwh or 0.0) - last_kwh)
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return float(self._trajectory.outputs[aim.row : aim.row + rows, aim.output].mean())
 
@@ -228,20 +229,18 @@ class LinePackPlanes(CuttingPlanes):
         elif first_kwh >= self._target_kwh:
             return
         for _, tangent in self._refills.listed():
-            tangent.offset += (first_kwh - (self._target_kwh or 0.0)) * tangent.holds_target
+            tangent.offset += (first_kwh - (self._target_kwh or 0.0)) * (not tangent.aim.of_start)
         self._target_kwh = first_kwh
 
     def _refill_due(self) -> Iterator[Aim]:
-        aim = Aim(len(self._roughness) - 1, CONTENT, 1)
         if self._target_kwh is None:
             return
         tolerance_kwh = self._roughness[-1] * self._spare_kwh
         removed, breaches = self._review(self._refills, lambda _: tolerance_kwh)
-        known_kwh = breaches.get(aim, 0.0) * (1 + _BREACH_ERROR * bool(self._window.steps_after))
-        if (
-            removed
-            or self._lack_kwh() > self._waived_kwh + known_kwh + tolerance_kwh - 0.49 * self._spare_kwh
-        ):
+        # Each is renewed as what it was, or the plan would swing between a full start and an empty one.
+        yield from removed
+        known_kwh = max(breaches.values(), default=0.0) * (1 + _BREACH_ERROR * bool(self._window.steps_after))
+        if self._lack_kwh() > self._waived_kwh + known_kwh + tolerance_kwh - 0.49 * self._spare_kwh:
             if self._lack_weight is None:
                 last_followed = min(self.followed_steps, self._window.length) - 1
                 is_final = not self._window.steps_after
@@ -249,7 +248,7 @@ class LinePackPlanes(CuttingPlanes):
                     _FINAL_LACK if is_final else _LACK * self._trajectory.memory(last_followed) ** 2
                 )
             if self._lack_weight > _NEGLIGIBLE:
-                yield aim
+                yield self._refill_aim()
 
     def _fuel_due(self, solved: Solved, taken_kw: Array) -> Iterator[Aim]:
         """Tangents bound the fuel from below. Where burning more would pay, one pins it both ways."""
@@ -298,7 +297,6 @@ class LinePackPlanes(CuttingPlanes):
             offset = self._value(aim) - float(slopes[kept] @ trajectory.controls.take(places[kept]))
             tangent = self._tangent(aim, offset + self._margin(aim), scale)
             tangent.places, tangent.by_place = places[kept], slopes[kept]
-            tangent.holds_target = aim.output == CONTENT and not self._starts_fuller()
             self._keep(tangent)
 
     def _margin(self, aim: Aim) -> float:
@@ -313,7 +311,7 @@ class LinePackPlanes(CuttingPlanes):
     def _terms(self, aim: Aim) -> list[tuple[int, int, float]]:
         """What it is the sum of: the trajectory's rows and outputs, each with a factor."""
         if aim.output == CONTENT:
-            return [(aim.row, CONTENT, -1.0), *[(0, CONTENT, 1.0)] * self._starts_fuller()]
+            return [(aim.row, CONTENT, -1.0), *[(0, CONTENT, 1.0)] * aim.of_start]
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return [(aim.row + later, aim.output, 1 / rows) for later in range(rows)]
 
