@@ -24,8 +24,8 @@ _MAX_ROUNDS = 40
 _FREE_ROUNDS = 25
 """After these, tangents are only added and never replaced, so that the rounds cannot cycle."""
 _SPREAD_FROM = 5
-_BACK_OFF_SMALL, _BACK_OFF_ANY = 3, 12
-"""From these rounds on, a small miss and any miss of a limit make the plan aim inside it."""
+_CROWD, _BACK_OFF_SMALL, _BACK_OFF_ANY, _BACK_OFF_LAST = 20, 3, 12, 30
+"""From which round a miss makes the plan aim inside a limit: with a crowd of hubs by its size, or else."""
 _FAR_ROUNDS, _MANY_HUBS = 3, 50
 """With many hubs, steps that will be planned again get only so many rounds in a window."""
 _MOST_BROKEN = 3
@@ -334,13 +334,15 @@ class CuttingPlanes(Refiner):
             for output in found[order][rank < 2 ** (self._round // 3)].tolist():
                 side = 1 if outputs[output] > high[output] else -1
                 miss = missed[output] * tolerance[output]
-                small = miss < _ROUGH * self.network.tolerance[output]
-                if (
-                    self._round >= (_BACK_OFF_SMALL if small else _BACK_OFF_ANY)
-                    and (output, side) not in broken
-                ):
+                if self._may_back_off(miss / self.network.tolerance[output]) and (output, side) not in broken:
                     self.tangents.aim_inside(step, output, side, max(miss / 2, tolerance[output]))
                 yield output, side
+
+    def _may_back_off(self, tolerances: float) -> bool:
+        """For a miss of so many. With few hubs, or while margins move, tangents get there by themselves."""
+        early = self.network.powers >= _CROWD and (tolerances < _ROUGH or self._margins is None)
+        first = _BACK_OFF_LAST if not early else _BACK_OFF_SMALL if tolerances < _ROUGH else _BACK_OFF_ANY
+        return self._round >= first
 
     def _outdone(self, step: int, outputs: Array, broken: set[tuple[int, int]]) -> np.ndarray:
         """By limit, whether a worse one of its kind, which cannot be kept, stands for it."""
