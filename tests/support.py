@@ -10,6 +10,7 @@ import pandapower
 import pytest
 
 import hub_mosaik
+from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.scenario.loading import load_case
 
 
@@ -180,3 +181,18 @@ AIR_PLANT = {
     "max_pressure_bar": 80,
     "heat_capacity_kwh": 1000,
 }
+
+
+def run_and_fail_at(step, scenario, folder, **options):
+    """Leaves a folder to resume."""
+    usual = Hubs.step
+
+    def failing(self, at, given):
+        if at == step:
+            raise hub_mosaik.RunError("stopped")
+        return usual(self, at, given)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Hubs, "step", failing)
+        with pytest.raises(hub_mosaik.RunError):
+            hub_mosaik.run(scenario, folder, **options)

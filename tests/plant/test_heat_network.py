@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.messages import Setpoints
-from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.checkpoint import Checkpoint
 from hub_mosaik.scenario.loading import load_case
 
-from support import assert_balanced, column, demand, period, total, warnings_of
+from support import assert_balanced, column, demand, period, run_and_fail_at, total, warnings_of
 
 BOILER = {"type": "boiler", "efficiency": 0.9}
 SHORT = {"main": pipe("plant", "street", 1, 0.01, 0)}
@@ -179,18 +178,9 @@ def test_a_return_that_is_warmer_than_the_supply_is_spilled_at_the_source():
     assert "warmer than the supply" in events[0][0].detail
 
 
-def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes(tmp_path, monkeypatch):
-    scenario, step = town(4, supply_c=[70, 90, 60, 70], step_min=30), Hubs.step
-
-    def failing(self, at, given):
-        if at == 2:
-            raise hub_mosaik.RunError("stopped")
-        return step(self, at, given)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Hubs, "step", failing)
-        with pytest.raises(hub_mosaik.RunError):
-            hub_mosaik.run(scenario, tmp_path, dispatch=False)
+def test_a_resumed_run_goes_on_with_the_water_that_was_in_the_pipes(tmp_path):
+    scenario = town(4, supply_c=[70, 90, 60, 70], step_min=30)
+    run_and_fail_at(2, scenario, tmp_path, dispatch=False)
     assert Checkpoint.read(tmp_path).step == 2
     resumed, whole = (
         hub_mosaik.run(scenario, at, dispatch=False, resume=bool(at)) for at in (tmp_path, None)

@@ -5,11 +5,10 @@ import json
 import pytest
 
 import hub_mosaik
-from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.results.limits_held import Exceeded, limits_held
 from hub_mosaik.results.text import headline_rows
 
-from support import demand, one_hub
+from support import demand, one_hub, run_and_fail_at
 
 UNIT = {"type": "generator", "cost": 2, "max_kw": 100}
 GRID = {
@@ -49,18 +48,8 @@ def test_the_limits_of_a_supply_and_the_terminal_summary():
 
 
 @pytest.mark.parametrize(("earlier_release", "share"), [(False, 5 / 8), (True, 3 / 5)])
-def test_a_resumed_run_counts_on(tmp_path, monkeypatch, earlier_release, share):
-    step = Hubs.step
-
-    def failing(self, at, given):
-        if at == 3:
-            raise hub_mosaik.RunError("stopped")
-        return step(self, at, given)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Hubs, "step", failing)
-        with pytest.raises(hub_mosaik.RunError):
-            hub_mosaik.run(surprised(), tmp_path)
+def test_a_resumed_run_counts_on(tmp_path, earlier_release, share):
+    run_and_fail_at(3, surprised(), tmp_path)
     checkpoint = json.loads((tmp_path / "checkpoint.json").read_text())
     assert checkpoint["step"] == 3
     if earlier_release:

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.networks.gas.gas_flow import GasFlow
-from hub_mosaik.plant.hubs import Hubs
 
-from support import column, demand, gas, one_hub, problems, total, warnings_of, world
+from support import column, demand, gas, one_hub, problems, run_and_fail_at, total, warnings_of, world
 
 SIZE = {"length_m": 20_000, "diameter_m": 0.3}
 # 1,413.7 m³ of a gas with R = 287.05 / 0.6 J/(kg·K) at 10 °C hold 1,043.6 kg a bar, at 13.1 kWh/kg.
@@ -173,18 +172,9 @@ def test_a_simulation_steps_as_mosaik_does_and_starts_afresh():
 
 
 @pytest.mark.parametrize("dispatch", [False, True])
-def test_a_resumed_run_goes_on_with_the_gas_that_was_in_the_pipes(tmp_path, monkeypatch, dispatch):
-    source, step = town([1000, 4000, 4000, 0, 0, 0]), Hubs.step
-
-    def failing(self, at, given):
-        if at == 3:
-            raise hub_mosaik.RunError("stopped")
-        return step(self, at, given)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Hubs, "step", failing)
-        with pytest.raises(hub_mosaik.RunError):
-            hub_mosaik.run(source, tmp_path, dispatch=dispatch)
+def test_a_resumed_run_goes_on_with_the_gas_that_was_in_the_pipes(tmp_path, dispatch):
+    source = town([1000, 4000, 4000, 0, 0, 0])
+    run_and_fail_at(3, source, tmp_path, dispatch=dispatch)
     assert json.loads((tmp_path / "checkpoint.json").read_text())["step"] > 0
     resumed = hub_mosaik.run(source, tmp_path, dispatch=dispatch, resume=True)
     whole = hub_mosaik.run(source, dispatch=dispatch)

@@ -23,7 +23,19 @@ from hub_mosaik.scenario.loading import load_case
 from hub_mosaik.studies.variants import excerpt
 from mosaik_components.hub import GridSim
 
-from support import THEIRS, battery, column, demand, feeder, one_hub, problems, total, warnings_of, world
+from support import (
+    THEIRS,
+    battery,
+    column,
+    demand,
+    feeder,
+    one_hub,
+    problems,
+    run_and_fail_at,
+    total,
+    warnings_of,
+    world,
+)
 
 LEAST_PU = 0.985
 FAR_END = "grid.bus.2.vm_pu"
@@ -93,26 +105,10 @@ def test_a_plan_is_a_function_of_the_measured_state():
         assert far_end_pu(tap, 9000 - diesel_kw) == pytest.approx(LEAST_PU, abs=1e-4)
 
 
-def stopped_after(steps, scenario, folder, monkeypatch):
-    step = Hubs.step
-
-    def failing(self, number, given):
-        if number == steps:
-            raise hub_mosaik.RunError("the power is cut")
-        return step(self, number, given)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Hubs, "step", failing)
-        with pytest.raises(hub_mosaik.RunError):
-            hub_mosaik.run(scenario, folder, dispatch=False)
-
-
-def test_a_resumed_run_keeps_the_tap_and_the_place_in_the_series_also_in_another_process(
-    tmp_path, monkeypatch
-):
+def test_a_resumed_run_keeps_the_tap_and_the_place_in_the_series_also_in_another_process(tmp_path):
     town_mvar = [12.0, 0.0, 0.0, 0.0, 1.0]
     scenario = on(pp.to_json(tapped(town_mvar)), {"works": demand(50)}, 5)
-    stopped_after(3, scenario, tmp_path, monkeypatch)
+    run_and_fail_at(3, scenario, tmp_path, dispatch=False)
     assert json.loads((tmp_path / "checkpoint.json").read_text())["step"] >= 2
     rest = remaining_case(load_case(scenario), tmp_path, dispatch=False)
     with world({"GridSim": hub_mosaik.CMD_SIM_CONFIG["GridSim"]}) as stage:
@@ -121,9 +117,9 @@ def test_a_resumed_run_keeps_the_tap_and_the_place_in_the_series_also_in_another
     assert [far_end_pu(-2, 50, mvar) for mvar in town_mvar] == column(resumed, FAR_END)
 
 
-def test_a_changed_series_stops_a_resume_unless_the_folder_has_no_digest_of_it(tmp_path, monkeypatch):
+def test_a_changed_series_stops_a_resume_unless_the_folder_has_no_digest_of_it(tmp_path):
     first, second = (on(following(feeder(), "load", "p_mw", [0, 0, 0, mw]), {}, 4) for mw in (0.0, 0.01))
-    stopped_after(3, first, tmp_path, monkeypatch)
+    run_and_fail_at(3, first, tmp_path, dispatch=False)
     with pytest.raises(hub_mosaik.ResultsError, match="have changed: the grid's controllers and options"):
         hub_mosaik.run(second, tmp_path, resume=True, dispatch=False)
     inputs = json.loads((tmp_path / "inputs.json").read_text())
@@ -132,10 +128,10 @@ def test_a_changed_series_stops_a_resume_unless_the_folder_has_no_digest_of_it(t
     assert len(hub_mosaik.run(first, tmp_path, resume=True, dispatch=False).series) == 4
 
 
-def test_a_checkpoint_without_the_tap_starts_the_run_again(tmp_path, monkeypatch):
+def test_a_checkpoint_without_the_tap_starts_the_run_again(tmp_path):
     town_mvar = [12.0, 0.0, 0.0, 0.0]
     scenario = on(tapped(town_mvar), {"works": demand(50)}, 4)
-    stopped_after(3, scenario, tmp_path, monkeypatch)
+    run_and_fail_at(3, scenario, tmp_path, dispatch=False)
     checkpoint = json.loads((tmp_path / "checkpoint.json").read_text())
     del checkpoint["state"]["grid.state"]
     (tmp_path / "checkpoint.json").write_text(json.dumps(checkpoint))
