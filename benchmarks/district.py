@@ -127,7 +127,7 @@ def kept_model():
 
 def homes():
     """In turns, since speed drifts."""
-    for label, changes in (("January", {}), ("May", MAY)):
+    for label, changes in (("January", {}), ("May", MAY), ("January with no limits to keep", NO_NETWORK)):
         fuller = changes | households.with_cars_and_rooms(path_of("district"))
         plain, full = zip(
             *((apart(measure, "district", one) for one in (changes, fuller)) for _ in range(2)), strict=True
