@@ -53,7 +53,8 @@ class Mixing:
         entries = np.concatenate([inflow, -flow_kw_per_k * passage.gain, -crossing_kw_per_k * follows])
         entries, known_k = entries / inflow[rows], known_k / inflow
         if count <= _DENSE_UP_TO:
-            matrix = np.bincount(columns * count + rows, entries, count**2).reshape(count, count).T
+            summed = np.asarray(np.bincount(columns * count + rows, entries, count**2), dtype=np.float64)
+            matrix = summed.reshape(count, count).T
             return np.asarray(dgesv(matrix, known_k, overwrite_a=True)[2])
         used = entries != 0
         system = sparse.csc_matrix((entries[used], (rows[used], columns[used])), shape=(count, count))
