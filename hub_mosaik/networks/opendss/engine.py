@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import os
+import threading
 import weakref
 from contextlib import chdir, suppress
 from functools import cache
 from typing import Any
 
 from hub_mosaik.errors import InputError
+
+_THREAD = threading.local()
+"""`left` has a thread's engines that were let go in another. Its next engine clears them."""
 
 
 def new_engine() -> Any:
@@ -27,12 +31,23 @@ class OwnedEngine:
     """OpenDSSDirect.py never frees an engine, so this one's circuit is cleared once it is let go."""
 
     def __init__(self) -> None:
+        left: list[Any] = vars(_THREAD).setdefault("left", [])
+        while left:
+            left.pop().Basic.ClearAll()
         self._engine = new_engine()
-        weakref.finalize(self, self._engine.Basic.ClearAll).atexit = False
+        weakref.finalize(self, _let_go, self._engine, left).atexit = False
 
     def __getattr__(self, name: str) -> Any:
         setattr(self, name, part := getattr(self._engine, name))
         return part
+
+
+def _let_go(engine: Any, left: list[Any]) -> None:
+    """The collector runs in any thread, and OpenDSS can crash if that is not the engine's own."""
+    if vars(_THREAD).get("left") is left:
+        engine.Basic.ClearAll()
+    else:
+        left.append(engine)
 
 
 def engine_error() -> type[Exception]:

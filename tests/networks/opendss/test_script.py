@@ -2,6 +2,7 @@
 
 import gc
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import given
@@ -147,6 +148,16 @@ def test_a_shape_needs_numbers(street, tmp_path, text):
     (tmp_path / "s.csv").write_text(text)
     with pytest.raises(InputError, match="not a number in every line"):
         read_script(street("New Loadshape.s npts=2 mult=(file=s.csv)"))
+
+
+def test_a_circuit_is_freed_only_in_its_own_thread(street):
+    circuits = [Circuit(street())]
+    basic = circuits[0].engine.Basic
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(lambda: (circuits.clear(), gc.collect())).result()
+    assert basic.NumCircuits() == 1
+    Circuit(street())
+    assert basic.NumCircuits() == 0
 
 
 def test_a_circuit_that_is_let_go_is_freed(street):
