@@ -16,11 +16,9 @@ from hub_mosaik.cli.common import (
     echo_aligned,
     exit_on_error,
     fresh_folder,
-    telling_how_to_go_on,
     warn,
 )
-from hub_mosaik.cli.studies import progress_bar, studying
-from hub_mosaik.cli.sweep import Resumable, Scheduler, Workers, check_workers
+from hub_mosaik.cli.sweep import Resumable, Scheduler, Workers, check_workers, resumable_runs
 
 
 def hosting(
@@ -63,9 +61,7 @@ def hosting(
         check_workers(workers, scheduler)
         from hub_mosaik.studies.hosting import outcome, study, text
         from hub_mosaik.studies.hosting.question import REGIMES, Question
-        from hub_mosaik.studies.sweep.journal import RUNS
         from hub_mosaik.studies.sweep.payload import Packer
-        from hub_mosaik.studies.sweep.runs import opened
 
         packer = Packer(scenario, "run", assignments or (), study.VARIED, study.PURPOSE)
         names = _split(devices), _split(regimes) or REGIMES
@@ -73,12 +69,9 @@ def hosting(
         question = Question(packer.case, *names, placements, _split(weeks), days, resolution, service)
     warn(*packer.doubts)
     folder = out or fresh_folder(f"{Path(scenario).stem}-hosting.yaml")
-    with (
-        telling_how_to_go_on((folder / RUNS).exists, f"repeat the command with --out {folder}"),
-        studying(),
-        opened(packer, folder, workers, scheduler, overwrite) as runs,
-        progress_bar("Runs") as runs.progress,
-    ):
+    with resumable_runs(
+        packer, folder, "repeat the command", workers, scheduler, overwrite=overwrite
+    ) as runs:
         found = study.answer(question, runs, folder, lambda line: typer.echo(line, err=True))
     for line in text.week_lines(found):
         typer.echo(f"From {line}")

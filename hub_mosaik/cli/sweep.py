@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,6 +27,9 @@ from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hub_mosaik.studies.sweep.payload import Packer
+    from hub_mosaik.studies.sweep.runs import Sweep
+
 _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:\s*(\d+)\s*")
 _SHOWN = ("cost.total", "emissions.cost", "unserved_kwh", "not_checked", "on_front")
@@ -41,6 +46,23 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Das
 def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise RefusedError("--workers counts local processes, and cannot go with --scheduler")
+
+
+@contextmanager
+def resumable_runs(
+    packer: Packer, folder: Path, again: str, workers: int | None, scheduler: str | None, *, overwrite: bool
+) -> Iterator[Sweep]:
+    """With a progress bar. `again` tells how to go on after a stop."""
+    from hub_mosaik.studies.sweep.journal import RUNS
+    from hub_mosaik.studies.sweep.runs import opened
+
+    with (
+        telling_how_to_go_on((folder / RUNS).exists, f"{again} with --out {folder}"),
+        studying(),
+        opened(packer, folder, workers, scheduler, overwrite) as runs,
+        progress_bar("Runs") as runs.progress,
+    ):
+        yield runs
 
 
 def sweep(
@@ -69,22 +91,17 @@ def sweep(
         if bool(front) == bool(vary or seeds):
             raise RefusedError("give either --front, or --vary and --seeds")
         check_workers(workers, scheduler)
-        from hub_mosaik.studies.sweep.journal import RUNS, TABLE
+        from hub_mosaik.studies.sweep.journal import TABLE
         from hub_mosaik.studies.sweep.pareto_front import trace
         from hub_mosaik.studies.sweep.payload import Packer
-        from hub_mosaik.studies.sweep.runs import grid, opened
+        from hub_mosaik.studies.sweep.runs import grid
 
         axes = _axes([*(vary or ()), *([f"seed=0:{seeds - 1}:{seeds}"] if seeds else ())])
         points = grid(axes) if axes else []
         packer = Packer(scenario, "plan" if plan else "run", assignments or (), axes)
     warn(*packer.doubts)
     folder = out or fresh_folder(f"{Path(scenario).stem}-sweep.yaml")
-    with (
-        telling_how_to_go_on((folder / RUNS).exists, f"sweep again with --out {folder}"),
-        studying(),
-        opened(packer, folder, workers, scheduler, overwrite) as runs,
-        progress_bar("Runs") as runs.progress,
-    ):
+    with resumable_runs(packer, folder, "sweep again", workers, scheduler, overwrite=overwrite) as runs:
         table = trace(runs, front) if front else runs.save(runs.table(points))
     failures = _tell(table, runs.skipped)
     typer.echo(f"The table is {folder / TABLE}")
