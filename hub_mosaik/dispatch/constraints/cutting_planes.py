@@ -340,8 +340,11 @@ class CuttingPlanes(Refiner):
 
     def _may_back_off(self, tolerances: float) -> bool:
         """For a miss of so many. With few hubs, or while margins move, tangents get there by themselves."""
-        early = self.network.powers >= _CROWD and (tolerances < _ROUGH or self._margins is None)
-        first = _BACK_OFF_LAST if not early else _BACK_OFF_SMALL if tolerances < _ROUGH else _BACK_OFF_ANY
+        crowded, first = self.network.powers >= _CROWD, _BACK_OFF_LAST
+        if crowded and tolerances < _ROUGH:
+            first = _BACK_OFF_SMALL
+        elif crowded and self._margins is None:
+            first = _BACK_OFF_ANY
         return self._round >= first
 
     def _outdone(self, step: int, outputs: Array, broken: set[tuple[int, int]]) -> np.ndarray:

@@ -90,10 +90,8 @@ class Tangents:
 
         Losses bend it in each hub's power, and a plan can dodge any number of tangents for next to no gain.
         """
-        count, key = (
-            sum((one.output, one.side) == (output, side) for one in self.by_step[step]),
-            (step, output, side),
-        )
+        key = step, output, side
+        count = sum((one.output, one.side) == (output, side) for one in self.by_step[step])
         if count >= _TANGENTS_BEFORE_BACK_OFF and key not in self._withdrawn:
             self._back_offs[key] = self._back_offs.get(key, 0.0) + amount
 
