@@ -12,7 +12,7 @@ DeviceState: TypeAlias = Mapping[str, float]
 GridState: TypeAlias = dict[str, Any]
 """What a grid's controllers have changed, such as tap positions. Only the power flow looks inside."""
 LinePackState: TypeAlias = dict[str, Any]
-"""`pressures_bar` by pipe and cell, and the `initial_kwh` of all pipes. Empty before the first step."""
+"""`pressures_bar` by pipe and cell, and the `initial_kwh` of all pipes. Empty where none stores gas."""
 
 
 class GroundState(NamedTuple):

@@ -105,12 +105,13 @@ class Simulation:
 
     @property
     def state(self) -> dict[str, float]:
-        """What the next step starts from: stored energy, backlogs, the ground's temperature and peaks."""
+        """What the next step starts from: energy in stores and pipes, backlogs, wall temperatures, peaks."""
         measured = self._measured
         return (
             {f"{key}.{name}": measured.devices[key][name] for key, name in self._states}
             | {f"borehole.{name}.wall_c": ground.wall_c for name, ground in measured.boreholes.items()}
             | measured.registers
+            | self._plant.pipe_contents_kwh
         )
 
     @cached_property

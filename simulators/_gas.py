@@ -9,6 +9,7 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, ModelDescription
 
 from hub_mosaik.messages import Measurements
+from hub_mosaik.plant.line_pack_start import line_pack_at_start
 
 from ._base import ScenarioSimulator, model, refuse_others, setpoints_in, single, summed
 from ._rates import rebound
@@ -33,7 +34,7 @@ class GasSim(ScenarioSimulator):
         if not gas.has_network:
             raise ValueError("the scenario has no gas network")
         self._flow = self.case.networks.open_gas()
-        self._flow.state = self.case.initial_state().line_pack
+        self._flow.state = line_pack_at_start(self.case)
         self._positions = {f"Node-{name}": position for name, position in self._flow.position.items()}
         by_kind = {"Node": self._flow.position, "Pipe": self._flow.pipes, "Compressor": gas.compressors}
         children: list[Any] = [

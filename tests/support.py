@@ -10,6 +10,7 @@ import pandapower
 import pytest
 
 import hub_mosaik
+from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.plant.hubs import Hubs
 from hub_mosaik.scenario.loading import load_case
 
@@ -41,6 +42,17 @@ def battery(capacity_kwh, **keys):
 
 def gas(price):
     return {"gas": {"carrier": "gas", "buy_price": price}}
+
+
+def gas_flow(network, step_h=1.0, **drawn_kw):
+    """A network that stores, in the steady flow of these draws by node."""
+    nodes = {
+        name: node | {"initial_draw_kw": drawn_kw.get(name, 0)} for name, node in network["nodes"].items()
+    }
+    compressors = {name: one | {"initial_ratio": 1} for name, one in network.get("compressors", {}).items()}
+    flow = GasFlow(hub_mosaik.Gas(**network | {"nodes": nodes, "compressors": compressors}), step_h)
+    flow.state = flow.steady_start({}, [])
+    return flow
 
 
 def total(results):

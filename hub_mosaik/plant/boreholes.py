@@ -10,7 +10,7 @@ from hub_mosaik.scenario.case import Case
 
 def field_response(case: Case, name: str) -> Response:
     """The model that the plant runs, and whose lags are in its state."""
-    timeline = case.plant_timeline
+    timeline = case.of_plant.timeline
     return response_of(case.scenario.boreholes[name], timeline.step_h, timeline.steps * timeline.step_h)
 
 

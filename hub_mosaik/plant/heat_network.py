@@ -62,6 +62,12 @@ class HeatedHubs:
         self._latest: tuple[dict[str, Any], HeatState] = {}, heat.state(Measurements())
         """The state that was last given out, in both forms, since reading JSON takes a sixth of a step."""
 
+    def _state(self, measured: Measurements) -> HeatState:
+        return self._latest[1] if measured.heat_network is self._latest[0] else self._heat.state(measured)
+
+    def content_kwh(self, measured: Measurements) -> float:
+        return self._flow.content_kwh(self._state(measured))
+
     def _by_node(self, by_hub: Array) -> Array:
         return np.bincount(self._node_of, by_hub, len(self._heat.layout.nodes)).astype(float)
 
@@ -75,7 +81,7 @@ class HeatedHubs:
         settle: Settle,
     ) -> HeatOutcome:
         flow, is_source, heat = self._flow, self._heat.layout.is_source, self._heat
-        state = self._latest[1] if before.heat_network is self._latest[0] else heat.state(before)
+        state = self._state(before)
         conditions = heat.conditions(self._case.inputs.at(step), supply_c)
         units = fresh_units()
         asked_kw = self._connections.wanted_kw(step, units, caps_kw)[self._positions]
@@ -184,7 +190,7 @@ class HeatedHubs:
             )
             yield Event("pump_head", PREFIX, head_bar, "bar", detail)
         if step == self._case.timeline.steps - 1 and self._sources:
-            gained_kwh = trial.content_kwh - self._flow.content_kwh(self._heat.state(Measurements()))
+            gained_kwh = trial.content_kwh - self.content_kwh(Measurements())
             yield Event("end_state", ".".join(self._sources[0]), gained_kwh, "kWh", PREFIX)
 
     def _causes(

@@ -44,7 +44,7 @@ class Hubs:
     def __init__(self, case: Case) -> None:
         self._case, self._topology = case, Topology(case)
         self._connections = Connections(self._topology)
-        self._heated = HeatedHubs(case.heat, self._topology, self._connections) if case.heat else None
+        self.heated = HeatedHubs(case.heat, self._topology, self._connections) if case.heat else None
         self._rules = StoreRules(self._topology)
         self._operator = OperatorRule(case, case.scenario.operator) if case.scenario.operator else None
         self._grid_state = case.initial_state().grid_state
@@ -139,10 +139,10 @@ class Hubs:
         def settle(units: Units, terms: HeatTerms | None = None) -> Settled:
             return self._connections.settle(step, units, meters, caps_kw, batteries, terms)
 
-        if self._heated is None:
+        if self.heated is None:
             heat, settled = None, settle(units := fresh_units())
         else:
-            heat = self._heated.step(step, before, setpoints.supply_c, caps_kw, fresh_units, settle)
+            heat = self.heated.step(step, before, setpoints.supply_c, caps_kw, fresh_units, settle)
             units, settled = heat.units, heat.settled
         self._exchange_kw = dict(zip(self._topology.nodes, settled.exchange_kw.tolist(), strict=True))
         self._net_kw = self._connections.net_kw(settled.exchange_kw)

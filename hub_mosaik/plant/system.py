@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Measurements, Setpoints
+from hub_mosaik.networks.gas.gas_flow import GasFlow
 from hub_mosaik.plant.boreholes import open_ground
 from hub_mosaik.plant.grids import PlantGrid, SolvedGrid
 from hub_mosaik.plant.hubs import Hubs
+from hub_mosaik.plant.line_pack_start import line_pack_at_start
 from hub_mosaik.plant.network_meters import NetworkMeters
 from hub_mosaik.plant.standalone import Standalone
 from hub_mosaik.plant.subsystems import Subsystem, standalone_keys, stepping_order
@@ -38,7 +42,7 @@ class Plant:
         if Subsystem.GRID in self._order:
             self._grid.restart(case)
         if Subsystem.GAS in self._order:
-            self._gas.state = case.initial_state().line_pack
+            self._gas.state = line_pack_at_start(case)
 
     @property
     def state(self) -> Measurements:
@@ -50,6 +54,15 @@ class Plant:
         if Subsystem.GAS in self._order:
             state.line_pack = self._gas.state
         return state | self._grid.state if Subsystem.GRID in self._order else state
+
+    @property
+    def pipe_contents_kwh(self) -> dict[str, float]:
+        """By result column."""
+        heated = self._hubs.heated
+        found = {} if heated is None else {"heat_network.content_kwh": heated.content_kwh(self._hubs.state)}
+        if self._case.scenario.gas.has_line_pack:
+            found["gas.line_pack_kwh"] = cast(GasFlow, self._gas).content_kwh
+        return found
 
     def step(self, step: int, setpoints: Setpoints) -> Record:
         case, hubs, record = self._case, self._hubs, Record()

@@ -21,6 +21,7 @@ from hub_mosaik.scenario.model import Scenario, built_devices_of, carriers_by_hu
 from hub_mosaik.scenario.timetables import Timetables
 from hub_mosaik.scenario.unbalanced import networks_of
 from hub_mosaik.spec import Damaged
+from hub_mosaik.timeline import Timeline
 from hub_mosaik.values import Published
 
 _PRICES = "buy_price", "buy_price_per_m3", "sell_price"
@@ -62,12 +63,16 @@ class Case:
         self.doubts += [Problem(*doubt) for doubt in device_doubts(scenario, self.inputs.array)]
         self.carriers = carriers_by_hub(scenario)
         self.first_step = 0
-        self.plant_timeline = self.timeline
-        """It stays when a dispatcher's copy has longer steps."""
+        self._finer: Case | None = None
         self.external: frozenset[str] = frozenset()
         """What other simulators stand in for, as `<hub>.<device>` or `borehole.<name>`."""
         self._resumed_state: Measurements | None = None
         self.meters = meters_of(scenario)
+
+    @property
+    def of_plant(self) -> Case:
+        """Itself, unless it is a dispatcher's copy with longer steps."""
+        return self._finer or self
 
     @cached_property
     def own_grid_kw(self) -> float:
@@ -136,13 +141,19 @@ class Case:
             raise ScenarioError(problems)
         return case
 
+    def on_timeline(self, timeline: Timeline) -> Case:
+        """A copy for a dispatcher with other steps than the plant's. Its inputs are still the plant's."""
+        case = copy.copy(self)
+        case.timeline, case._finer = timeline, self.of_plant
+        return case
+
     def on_plan_steps(self) -> Case:
         """The dispatcher's copy, whose step is `dispatch.step` and whose values are means over that."""
         scenario = self.scenario
         if scenario.plan_step == self.timeline.step:
             return self
-        case = self.with_sections(time=scenario.time.model_copy(update={"step": scenario.plan_step}))
-        case.timeline = case.scenario.time.timeline()
+        time = scenario.time.model_copy(update={"step": scenario.plan_step})
+        case = self.on_timeline(time.timeline()).with_sections(time=time)
         case.inputs = self.inputs.coarsened(case.timeline)
         case.networks = networks_of(case.scenario, case.timeline)
         case.first_step //= self.timeline.steps_in(scenario.plan_step)

@@ -6,9 +6,8 @@ from scipy.optimize import minimize
 
 import hub_mosaik
 from hub_mosaik.dispatch.dispatcher import Dispatcher
-from hub_mosaik.networks.gas.gas_flow import GasFlow
 
-from support import demand, gas, one_hub, problems, total, warnings_of, world
+from support import demand, gas, gas_flow, one_hub, problems, total, warnings_of, world
 
 both = pytest.mark.parametrize("solve", [hub_mosaik.plan, hub_mosaik.run])
 PRESSURE, CONTENT = "gas.node.town.pressure_bar", "gas.line_pack_kwh"
@@ -47,26 +46,25 @@ def town(heat_kw, network, *, price=0.3, gas_price=0.1, step_min=60, more=None, 
     )
 
 
+def start_kwh(results):
+    first, step_h = results.series.iloc[0], results.series.index.diff()[1].seconds / 3600
+    return first[CONTENT] - (first["gas.pipe.main.inflow_kw"] - first["gas.pipe.main.outflow_kw"]) * step_h
+
+
 def assert_sound(results):
     assert results.summary["warnings"] == []
     assert results.series[PRESSURE].min() > 4 - 1e-4
-    assert results.series[CONTENT].iloc[-1] > results.series[CONTENT].iloc[0] * (1 - 1e-5)
+    assert results.series[CONTENT].iloc[-1] > start_kwh(results) * (1 - 1e-5)
 
 
-def least_cost(network, heat_kw, prices, first_ratio):
-    """By SLSQP with differences, over the gas in MW and the ratio of each step but the first."""
-    steps = len(heat_kw) - 1
+def least_cost(network, heat_kw, prices, initial_kw):
+    """By SLSQP with differences, over the gas in MW and the ratio of each step."""
+    steps, initial_kwh = len(heat_kw), gas_flow(network, town=initial_kw).content_kwh
 
     def rows(x):
-        flow = GasFlow(hub_mosaik.Gas(**network))
-        drawn = (
-            np.array([[name == "town" for name in network["nodes"]]])
-            * np.append(heat_kw[0], 1e3 * x[:steps])[:, None]
-        )
-        found = [
-            flow.step(kw, {"lift": ratio}).values
-            for kw, ratio in zip(drawn, [first_ratio, *x[steps:]], strict=True)
-        ]
+        flow = gas_flow(network, town=initial_kw)
+        drawn = np.outer(1e3 * x[:steps], [name == "town" for name in network["nodes"]])
+        found = [flow.step(kw, {"lift": ratio}).values for kw, ratio in zip(drawn, x[steps:], strict=True)]
         return {key: np.array([row[key] for row in found]) for key in found[0]}
 
     known = {}
@@ -77,7 +75,7 @@ def least_cost(network, heat_kw, prices, first_ratio):
     def cost(x):
         fuel_kwh = np.sum(seen(x).get("gas.compressor.lift.fuel_kw", 0))
         return (
-            0.1 * (sum(heat_kw) + fuel_kwh) + (np.array(prices[1:]) - 0.1) @ (heat_kw[1:] - 1e3 * x[:steps])
+            0.1 * (sum(heat_kw) + fuel_kwh) + (np.array(prices) - 0.1) @ (heat_kw - 1e3 * x[:steps])
         ) / 1e3
 
     def room(x):
@@ -86,12 +84,12 @@ def least_cost(network, heat_kw, prices, first_ratio):
         return np.array(
             [
                 *(found[PRESSURE] - 4),
-                (found[CONTENT][-1] - found[CONTENT][0]) / 1e4,
+                (found[CONTENT][-1] - initial_kwh) / 1e4,
                 *np.divide(backwards, 1e3),
             ]
         )
 
-    bounds = [(0, kw / 1e3) for kw in heat_kw[1:]] + [(1, 1.2 if "compressors" in network else 1)] * steps
+    bounds = [(0, kw / 1e3) for kw in heat_kw] + [(1, 1.2 if "compressors" in network else 1)] * steps
     constraints = {"type": "ineq", "fun": room}
     best = minimize(cost, np.ones(2 * steps), bounds=bounds, constraints=constraints, options={"eps": 1e-5})
     assert best.success
@@ -112,10 +110,9 @@ def test_line_pack_serves_a_peak_that_the_steady_network_cannot(solve):
 def test_the_plan_costs_what_a_general_optimiser_finds(network):
     heat_kw, prices = [2000, 2000, 7000, 7000, 2000], [0.3, 0.15, 0.3, 0.5, 0.2]
     results = hub_mosaik.plan(town(heat_kw, network, price=prices))
-    first_ratio = results.series.iloc[0].get("gas.compressor.lift.ratio", 1)
     assert_sound(results)
     assert results.series[PRESSURE].min() == pytest.approx(4, abs=1e-3)
-    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, first_ratio), rel=1e-3)
+    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, 2000), rel=1e-3)
     assert results.summary["dispatch"]["planned_cost"] == pytest.approx(total(results), rel=5e-4)
 
 
@@ -148,13 +145,6 @@ def test_no_demand_is_shed_to_refill_the_pipes_and_the_lack_is_reported(solve):
         "line_pack",
         pytest.approx(content_kwh.iloc[0] - content_kwh.iloc[-1]),
     )
-
-
-def test_no_gas_is_wasted_at_the_start_to_have_less_to_give_back():
-    results = hub_mosaik.plan(
-        town([500, 2500, 2500], line(), price=None, more={"vent": {"type": "dump", "carrier": "heat"}})
-    )
-    assert total(results) == pytest.approx(0.1 * 5500)
 
 
 @both
@@ -228,7 +218,7 @@ def test_a_plan_is_dropped_when_another_simulator_has_drawn_on_the_pipes(tmp_pat
 
 
 def test_longer_plan_steps_refill_to_what_the_plant_started_with():
-    # The plan takes the first two hours as 1,500 kW each, so it expects the pipes to start emptier.
+    # The plan takes the first two hours as 1,500 kW each, but the pipes start at 500 kW.
     assert_sound(hub_mosaik.run(town([500, 2500, 2000, 2000, 2000, 2000], line(), step="2h")))
 
 
@@ -241,8 +231,21 @@ def test_a_plan_that_the_pipes_follow_is_kept(monkeypatch):
     assert starts == [0]
 
 
-def test_a_plan_does_not_swing_between_a_full_and_an_empty_start():
-    network, heat_kw, prices = line(30_000), [2900, 4000, 4000, 3000], [0.1, 0.3, 0.3, 0.3]
+@pytest.mark.parametrize("first_price", [0.101, 0.3])
+def test_the_first_step_is_planned_like_any_other(first_price):
+    network, heat_kw, prices = line(30_000), [2900, 4000, 4000, 3000], [first_price, 0.3, 0.3, 0.3]
     results = hub_mosaik.plan(town(heat_kw, network, price=prices))
     assert_sound(results)
-    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, 1), rel=5e-3)
+    # The plan leaves 10 kWh to spare in the pipes, which cost about 2.
+    assert total(results) == pytest.approx(least_cost(network, heat_kw, prices, 2900), abs=3)
+
+
+def test_the_dispatcher_cannot_choose_what_the_pipes_start_with():
+    source = town([2500, 6000, 6000], line(30_000, final_line_pack_kwh=0), price=[0.101, 0.3, 0.3])
+    baseline, planned, run = (
+        hub_mosaik.run(source, dispatch=False),
+        hub_mosaik.plan(source),
+        hub_mosaik.run(source),
+    )
+    assert planned.series["home.exchange.gas_kw"].iloc[0] == pytest.approx(0, abs=1e-3)
+    assert [start_kwh(planned), start_kwh(run)] == pytest.approx([baseline.series[CONTENT].iloc[0]] * 2)

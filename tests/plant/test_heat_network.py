@@ -47,6 +47,13 @@ def test_the_source_makes_and_pays_for_the_demand_and_the_loss():
     assert_conserved(series, 1)
 
 
+def test_a_simulations_state_has_the_heat_in_the_pipes():
+    simulation, key = hub_mosaik.Simulation(town(2), dispatch=False), "heat_network.content_kwh"
+    before_kwh, values = simulation.state[key], simulation.step().values
+    assert simulation.state == {key: pytest.approx(before_kwh + values["heat_network.stored_kw"])}
+    assert simulation.reset() == {key: before_kwh}
+
+
 def test_a_source_that_is_too_small_drains_the_pipes_and_then_leaves_demand_unserved():
     results = hub_mosaik.run(town(12, works={"boiler": BOILER | {"max_heat_kw": 300}}), dispatch=False)
     first, last = results.series.iloc[0], results.series.iloc[-1]

@@ -12,6 +12,7 @@ from hub_mosaik.dispatch.constraints.network_models import LEAST_BAR, GasModel
 from hub_mosaik.messages import LinePackState
 from hub_mosaik.networks.gas.cells import Cells
 from hub_mosaik.networks.gas.weymouth import Packing, root_slope
+from hub_mosaik.plant.line_pack_start import line_pack_at_start
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
 
@@ -27,9 +28,9 @@ class GasTrajectory:
     """
 
     def __init__(self, case: Case, network: GasModel) -> None:
-        self._network = network
-        self._cells = cells = Cells(case.scenario.gas, network.equations, case.plant_timeline.step_h)
-        self.rows_a_step = case.timeline.step_s // case.plant_timeline.step_s
+        self._case, self._network = case, network
+        self._cells = cells = Cells(case.scenario.gas, network.equations, case.of_plant.timeline.step_h)
+        self.rows_a_step = case.timeline.step_s // case.of_plant.timeline.step_s
         branches, compressors = cells.ends.shape[1], len(case.scenario.gas.compressors)
         flows = {
             entry: at
@@ -51,7 +52,9 @@ class GasTrajectory:
         self._watched_bar2 = np.where(has_least, -np.inf, (self.high[len(flows) :] / 2) ** 2)
 
     def start_from(self, state: LinePackState, steps: int) -> None:
-        self._start_bar = self._cells.pressures_in(state)
+        """With no measured state, from the run's start."""
+        state = state or line_pack_at_start(self._case.of_plant)
+        self._start_bar, self.initial_kwh = self._cells.pressures_in(state), float(state["initial_kwh"])
         self.controls = np.full((steps, len(self._network.controls)), np.nan)
         """By step, as they were last followed."""
         self.outputs = np.zeros((steps * self.rows_a_step, len(self.limits) + 2))
@@ -80,21 +83,17 @@ class GasTrajectory:
 
     def miss_bar(self, step: int, measured: LinePackState) -> float:
         """How far the cells' pressures at the start of a step are from the measured ones, at most."""
-        expected_bar, found_bar = (
-            self._before_bar(step * self.rows_a_step),
-            self._cells.pressures_in(measured),
-        )
-        if expected_bar is None or found_bar is None:
+        if not measured:
             return np.inf
-        return float(np.abs(found_bar - expected_bar).max())
+        return float(
+            np.abs(self._cells.pressures_in(measured) - self._before_bar(step * self.rows_a_step)).max()
+        )
 
-    def _solver(
-        self, demand_kw: Array, ratios: Array, row: int
-    ) -> Callable[[Array | None, Packing | None], Array]:
+    def _solver(self, demand_kw: Array, ratios: Array, row: int) -> Callable[[Array | None, Packing], Array]:
         """For a row's substeps in turn. Each starts from its last solution, which is mostly close."""
         earlier = iter(self._states[row])
 
-        def solve(guess: Array | None, packing: Packing | None) -> Array:
+        def solve(guess: Array | None, packing: Packing) -> Array:
             guess = next(earlier, self._states[row - 1][-1] if row and guess is None else guess)
             return np.asarray(self._cells.equations.solve(demand_kw, ratios, guess, packing)[0])
 
@@ -106,7 +105,7 @@ class GasTrajectory:
         watched = squared_bar2.min(axis=0) < self._watched_bar2
         return np.where(watched, squared_bar2.argmin(axis=0), len(states) - 1)
 
-    def _before_bar(self, row: int) -> Array | None:
+    def _before_bar(self, row: int) -> Array:
         return self._cells.pressures_bar(self._states[row - 1][-1]) if row else self._start_bar
 
     def _root_bar(self, squared_bar2: Array) -> Array:
@@ -154,8 +153,8 @@ class GasTrajectory:
         weights[:, -1] = own[:, FUEL] / len(states)
         judged = self._judged(states)
         by_squared = own[:, self._pressures] / (2 * self._root_bar(states[judged, cells.nodes]))
-        before_bar, by_control = self._before_bar(row), np.zeros((len(own), self.controls.shape[1]))
-        packing = None if before_bar is None else Packing(cells.kw_per_bar, before_bar)
+        by_control = np.zeros((len(own), self.controls.shape[1]))
+        packing = Packing(cells.kw_per_bar, self._before_bar(row))
         for substep, state in reversed(list(enumerate(states))):
             weights[:, cells.nodes] = by_squared * (judged == substep)
             weights[:, -1 - cells.count : -1] = by_cell * root_slope(state[-cells.count :])

@@ -18,8 +18,6 @@ class Aim(NamedTuple):
     output: int
     """Of the trajectory. `CONTENT` stands for what the pipes lack."""
     side: int
-    of_start: bool = False
-    """Whether the lack is against the plan's own first content, and not against the target."""
 
 
 @dataclass(eq=False, kw_only=True)

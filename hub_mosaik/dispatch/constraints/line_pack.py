@@ -75,8 +75,7 @@ class LinePackPlanes(CuttingPlanes):
         super().begin(window)
         self._trajectory.start_from(state, window.length)
         stated_kwh = self._gas.final_line_pack_kwh
-        self._target_kwh: float | None = state.get("initial_kwh") if stated_kwh is None else stated_kwh
-        self._sets_initial = self._respect and self._target_kwh is None
+        self._target_kwh = self._trajectory.initial_kwh if stated_kwh is None else stated_kwh
         self._waived_kwh, self._solves, self._objective = 0.0, 0, math.inf
         self._lack_weight: float | None = None
         self._ratio_moves = MoveLimits(self.tangents.variables[self.network.powers :])
@@ -101,10 +100,6 @@ class LinePackPlanes(CuttingPlanes):
         lack = self._lack_weight or _SLIGHT
         self._refills.send(lp, self._given, limit, lambda *_: lack, lambda *_: CONTENT)
         self._ratio_moves.impose(lp)
-        if not (self._respect or self._window.start):
-            # With nothing to give back, a high ratio in the steady first step would fill the pipes for free.
-            first = lp.ring.columns(self.tangents.variables[self.network.powers :], lp.numbers.slots[:1])
-            lp.upper[first] = lp.lower[first]
 
     def revise(self, solved: Solved) -> bool:
         self._solves += 1
@@ -114,25 +109,14 @@ class LinePackPlanes(CuttingPlanes):
             self._ratio_moves.update(self._trajectory.controls[:, self.network.powers :])
         if self._solves >= _MAX_ROUNDS:
             return False
-        aims = dict.fromkeys(self._limits_due() if self._respect else ())
-        target_kwh, start_is_sound = self._target_kwh, all(aim.row for aim in aims)
-        if self._sets_initial and self._solves > 1 and (start_is_sound or self._solves == _FREE_ROUNDS // 2):
-            self._note_start()
-        aims |= dict.fromkeys(self._refill_due() if self._respect else ())
+        aims = dict.fromkeys([*self._limits_due(), *self._refill_due()] if self._respect else ())
         if self._taken is not None:
             aims |= dict.fromkeys(self._fuel_due(solved, solved.read(self._taken)))
         if aims:
             self._linearise(list(aims))
-        if self._sets_initial and self._solves == 1:
-            self._favour_an_empty_start()
-            return True
         point = solved.solution.point
         gained, self._objective = self._objective - point.objective, point.objective
-        if self._ratio_moves.bind and abs(gained) > 1e-4 * point.money:
-            return True
-        if aims or (
-            self._refills.by_step and (target_kwh or 0.0) - (self._target_kwh or 0.0) > self._spare_kwh
-        ):
+        if aims or (self._ratio_moves.bind and abs(gained) > 1e-4 * point.money):
             return True
         if self._respect and not (self._window.steps_after or self._waived_kwh):
             # What cannot be made up must not stay in the objective, by which designs are compared.
@@ -147,10 +131,10 @@ class LinePackPlanes(CuttingPlanes):
             detail = "the cutting planes did not settle, so the plan may break a limit; try a shorter horizon"
             record.events.append(Event("unsettled", "gas network", _MAX_ROUNDS, "rounds", detail))
         is_last = not window.steps_after and step == window.length - 1
-        if self._respect and is_last and self._lack_kwh() > _WARNED_SHARE * abs(self._target_kwh or math.inf):
+        if self._respect and is_last and self._lack_kwh() > _WARNED_SHARE * (self._target_kwh or math.inf):
             wanted = "at the start" if self._gas.final_line_pack_kwh is None else "final_line_pack_kwh"
             detail = f"the plan cannot fill the pipes in time, and ends with less gas in them than {wanted}"
-            lack_kwh = min(self._lack_kwh(), abs(self._target_kwh or 0.0))  # the model goes on below empty
+            lack_kwh = min(self._lack_kwh(), self._target_kwh)  # the model goes on below empty
             record.events.append(Event("line_pack", "gas", lack_kwh, "kWh", detail))
         return record
 
@@ -159,17 +143,12 @@ class LinePackPlanes(CuttingPlanes):
             return self._waived_kwh - self._spare_kwh
         return float((self._trajectory.high if aim.side > 0 else self._trajectory.low)[aim.output])
 
-    def _refill_aim(self) -> Aim:
-        starts_fuller = bool(self._trajectory.outputs[0, CONTENT] > (self._target_kwh or 0.0))
-        return Aim(len(self._roughness) - 1, CONTENT, 1, self._sets_initial and starts_fuller)
-
     def _lack_kwh(self) -> float:
-        return self._value(self._refill_aim())
+        return self._target_kwh - float(self._trajectory.outputs[-1, CONTENT])
 
     def _value(self, aim: Aim) -> float:
         if aim.output == CONTENT:
-            first_kwh, last_kwh = self._trajectory.outputs[[0, -1], CONTENT].tolist()
-            return float((first_kwh if aim.of_start else self._target_kwh or 0.0) - last_kwh)
+            return self._lack_kwh()
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return float(self._trajectory.outputs[aim.row : aim.row + rows, aim.output].mean())
 
@@ -209,35 +188,9 @@ class LinePackPlanes(CuttingPlanes):
                     worst = np.argsort(-missed[row])[: 2 ** (self._solves // 3)].tolist()
                     yield from (Aim(row, output, side) for output in worst if missed[row, output] > 1)
 
-    def _favour_an_empty_start(self) -> None:
-        """Of equally cheap first steps, the one that draws most is the easiest to return to."""
-        powers = self.network.powers
-        most_kw = self._trajectory.controls[:, :powers].sum(axis=1).max()
-        tangent = self._tangent(Aim(0, CONTENT, 1), float(most_kw))
-        tangent.places, tangent.by_place = np.arange(powers), -np.ones(powers)
-        self._keep(tangent)
-
-    def _note_start(self) -> None:
-        """In the run's first window, the plan itself decides what the pipes start with.
-
-        The target is the least that any round has started with, and the plan must also match its own start.
-        So a plan gains nothing by burning gas in its first step only to have less to give back.
-        """
-        first_kwh = self._trajectory.outputs[0, CONTENT].item()
-        if self._target_kwh is None:
-            self._refills.clear()
-        elif first_kwh >= self._target_kwh:
-            return
-        for _, tangent in self._refills.listed():
-            tangent.offset += (first_kwh - (self._target_kwh or 0.0)) * (not tangent.aim.of_start)
-        self._target_kwh = first_kwh
-
     def _refill_due(self) -> Iterator[Aim]:
-        if self._target_kwh is None:
-            return
         tolerance_kwh = self._roughness[-1] * self._spare_kwh
         removed, breaches = self._review(self._refills, lambda _: tolerance_kwh)
-        # Each is renewed as what it was, or the plan would swing between a full start and an empty one.
         yield from removed
         known_kwh = max(breaches.values(), default=0.0) * (1 + _BREACH_ERROR * bool(self._window.steps_after))
         if self._lack_kwh() > self._waived_kwh + known_kwh + tolerance_kwh - 0.49 * self._spare_kwh:
@@ -248,7 +201,7 @@ class LinePackPlanes(CuttingPlanes):
                     _FINAL_LACK if is_final else _LACK * self._trajectory.memory(last_followed) ** 2
                 )
             if self._lack_weight > _NEGLIGIBLE:
-                yield self._refill_aim()
+                yield Aim(len(self._roughness) - 1, CONTENT, 1)
 
     def _fuel_due(self, solved: Solved, taken_kw: Array) -> Iterator[Aim]:
         """Tangents bound the fuel from below. Where burning more would pay, one pins it both ways."""
@@ -311,7 +264,7 @@ class LinePackPlanes(CuttingPlanes):
     def _terms(self, aim: Aim) -> list[tuple[int, int, float]]:
         """What it is the sum of: the trajectory's rows and outputs, each with a factor."""
         if aim.output == CONTENT:
-            return [(aim.row, CONTENT, -1.0), *[(0, CONTENT, 1.0)] * aim.of_start]
+            return [(aim.row, CONTENT, -1.0)]
         rows = self._trajectory.rows_a_step if aim.output == FUEL else 1
         return [(aim.row + later, aim.output, 1 / rows) for later in range(rows)]
 

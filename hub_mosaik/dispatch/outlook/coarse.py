@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -50,8 +49,7 @@ class CoarseFormulation(Formulation):
 
     def __init__(self, case: Case, blocks: Blocks, own_load_kw: Array | None) -> None:
         """`own_load_kw` is what a meter at the grid's slack would count without the hubs, by block."""
-        coarse = copy.copy(case)
-        coarse.timeline = blocks
+        coarse = case.on_timeline(blocks)
         self.edges_s = case.timeline.edges_s[blocks.borders]
         del coarse.inputs  # so that nothing here can read an actual value
         super().__init__(coarse, foresight=case.inputs.foreseen)

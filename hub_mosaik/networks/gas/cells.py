@@ -65,15 +65,8 @@ class Cells:
         self.nodes = branches + np.arange(nodes)
         """The squared pressure of each of the network's own nodes."""
 
-    def advance(
-        self, before_bar: Array | None, solve: Callable[[Array | None, Packing | None], Array]
-    ) -> Array:
-        """A step's states, by substep. `solve` finds one, and gets the one before it as a guess.
-
-        With no pressures to start from, the step is the run's first, and its flow is steady.
-        """
-        if before_bar is None:
-            return solve(None, None)[None]
+    def advance(self, before_bar: Array, solve: Callable[[Array | None, Packing], Array]) -> Array:
+        """A step's states, by substep. `solve` finds one, and gets the one before it as a guess."""
         states = [solve(None, Packing(self.kw_per_bar, before_bar))]
         while len(states) < _SUBSTEPS:
             states.append(solve(states[-1], Packing(self.kw_per_bar, self.pressures_bar(states[-1]))))
@@ -107,11 +100,11 @@ class Cells:
         """By storing pipe."""
         return np.add.reduceat(self.kwh_per_bar * cells_bar, [own.start for own in self.pipes.values()])
 
-    def pressures_in(self, state: LinePackState) -> Array | None:
-        return np.concatenate([state["pressures_bar"][name] for name in self.pipes]) if state else None
+    def pressures_in(self, state: LinePackState) -> Array:
+        return np.concatenate([state["pressures_bar"][name] for name in self.pipes])
 
-    def state_after(self, before: LinePackState, cells_bar: Array) -> LinePackState:
+    def state_of(self, cells_bar: Array, initial_kwh: float) -> LinePackState:
         return {
             "pressures_bar": {name: cells_bar[own].tolist() for name, own in self.pipes.items()},
-            "initial_kwh": before["initial_kwh"] if before else float(self.kwh_per_bar @ cells_bar),
+            "initial_kwh": initial_kwh,
         }

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
-from hub_mosaik.errors import RunError
+from hub_mosaik.errors import Problem, RunError, ScenarioError
 from hub_mosaik.events import Event, Record
 from hub_mosaik.messages import LinePackState
 from hub_mosaik.networks.gas.cells import Cells
+from hub_mosaik.networks.gas.easing import eased
 from hub_mosaik.networks.gas.network import Compressor, Gas, GasPipe
 from hub_mosaik.networks.gas.weymouth import Packing, Weymouth
+from hub_mosaik.networks.limits import ColumnLimit
 from hub_mosaik.values import Array
 
 _TOLERANCE = 1e-9
@@ -78,7 +80,7 @@ def _deliver(
 
 class GasFlow:
     def __init__(self, gas: Gas, step_h: float = 1.0) -> None:
-        self._compressors = gas.compressors
+        self._nodes, self._compressors = gas.nodes, gas.compressors
         self.pipes = list(gas.pipes)
         self.position = {name: position for position, name in enumerate(gas.nodes)}
         branches: list[GasPipe | Compressor] = [*gas.pipes.values(), *gas.compressors.values()]
@@ -93,6 +95,10 @@ class GasFlow:
         self.cells = Cells(gas, self.equations, step_h) if gas.has_line_pack else None
         self.state: LinePackState = {}
 
+    @property
+    def content_kwh(self) -> float:
+        return float(self.cells.kwh_per_bar @ self.cells.pressures_in(self.state)) if self.cells else 0.0
+
     def solve(self, demand_kw: Array, ratios: Sequence[float] = ()) -> GasState:
         """The steady flow."""
         lifts = np.array(ratios, dtype=float)
@@ -101,19 +107,43 @@ class GasFlow:
         fuel_kw = self.equations.fuel_kw(state[None], lifts[None])[0]
         return GasState(np.sqrt(squared_bar2), flow_kw, short_kw, fuel_kw)
 
+    def steady_start(self, drawn_kw: Mapping[str, float], limits: Sequence[ColumnLimit]) -> LinePackState:
+        """In steady flow. Draws and ratios that the scenario does not state give way to the limits."""
+        cells, stated_kw = cast(Cells, self.cells), [node.initial_draw_kw for node in self._nodes.values()]
+        free = np.array([kw is None for kw in stated_kw])
+        demand_kw = np.where(
+            free, [drawn_kw.get(name, 0.0) for name in self._nodes], np.array(stated_kw, dtype=float)
+        )
+        ranges = [
+            (spec.initial_ratio or spec.min_ratio, spec.initial_ratio or spec.max_ratio)
+            for spec in self._compressors.values()
+        ]
+        demand_kw, ratios = eased(self.equations, limits, demand_kw, free, np.reshape(ranges, (-1, 2)).T)
+        state, short_kw = _deliver(cells.equations, np.pad(demand_kw, (0, cells.count)), ratios)
+        if problems := [
+            Problem(
+                ("gas", "nodes", name, "initial_draw_kw"), f"steady flow delivers only {kw - short:.6g} kW"
+            )
+            for name, kw, short in zip(self._nodes, stated_kw, short_kw, strict=False)
+            if kw is not None and short > 1e-6
+        ]:
+            raise ScenarioError(problems)
+        cells_bar = cells.pressures_bar(state)
+        return cells.state_of(cells_bar, float(cells.kwh_per_bar @ cells_bar))
+
     def _advance(self, cells: Cells, demand_kw: Array, ratios: Array) -> tuple[GasState, dict[str, float]]:
         """Mean flows and final pressures, and the columns that only line pack has."""
         equations, nodes = cells.equations, len(demand_kw)
         demand_kw, shorts_kw = np.pad(demand_kw, (0, cells.count)), []
 
-        def solve(guess: Array | None, packing: Packing | None) -> Array:
+        def solve(guess: Array | None, packing: Packing) -> Array:
             state, short_kw = _deliver(equations, demand_kw, ratios, guess, packing)
             shorts_kw.append(short_kw[:nodes])
             return state
 
         states = cells.advance(cells.pressures_in(self.state), solve)
         (in_kw, out_kw), cells_bar = states.mean(axis=0)[cells.ends], cells.pressures_bar(states[-1])
-        self.state = cells.state_after(self.state, cells_bar)
+        self.state = cells.state_of(cells_bar, self.state["initial_kwh"])
         found = GasState(
             np.sqrt(states[-1, cells.nodes]),
             np.where(np.abs(out_kw) > np.abs(in_kw), out_kw, in_kw),

@@ -31,6 +31,8 @@ class GasNode(GasLimits):
     """A junction. One with `pressure_bar` is a source, which gives whatever is drawn."""
 
     pressure_bar: Positive | None = None
+    initial_draw_kw: Number | None = None
+    """Line pack starts in the steady flow of this. By default, its hubs' first draw with no dispatcher."""
 
 
 class GasPipe(Spec):
@@ -73,10 +75,14 @@ class Compressor(Spec):
     min_ratio: Annotated[Number, Field(ge=1)] = 1.0
     max_ratio: Annotated[Number, Field(ge=1)]
     fuel_per_bar: NonNegative = 0.0
+    initial_ratio: Annotated[Number, Field(ge=1)] | None = None
+    """Of the steady flow in which line pack starts. By default the least that keeps the limits."""
 
     def mistakes(self) -> Mistakes:
         if self.min_ratio > self.max_ratio:
             yield ("min_ratio",), f"{self.min_ratio:g} is above max_ratio ({self.max_ratio:g})"
+        elif not self.min_ratio <= (self.initial_ratio or self.min_ratio) <= self.max_ratio:
+            yield ("initial_ratio",), f"is not between {self.min_ratio:g} and {self.max_ratio:g}"
 
 
 class Gas(Spec):
@@ -142,9 +148,25 @@ class Gas(Spec):
             self.pipes or self.compressors or any(n.pressure_bar for n in self.nodes.values())
         ):
             yield (self.sources[0],), "a pandapipes network brings its own pipes, compressors and sources"
-        for key in _LINE_PACK_KEYS:
-            if not self.has_line_pack and getattr(self, key) != type(self).model_fields[key].default:
-                yield (key,), "counts only for `pipes` that have `length_m` and `diameter_m`"
+        stated: list[KeyPath] = [
+            *(
+                (key,)
+                for key in _LINE_PACK_KEYS
+                if getattr(self, key) != type(self).model_fields[key].default
+            ),
+            *(
+                ("nodes", n, "initial_draw_kw")
+                for n, at in self.nodes.items()
+                if at.initial_draw_kw is not None
+            ),
+            *(
+                ("compressors", n, "initial_ratio")
+                for n, one in self.compressors.items()
+                if one.initial_ratio
+            ),
+        ]
+        for path in () if self.has_line_pack else stated:
+            yield path, "counts only for `pipes` that have `length_m` and `diameter_m`"
 
     def topology_mistakes(self) -> Mistakes:
         if self.sources:

@@ -10,9 +10,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hub_mosaik
-from hub_mosaik.networks.gas.gas_flow import GasFlow
 
-from support import column, demand, gas, one_hub, problems, run_and_fail_at, total, warnings_of, world
+from support import (
+    column,
+    demand,
+    gas,
+    gas_flow,
+    one_hub,
+    problems,
+    run_and_fail_at,
+    total,
+    warnings_of,
+    world,
+)
 
 SIZE = {"length_m": 20_000, "diameter_m": 0.3}
 # 1,413.7 m³ of a gas with R = 287.05 / 0.6 J/(kg·K) at 10 °C hold 1,043.6 kg a bar, at 13.1 kWh/kg.
@@ -33,7 +43,7 @@ def town(load_kw, network=None, step_min=60):
 
 
 def stepped(network, loads_kw, step_h):
-    flow = GasFlow(hub_mosaik.Gas(**network), step_h)
+    flow = gas_flow(network, step_h, town=loads_kw[0])
     return pd.DataFrame([flow.step(np.array([0.0, kw]), {}).values for kw in loads_kw])
 
 
@@ -109,7 +119,8 @@ def test_random_meshes_conserve_gas_at_any_step_and_settle(seed):
         pipes[f"p{at}"] = {"from": f"n{a}", "to": f"n{b}", "k_kw_per_bar": 10 ** rng.uniform(2, 4)}
         pipes[f"p{at}"] |= size if not at or rng.random() < 0.6 else {}
     lift = {"from": f"n{rng.integers(count - 1)}", "to": f"n{count}", "max_ratio": 1.3, "fuel_per_bar": 1e-3}
-    flow = GasFlow(hub_mosaik.Gas(nodes=nodes, pipes=pipes, compressors={"c": lift}), step_h)
+    network = {"nodes": nodes, "pipes": pipes, "compressors": {"c": lift}}
+    flow = gas_flow(network, step_h)
     before = None
     for _ in range(6):
         load_kw = rng.uniform(-0.2, 1, count + 1) * (rng.random(count + 1) < 0.5)
@@ -133,10 +144,7 @@ def test_random_meshes_conserve_gas_at_any_step_and_settle(seed):
                 assert gained_kwh / step_h == pytest.approx(in_kw - out_kw, abs=rounding_kw)
         assert list(left_kw.values())[sources:] == pytest.approx([0] * (count + 1 - sources), abs=rounding_kw)
         before = row
-    slow, load_kw = (
-        GasFlow(hub_mosaik.Gas(nodes=nodes, pipes=pipes, compressors={"c": lift}), 1e9),
-        load_kw / 1e4,
-    )
+    slow, load_kw = gas_flow(network, 1e9), load_kw / 1e4
     slow.state = flow.state
     row = slow.step(load_kw, {"c": 1.1}).values
     found_bar = [row[f"gas.node.{name}.pressure_bar"] for name in nodes]
@@ -168,7 +176,9 @@ def test_a_simulation_steps_as_mosaik_does_and_starts_afresh():
     simulation = hub_mosaik.Simulation(source, dispatch=False)
     for _ in range(2):
         simulation.reset()
+        assert simulation.state == {"gas.line_pack_kwh": pytest.approx(expected[0])}
         assert [simulation.step().values["gas.line_pack_kwh"] for _ in range(4)] == pytest.approx(expected)
+        assert simulation.state == {"gas.line_pack_kwh": pytest.approx(expected[-1])}
 
 
 @pytest.mark.parametrize("dispatch", [False, True])

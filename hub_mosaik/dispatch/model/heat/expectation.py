@@ -36,7 +36,7 @@ class Expectation:
         """Unless it is `fine`, the network's own model takes each step of the program at once."""
         self._heat, spec, layout = heat, heat.spec, heat.layout
         self._step_s = step_s = case.timeline.step_s
-        plant = heat.open(case.plant_timeline.step_s)
+        plant = heat.open(case.of_plant.timeline.step_s)
         self._division = (round(step_s / plant.step_s), plant.substeps) if fine else (1, 1)
         substeps = math.prod(self._division)
         self.flow = HeatFlow(layout, step_s / substeps, step_s)
