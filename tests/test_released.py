@@ -68,3 +68,10 @@ def test_line_pack_resumes_with_the_gas_that_was_in_the_pipe(tmp_path):
     assert rows["gas.line_pack_kwh"].iloc[0] == pytest.approx(34_178, abs=1)
     gained_kwh = rows["gas.pipe.main.inflow_kw"] - rows["gas.pipe.main.outflow_kw"]
     assert rows["gas.line_pack_kwh"].diff().tolist()[1:] == pytest.approx(gained_kwh.tolist()[1:])
+
+
+def test_a_household_resumes_within_a_session_a_cycle_and_a_demand_interval(tmp_path):
+    folder = shutil.copytree(RELEASED / "household/results", tmp_path / "results")
+    resumed = hub_mosaik.run(RELEASED / "household/scenario.yaml", folder, dispatch=False, resume=True)
+    assert resumed.series["home.exchange.electricity_kw"].tolist() == pytest.approx([5, 5, 7, 7, 5, 1, 1, 1])
+    assert total(resumed) == pytest.approx(19)
