@@ -88,7 +88,7 @@ class LinePackPlanes(CuttingPlanes):
 
     def prepare(self, lp: Relaxation) -> None:
         def weight(step: int, output: int) -> float:
-            return self.weight * (0.01 if output in self._broken_alone(step) else 1.0)
+            return self.weight * (0.01 if output in self._alone.broken(step) else 1.0)
 
         def aim(_: int, tangent: Tangent) -> Aim:
             return cast(LaggedTangent, tangent).aim
