@@ -22,7 +22,7 @@ def eased(
     """The draws by node, of which the `free` ones may be cut, and the ratios.
 
     `limits` are in the order of a state. `ratios` has a row of the least ones, and one of the highest.
-    Where nothing keeps the limits, the draws stay whole and the ratios least.
+    Where nothing keeps all limits, those count that hold with the free draws at zero and the least ratios.
     """
     cut, branches = np.flatnonzero(free & (demand_kw != 0)), len(equations.starts)
     least, most = np.append(np.zeros(len(cut)), ratios[0]), np.append(np.ones(len(cut)), ratios[1])
@@ -33,7 +33,9 @@ def eased(
     bounds[:, branches:] **= 2
     sides, entries = np.nonzero(np.isfinite(bounds))
     scales = (1 - 2 * sides) / np.where(entries < branches, whole_kw, np.nanmax(equations.held_bar2))
-    weights = np.abs(demand_kw[cut]) / whole_kw
+    costs = np.append(np.abs(demand_kw[cut]) / whole_kw, np.full(ratios.shape[1], _RATIO_WEIGHT))
+    # In these units the distance's curvature is 1, as SLSQP first assumes. Else it takes a round a node.
+    units = 1 / np.sqrt(2 * costs)
 
     def split(choice: Array) -> tuple[Array, Array]:
         """From the shares that are cut, and then the ratios."""
@@ -53,22 +55,34 @@ def eased(
         by_demand, by_ratio = equations.sensitivities(state(*choice), split(choice)[1], entries.tolist())
         return np.asarray(np.hstack([-by_demand[:, cut] * demand_kw[cut], by_ratio]) * scales[:, None])
 
-    def distance(choice: Array) -> tuple[float, Array]:
+    def distance(moves: Array) -> tuple[float, Array]:
         """The linear part cuts nothing needlessly, and the square shares a cut among the nodes."""
-        moved, costs = choice - least, np.append(weights, np.full(ratios.shape[1], _RATIO_WEIGHT))
-        return float(costs @ (moved + moved**2)), costs * (1 + 2 * moved)
+        return float(moves @ (costs * units + moves / 2)), costs * units + moves
 
-    if room(least).min() >= _KEPT:
-        return split(least)
-    from scipy.optimize import Bounds, NonlinearConstraint, minimize
+    def nearest(kept: np.ndarray) -> Array | None:
+        """That keeps these of the limits."""
+        if (room(least)[kept] >= _KEPT).all():
+            return least
+        from scipy.optimize import Bounds, NonlinearConstraint, minimize
 
-    found = minimize(
-        distance,
-        least,
-        method="SLSQP",
-        jac=True,
-        bounds=Bounds(least, most),
-        constraints=NonlinearConstraint(room, 0.0, np.inf, jac=room_slopes),
-        tol=1e-12,
-    ).x
-    return split(found if room(found).min() >= _KEPT else least)
+        limit = NonlinearConstraint(
+            lambda moves: room(least + moves * units)[kept],
+            0.0,
+            np.inf,
+            jac=lambda moves: room_slopes(least + moves * units)[kept] * units,
+        )
+        moves = minimize(
+            distance,
+            np.zeros(len(least)),
+            method="SLSQP",
+            jac=True,
+            bounds=Bounds(np.zeros(len(least)), (most - least) / units),
+            constraints=limit,
+            tol=1e-10,
+        ).x
+        found = np.clip(least + moves * units, least, most)
+        return found if (room(found)[kept] >= _KEPT).all() else None
+
+    if (found := nearest(np.ones(len(entries), dtype=bool))) is None:
+        found = nearest(room(np.append(np.ones(len(cut)), ratios[0])) >= _KEPT)
+    return split(least if found is None else found)

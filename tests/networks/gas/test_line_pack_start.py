@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import hub_mosaik
 from hub_mosaik.networks.gas.easing import eased
+from hub_mosaik.networks.gas.weymouth import Weymouth
 from hub_mosaik.scenario.loading import load_case
 
 from support import demand, gas, one_hub, problems, world
@@ -55,6 +56,27 @@ def system(drawn_kw, *, lift=None, **keys):
 def test_they_start_in_the_nearest_steady_flow_that_keeps_the_limits(source, flows):
     found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
     assert found_kwh == pytest.approx(sum(held_kwh(*flow) for flow in flows), rel=1e-3)
+
+
+def test_a_limit_that_nothing_keeps_does_not_suspend_the_others():
+    source = system({"a": 0, "b": 9000})
+    source["gas"]["nodes"]["a"]["initial_draw_kw"] = 3500
+    found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
+    assert found_kwh == pytest.approx(held_kwh(5, 3500) + held_kwh(5, 3000), rel=1e-3)
+
+
+def test_many_nodes_share_a_cut_evenly_after_a_few_flows(monkeypatch):
+    demand_kw = np.geomspace(1, 500, 100)
+    source = system({"a": 0})
+    for at in range(len(demand_kw)):
+        source["gas"]["nodes"][f"n{at}"] = {}
+        source["gas"]["pipes"][f"n{at}"] = pipe("a", f"n{at}")
+    networks, solve, flows = load_case(source).networks, Weymouth.solve, []
+    monkeypatch.setattr(Weymouth, "solve", lambda *given: flows.append(1) or solve(*given))
+    equations, whole_kw = networks.open_gas().equations, np.append([0, 0], demand_kw)
+    drawn_kw, _ = eased(equations, list(networks.gas_limits()), whole_kw, whole_kw > 0, np.zeros((2, 0)))
+    assert drawn_kw[2:] == pytest.approx(demand_kw * 3000 / demand_kw.sum(), rel=1e-4)
+    assert len(flows) < 20
 
 
 def test_a_stated_draw_stands_for_another_simulators(tmp_path):
