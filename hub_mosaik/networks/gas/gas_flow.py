@@ -120,12 +120,14 @@ class GasFlow:
         ]
         demand_kw, ratios = eased(self.equations, limits, demand_kw, free, np.reshape(ranges, (-1, 2)).T)
         state, short_kw = _deliver(cells.equations, np.pad(demand_kw, (0, cells.count)), ratios)
+        # Draws that are cut until a pressure is zero leave it a little below.
+        rounding_kw = 1e-5 * np.abs(demand_kw).sum()
         if problems := [
             Problem(
                 ("gas", "nodes", name, "initial_draw_kw"), f"steady flow delivers only {kw - short:.6g} kW"
             )
             for name, kw, short in zip(self._nodes, stated_kw, short_kw, strict=False)
-            if kw is not None and short > 1e-6
+            if kw is not None and short > rounding_kw
         ]:
             raise ScenarioError(problems)
         cells_bar = cells.pressures_bar(state)

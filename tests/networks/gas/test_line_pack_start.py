@@ -117,6 +117,16 @@ def test_a_stated_draw_that_cannot_be_delivered_is_refused():
         hub_mosaik.run(system({"a": 0}, initial_draw_kw=6000))
 
 
+@pytest.mark.parametrize("stated_kw", [1000, 1500, 2000])
+def test_a_stated_draw_is_not_refused_where_others_are_cut_until_it_arrives(stated_kw):
+    source = system({"a": 9000, "b": 0}, min_pressure_bar=0)
+    source["gas"]["pipes"]["b"] = pipe("a", "b")
+    source["gas"]["nodes"]["b"]["initial_draw_kw"] = stated_kw
+    found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
+    expected_kwh = held_kwh(5, math.sqrt(5000**2 - stated_kw**2)) + held_kwh(stated_kw / 1000, stated_kw)
+    assert found_kwh == pytest.approx(expected_kwh, rel=0.01)
+
+
 def test_keys_of_a_start_that_cannot_be_are_refused():
     assert "initial_ratio: is not between 1 and 1.2" in str(
         problems(system({"a": 0}, lift={"initial_ratio": 2}))
