@@ -249,3 +249,17 @@ def test_the_dispatcher_cannot_choose_what_the_pipes_start_with():
     )
     assert planned.series["home.exchange.gas_kw"].iloc[0] == pytest.approx(0, abs=1e-3)
     assert [start_kwh(planned), start_kwh(run)] == pytest.approx([baseline.series[CONTENT].iloc[0]] * 2)
+
+
+def offering(source, **options):
+    """Each option is the device of its name, and its investment is for the period."""
+    hours = len(source["hubs"]["home"]["devices"]["heating"]["power_kw"])
+    for name, option in options.items():
+        source["hubs"]["home"]["devices"][name].setdefault("max_heat_kw", 3000)
+        option |= {"parts": [f"home.{name}"], "lifetime_years": hours / 8760}
+    return source | {"design": {"options": options}}
+
+
+def test_a_design_that_refills_full_pipes_is_feasible():
+    source = offering(town([1000] * 3, line(), price=[0.09, 0.3, 0.3]), boiler={"required": True})
+    assert hub_mosaik.rank_structures(source)["feasible"].all()

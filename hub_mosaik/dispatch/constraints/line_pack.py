@@ -120,8 +120,14 @@ class LinePackPlanes(CuttingPlanes):
             return True
         if self._respect and not (self._window.steps_after or self._waived_kwh):
             # What cannot be made up must not stay in the objective, by which designs are compared.
-            if (lack_kwh := self._lack_kwh()) > self._spare_kwh / 100:
+            controls, slight_kwh = self._trajectory.controls, self._spare_kwh / 100
+            missed_kwh = max(
+                (t.at(controls) - self._limit(t.aim) for _, t in self._refills.listed()), default=0
+            )
+            if (lack_kwh := self._lack_kwh()) > slight_kwh:
                 self._waived_kwh = lack_kwh + 2 * self._spare_kwh
+            elif missed_kwh > slight_kwh / 100:  # pipes that start full have no room for the spare
+                self._waived_kwh = missed_kwh
             return bool(self._waived_kwh)
         return False
 
