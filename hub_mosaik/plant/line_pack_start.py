@@ -19,13 +19,18 @@ def line_pack_at_start(case: Case) -> LinePackState:
     if (resumed := case.initial_state().line_pack) or not gas.has_line_pack:
         return resumed
     drawn_kw = defaultdict[str, float](float)
-    if unstated := {
-        hub: node for hub, node in case.networks.gas_nodes.items() if gas.nodes[node].initial_draw_kw is None
-    }:
+    if unstated := hubs_that_set_the_start(case):
         hubs = _after_a_baseline_step(case.with_external(()))
         for hub, node in unstated.items():
             drawn_kw[node] += hubs.exchange_kw(hub, "gas")
     return GasFlow(gas).steady_start(drawn_kw, list(case.networks.gas_limits()))
+
+
+def hubs_that_set_the_start(case: Case) -> dict[str, str]:
+    """Each with its node, which states no draw."""
+    gas = case.scenario.gas
+    nodes = case.networks.gas_nodes if gas.has_line_pack else {}
+    return {hub: node for hub, node in nodes.items() if gas.nodes[node].initial_draw_kw is None}
 
 
 def _after_a_baseline_step(case: Case) -> Hubs:

@@ -263,3 +263,37 @@ def offering(source, **options):
 def test_a_design_that_refills_full_pipes_is_feasible():
     source = offering(town([1000] * 3, line(), price=[0.09, 0.3, 0.3]), boiler={"required": True})
     assert hub_mosaik.rank_structures(source)["feasible"].all()
+
+
+def test_an_option_that_is_not_built_does_not_set_the_start_of_a_design():
+    # With the coil, the merit order draws no gas at first, and the pipes would have to end full.
+    source = town([2800] * 6, line(30_000), price=[0.09, *[0.3] * 5])
+    chosen = hub_mosaik.design(offering(source, coil={"investment": 200}, boiler={"investment": 800}))
+    assert (chosen.built, chosen.warnings) == ({"boiler": 1}, ())
+    assert chosen.cost["total"] == pytest.approx(800 + 0.1 * 6 * 2800)
+
+
+def test_each_day_of_a_design_starts_from_the_chosen_size_and_not_the_written_one():
+    source = town([1000] * 24 + [2800] * 24, line(30_000))
+    source["hubs"]["home"]["devices"]["boiler"]["max_heat_kw"] = 1
+    source = offering(source, boiler={"size": {"key": "max_heat_kw", "max": 6000, "investment": 0.1}})
+    source["design"]["typical_days"] = 2
+    best = hub_mosaik.rank_structures(source).iloc[0]
+    assert [best["built.boiler"], best["cost.operating"]] == pytest.approx([2800, 0.1 * 24 * 3800])
+    assert hub_mosaik.design(source).warnings == ()
+
+
+def test_a_design_does_not_save_by_living_on_line_pack():
+    source = offering(town([1000, 2800, 2800, 2800], line(30_000)), coil={"investment": 100})
+    assert hub_mosaik.design(source).built == {"coil": 1}
+    ranked = hub_mosaik.rank_structures(source)
+    assert ranked[["built.coil", "feasible"]].to_numpy().tolist() == [[1, True], [0, False]]
+    alone = offering(town([1000, 2800, 2800, 2800], line(30_000), price=None), boiler={"required": True})
+    assert ["cannot refill" in warning for warning in hub_mosaik.design(alone).warnings] == [True]
+
+
+def test_a_design_warns_if_it_was_chosen_from_another_start_than_its_own():
+    # With the pump, the first step draws no gas, and the pipes start full.
+    more = {"pump": {"type": "heat_pump", "cop": 4, "max_heat_kw": 1000}}
+    source = offering(town([1000, 2800, 2800, 2800], line(30_000), more=more), pump={"investment": 300})
+    assert ["initial_draw_kw" in warning for warning in hub_mosaik.design(source).warnings] == [True]

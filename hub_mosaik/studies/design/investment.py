@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class Evaluation:
     feasible: bool
     """No demand goes unserved, nothing is spilled, and no limit of a store or a network is broken."""
     gap: float
+    refills: bool
+    """Whether each day leaves the gas pipes as full as it should."""
+    starts_as_assumed: bool = True
+    """Whether its gas pipes start as they did in the program that chose it."""
 
 
 def unit_size(scenario: Scenario, option: Option) -> float:
@@ -156,7 +160,8 @@ class Investment:
             for case, _ in self._days
             for _, profile in profiles_in(case.scenario)
         }
-        window = Window(0, steps, 0, lambda value: arrays[id(value)], self._case.initial_state())
+        state = replace(self._case.initial_state(), line_pack={})  # each day's pipes have their own start
+        window = Window(0, steps, 0, lambda value: arrays[id(value)], state)
         refiners: list[Refiner] = []
         for day in self._formulations:
             refiners += [
@@ -182,6 +187,7 @@ class Investment:
             for day, (_, weight) in zip(self._formulations, self._days, strict=True)
             for charge in day.charges
         )
+        ends = [one.report(solved, steps - 1) for one in refiners if self._case.scenario.gas.has_line_pack]
         return Evaluation(
             self._chosen(solved),
             money + misbooked - float(solved.read(total(self._payments)).sum()) * step_h,
@@ -189,6 +195,7 @@ class Investment:
             round(unserved_kwh, 6) + 0.0,
             point.objective - money - emissions - tie_breaks <= unit + 1e-6 * abs(money),
             solved.solution.gap,
+            all(event.kind != "line_pack" for record in ends for event in record.events),
         )
 
     def _refuse_unlimited(self, window: Window) -> None:
