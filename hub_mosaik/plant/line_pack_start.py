@@ -1,8 +1,9 @@
-"""What gas pipes hold before the first step. It is the same with any dispatcher, and with none."""
+"""What gas pipes hold before the first step. Neither a dispatcher nor a price moves it."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 from hub_mosaik.messages import LinePackState, Setpoints
 from hub_mosaik.networks.gas.gas_flow import GasFlow
@@ -12,6 +13,8 @@ from hub_mosaik.plant.subsystems import standalone_keys
 from hub_mosaik.plant.topology import HubInputs
 from hub_mosaik.scenario.case import Case
 
+_DEAR = 1e6
+
 
 def line_pack_at_start(case: Case) -> LinePackState:
     """Empty where no pipe stores gas. A resumed run has its own."""
@@ -19,18 +22,23 @@ def line_pack_at_start(case: Case) -> LinePackState:
     if (resumed := case.initial_state().line_pack) or not gas.has_line_pack:
         return resumed
     drawn_kw = defaultdict[str, float](float)
-    if unstated := hubs_that_set_the_start(case):
-        hubs = _after_a_baseline_step(case.with_external(()))
+    nodes = case.networks.gas_nodes
+    if unstated := {hub: node for hub, node in nodes.items() if gas.nodes[node].initial_draw_kw is None}:
+        hubs = _after_a_baseline_step(_with_gas_first(case))
         for hub, node in unstated.items():
             drawn_kw[node] += hubs.exchange_kw(hub, "gas")
     return GasFlow(gas).steady_start(drawn_kw, list(case.networks.gas_limits()))
 
 
-def hubs_that_set_the_start(case: Case) -> dict[str, str]:
-    """Each with its node, which states no draw."""
-    gas = case.scenario.gas
-    nodes = case.networks.gas_nodes if gas.has_line_pack else {}
-    return {hub: node for hub, node in nodes.items() if gas.nodes[node].initial_draw_kw is None}
+def _with_gas_first(case: Case) -> Case:
+    """At the real prices, one cheap hour of power would start the pipes full, and a refill is then dear."""
+    case = case.with_external(())
+    case.meters = list(case.meters)
+    for at, meter in enumerate(case.meters):
+        price = {"buy_price": 1.0 if meter.carrier == "gas" else _DEAR, "buy_price_per_m3": None}
+        supplies = {name: supply.model_copy(update=price) for name, supply in meter.supplies.items()}
+        case.meters[at] = replace(meter, supplies=supplies, emission_prices_per_kg={})
+    return case
 
 
 def _after_a_baseline_step(case: Case) -> Hubs:

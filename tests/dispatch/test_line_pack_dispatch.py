@@ -231,7 +231,7 @@ def test_a_plan_that_the_pipes_follow_is_kept(monkeypatch):
     assert starts == [0]
 
 
-@pytest.mark.parametrize("first_price", [0.101, 0.3])
+@pytest.mark.parametrize("first_price", [0.099, 0.101, 0.3])
 def test_the_first_step_is_planned_like_any_other(first_price):
     network, heat_kw, prices = line(30_000), [2900, 4000, 4000, 3000], [first_price, 0.3, 0.3, 0.3]
     results = hub_mosaik.plan(town(heat_kw, network, price=prices))
@@ -251,24 +251,30 @@ def test_the_dispatcher_cannot_choose_what_the_pipes_start_with():
     assert [start_kwh(planned), start_kwh(run)] == pytest.approx([baseline.series[CONTENT].iloc[0]] * 2)
 
 
+def sun(heat_kw):
+    return {"sun": {"type": "renewable", "carrier": "heat", "power_kw": heat_kw}}
+
+
 def offering(source, **options):
     """Each option is the device of its name, and its investment is for the period."""
     hours = len(source["hubs"]["home"]["devices"]["heating"]["power_kw"])
     for name, option in options.items():
-        source["hubs"]["home"]["devices"][name].setdefault("max_heat_kw", 3000)
+        if name != "sun":
+            source["hubs"]["home"]["devices"][name].setdefault("max_heat_kw", 3000)
         option |= {"parts": [f"home.{name}"], "lifetime_years": hours / 8760}
     return source | {"design": {"options": options}}
 
 
 def test_a_design_that_refills_full_pipes_is_feasible():
     source = offering(town([1000] * 3, line(), price=[0.09, 0.3, 0.3]), boiler={"required": True})
+    source["gas"]["nodes"]["town"]["initial_draw_kw"] = 0
     assert hub_mosaik.rank_structures(source)["feasible"].all()
 
 
 def test_an_option_that_is_not_built_does_not_set_the_start_of_a_design():
-    # With the coil, the merit order draws no gas at first, and the pipes would have to end full.
-    source = town([2800] * 6, line(30_000), price=[0.09, *[0.3] * 5])
-    chosen = hub_mosaik.design(offering(source, coil={"investment": 200}, boiler={"investment": 800}))
+    # With the sun, the hub draws no gas at first, and the pipes would have to end full.
+    source = town([2800] * 6, line(30_000), more=sun([2800, *[0] * 5]))
+    chosen = hub_mosaik.design(offering(source, sun={"investment": 400}, boiler={"investment": 800}))
     assert (chosen.built, chosen.warnings) == ({"boiler": 1}, ())
     assert chosen.cost["total"] == pytest.approx(800 + 0.1 * 6 * 2800)
 
@@ -292,8 +298,11 @@ def test_a_design_does_not_save_by_living_on_line_pack():
     assert ["cannot refill" in warning for warning in hub_mosaik.design(alone).warnings] == [True]
 
 
-def test_a_design_warns_if_it_was_chosen_from_another_start_than_its_own():
-    # With the pump, the first step draws no gas, and the pipes start full.
-    more = {"pump": {"type": "heat_pump", "cop": 4, "max_heat_kw": 1000}}
-    source = offering(town([1000, 2800, 2800, 2800], line(30_000), more=more), pump={"investment": 300})
-    assert ["initial_draw_kw" in warning for warning in hub_mosaik.design(source).warnings] == [True]
+@pytest.mark.parametrize(("investment", "built"), [(50, {"sun": 1}), (5000, {})])
+def test_all_structures_are_judged_from_one_start(investment, built):
+    # From its own start, with full pipes, the sun would bring a dearer refill than it saves.
+    source = town([1000, 2800, 2800, 2800], line(30_000), more=sun([1000, 0, 0, 0]))
+    ranked = hub_mosaik.rank_structures(offering(source, sun={"investment": investment}))
+    chosen = hub_mosaik.design(offering(source, sun={"investment": investment}))
+    assert (chosen.built, chosen.warnings) == (built, ())
+    assert chosen.cost["total"] == pytest.approx(ranked["cost.total"].min(), rel=1e-3)

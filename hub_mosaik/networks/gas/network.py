@@ -32,7 +32,7 @@ class GasNode(GasLimits):
 
     pressure_bar: Positive | None = None
     initial_draw_kw: Number | None = None
-    """Line pack starts in the steady flow of this. By default, its hubs' first draw with no dispatcher."""
+    """Line pack starts in the steady flow of this. By default, its hubs' first draw if they prefer gas."""
 
 
 class GasPipe(Spec):

@@ -44,8 +44,6 @@ class Evaluation:
     gap: float
     refills: bool
     """Whether each day leaves the gas pipes as full as it should."""
-    starts_as_assumed: bool = True
-    """Whether its gas pipes start as they did in the program that chose it."""
 
 
 def unit_size(scenario: Scenario, option: Option) -> float:

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.messages import LinePackState
-from hub_mosaik.plant.line_pack_start import hubs_that_set_the_start, line_pack_at_start
+from hub_mosaik.plant.line_pack_start import line_pack_at_start
 from hub_mosaik.results.files import write_whole
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
@@ -27,7 +26,6 @@ from hub_mosaik.studies.design.typical_days import stretches
 from hub_mosaik.studies.variants import excerpt, rebuilt
 
 MAX_STRUCTURES = 10_000
-_MAX_CHOICES, _SAME_BAR = 5, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +94,6 @@ def _warnings(chosen: Evaluation, actual: Evaluation, cost: Mapping[str, float],
         yield "the best design cannot refill the gas pipes in time, and so lives on their line pack"
     if chosen.gap > max(2 * gap, 1e-6):
         yield f"the search stopped {100 * chosen.gap:.2g} % from its bound; dispatch.max_nodes lets it go on"
-    if not chosen.starts_as_assumed:
-        yield (
-            "what is built changes what the gas pipes start with, so a better design may exist; "
-            "give the gas nodes an `initial_draw_kw`"
-        )
     expected, found = (each.operating + each.emissions for each in (chosen, actual))
     if abs(found - expected) > (1e-3 + chosen.gap + actual.gap) * sum(map(abs, cost.values())) + 1e-6:
         yield (
@@ -112,15 +105,6 @@ def _warnings(chosen: Evaluation, actual: Evaluation, cost: Mapping[str, float],
 def rank_structures(scenario: Source) -> pd.DataFrame:
     """Solve every structure that the `design` section allows, at its best sizes. The best comes first."""
     return Study(runnable_case(scenario)).rank()
-
-
-def _started(day: Case, start: LinePackState) -> Case:
-    return day.resumed(0, replace(day.initial_state(), line_pack=start))
-
-
-def _same_pressures(one: LinePackState, other: LinePackState) -> bool:
-    first, second = (np.concatenate(list(state["pressures_bar"].values())) for state in (one, other))
-    return bool(np.abs(first - second).max() < _SAME_BAR)
 
 
 class Study:
@@ -139,6 +123,7 @@ class Study:
             raise ScenarioError(sized)
         self.stretches = stretches(case, self.space)
         self._excerpts = [(excerpt(case, first, steps), weight) for first, steps, weight in self.stretches]
+        self._line_packs = [self._lowest_start(scenario) for scenario, _ in self._excerpts]
         self._years = years(self._days({}))
 
     def structures(self) -> Iterator[tuple[str, ...]]:
@@ -165,8 +150,21 @@ class Study:
             for part in option.parts
         }
 
+    def _lowest_start(self, day: Scenario) -> LinePackState:
+        """Of line pack. All structures share it, so that they compare. It is low, so that each can refill."""
+        if not day.gas.has_line_pack:
+            return {}
+        most = {name: option.size.max if option.size else 1.0 for name, option in self.space.options.items()}
+        tried = {}, most, *({name: size} for name, size in most.items())
+        starts = (line_pack_at_start(Case(rebuilt(day, self.scales(sizes)))) for sizes in tried)
+        return min(starts, key=lambda start: start["initial_kwh"])
+
     def _days(self, scales: Mapping[str, float]) -> list[tuple[Case, float]]:
-        return [(Case(rebuilt(scenario, scales)), weight) for scenario, weight in self._excerpts]
+        days = []
+        for (scenario, weight), line_pack in zip(self._excerpts, self._line_packs, strict=True):
+            case = Case(rebuilt(scenario, scales))
+            days.append((case.resumed(0, replace(case.initial_state(), line_pack=line_pack)), weight))
+        return days
 
     def optimise(self, offered: Collection[str], free: Collection[str] = ()) -> Evaluation:
         """The best that the `offered` options allow, of which all are built but those in `free`."""
@@ -174,42 +172,9 @@ class Study:
         absent = {part: 0.0 for name in options if name not in offered for part in options[name].parts}
         certain = [name for name in offered if name not in free]
         sized = [name for name in certain if options[name].size]
-        days = self._days(absent)
-
-        def choose(days: Sequence[tuple[Case, float]]) -> Evaluation:
-            evaluation = Investment(days, self.space, free, sized).solve()
-            sizes = dict.fromkeys(certain, 1.0) | evaluation.sizes
-            return replace(evaluation, sizes={name: sizes[name] for name in options if name in sizes})
-
-        if not ((free or sized) and hubs_that_set_the_start(self.case)):
-            return choose(days)
-
-        def starts_of(days: Sequence[tuple[Case, float]]) -> list[LinePackState]:
-            return [line_pack_at_start(day) for day, _ in days]
-
-        def choose_from(starts: list[LinePackState]) -> tuple[Evaluation, list[LinePackState]]:
-            """A choice, and its own starts."""
-            chosen = choose([(_started(day, at), w) for (day, w), at in zip(days, starts, strict=True)])
-            return chosen, starts_of(self._days(self.scales(chosen.sizes)))
-
-        # Line pack starts from what is built, so each choice gives the next one its start. The first does no
-        # more than that, and need not refill pipes that may be full only for the options' written sizes.
-        _, assumed = choose_from([start | {"initial_kwh": 0.0} for start in starts_of(days)])
-        found: list[Evaluation] = []
-        for _ in range(_MAX_CHOICES - 1):
-            chosen, starts = choose_from(assumed)
-            if all(map(_same_pressures, assumed, starts)):
-                found.insert(0, chosen)  # so that it wins a tie
-                break
-            found.append(replace(self.operate(chosen.sizes), gap=chosen.gap, starts_as_assumed=False))
-            assumed = starts
-        return min(found, key=lambda evaluation: self._merit(evaluation, digits=4))
-
-    def _merit(self, evaluation: Evaluation, digits: int) -> tuple[bool, float, bool, float]:
-        """The less the better."""
-        objective = self.cost(evaluation)["total"] + evaluation.emissions
-        rounded = float(f"{objective:.{digits}g}")
-        return not evaluation.feasible, evaluation.unserved_kwh, not evaluation.refills, rounded
+        evaluation = Investment(self._days(absent), self.space, free, sized).solve()
+        sizes = dict.fromkeys(certain, 1.0) | evaluation.sizes
+        return replace(evaluation, sizes={name: sizes[name] for name in options if name in sizes})
 
     def operate(self, sizes: dict[str, float]) -> Evaluation:
         return replace(Investment(self._days(self.scales(sizes)), self.space).solve(), sizes=sizes)
@@ -242,7 +207,16 @@ class Study:
                     "gap": evaluation.gap,
                 }
             )
-            order.append((*self._merit(evaluation, digits=9), len(built)))
+            objective = float(f"{rows[-1]['cost.total'] + evaluation.emissions:.9g}")
+            order.append(
+                (
+                    not evaluation.feasible,
+                    evaluation.unserved_kwh,
+                    not evaluation.refills,
+                    objective,
+                    len(built),
+                )
+            )
             progress(len(rows), len(structures))
         ranked = [rows[at] for at in sorted(range(len(rows)), key=order.__getitem__)]
         return pd.DataFrame(ranked, pd.RangeIndex(1, len(rows) + 1, name="rank"))

@@ -79,6 +79,20 @@ def test_many_nodes_share_a_cut_evenly_after_a_few_flows(monkeypatch):
     assert len(flows) < 20
 
 
+@pytest.mark.parametrize("price", [-1, 0.01, 1])
+def test_no_price_moves_the_start(price):
+    source = system({"a": 0}) | {"emission_prices_per_kg": {"co2": 1e9}}
+    source["supplies"] = {"power": {"carrier": "electricity", "buy_price": price}, **gas(0.1)}
+    source["supplies"]["gas"]["emissions_g_per_kwh"] = {"co2": 200 * (price > 0)}
+    source["hubs"]["a"]["devices"] = {
+        "rooms": demand(1800, "heat"),
+        "pump": {"type": "heat_pump", "cop": 4},
+        "boiler": {"type": "boiler", "efficiency": 0.9},
+    }
+    found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
+    assert found_kwh == pytest.approx(held_kwh(5, 2000), rel=1e-3)
+
+
 def test_a_stated_draw_stands_for_another_simulators(tmp_path):
     with world() as stage:
         added = hub_mosaik.add_system(stage, system({"a": 0}, initial_draw_kw=3000), tmp_path, dispatch=False)
