@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hub_mosaik.devices.parts.base import TOLERANCE
+from hub_mosaik.results.prices import highest_real_price
 from hub_mosaik.scenario.case import Case
 
 
@@ -17,6 +18,7 @@ class EndState:
     """The summary's `end_state`."""
 
     def __init__(self, case: Case) -> None:
+        self._case = case
         self._nodes = [(hub, carrier) for hub, carriers in case.carriers.items() for carrier in carriers]
         self._medians: list[list[float]] = []
         """Of the marginal prices, by part of the results and node."""
@@ -30,9 +32,10 @@ class EndState:
         def columns(pattern: str) -> np.ndarray:
             return rows.reindex(columns=[pattern.format(*node) for node in self._nodes]).to_numpy()
 
-        # Where a balance stays open, its price is a penalty.
+        # A penalty is no worth of a store. The price is one where a balance stays open, and not only there.
         open_kw = columns("{}.unserved.{}_kw") - columns("{}.spilled.{}_kw")
         prices = pd.DataFrame(np.where(open_kw > TOLERANCE, np.nan, columns("price.{}.{}")))
+        prices = prices.where(prices.abs() <= highest_real_price(self._case, rows))
         self._medians.append(prices.dropna(axis=1, how="all").median().reindex(prices.columns).tolist())
         self._steps.append(len(rows))
 

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Collection
-from functools import cached_property, partial
-from typing import Any, Literal, get_args
+from collections.abc import Collection
+from functools import partial
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from hub_mosaik.algebra import Penalty
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.plant.billing import Billing
 from hub_mosaik.plant.trading import open_meters
 from hub_mosaik.results.files import results_of
+from hub_mosaik.results.prices import highest_real_price
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.heat_dispatch_checks import at_hottest_supply
 from hub_mosaik.scenario.loading import Source, runnable_case
 from hub_mosaik.scenario.meters import Meter
-from hub_mosaik.scenario.model import Scenario, devices_of
+from hub_mosaik.scenario.model import Scenario
 from hub_mosaik.studies.modes import Mode, check_mode, operate
 from hub_mosaik.studies.variants import changed, rebuilt
 
@@ -103,6 +103,7 @@ class _Accounts:
     def __init__(self, case: Case, mode: Mode) -> None:
         results = results_of(partial(operate, case, mode), None)
         self.case, self._series = case, results.series
+        self._highest_price = highest_real_price(case, self._series)
         self.total = float(results.summary["cost"]["total"])
         self._links: dict[str, list[str]] = {hub: [] for hub in case.scenario.hubs}
         for name, link in case.scenario.links.items():
@@ -115,22 +116,8 @@ class _Accounts:
     def price(self, hub: str, carrier: str) -> pd.Series:
         """Marginal prices. Where they are penalties and not money, the median of the others stands in."""
         prices = self._series[f"price.{hub}.{carrier}"]
-        real = prices.abs() <= self._dearest * Penalty.SPILL.value / 10
+        real = prices.abs() <= self._highest_price
         return prices.where(real, prices[real].median() if real.any() else 0.0)
-
-    @cached_property
-    def _dearest(self) -> float:
-        """About the highest real cost of a kWh: a tariff, or what a device cost for its flows."""
-        series, scenario = self._series, self.case.scenario
-        read: Callable[..., Any] = self.case.inputs.array
-        found = [np.abs(supply.price_per_kwh(read)).max() for supply in scenario.supplies.values()]
-        for hub, name, device in devices_of(scenario):
-            if (column := f"{hub}.{name}.cost") in series:
-                moved_kwh = max(
-                    self.energy_kwh(hub, name, carrier).abs().sum() for carrier in device.carriers
-                )
-                found.append(abs(series[column].sum()) / moved_kwh if moved_kwh > _ROUNDING_KWH else 0.0)
-        return float(max(found, default=0.0))
 
     def overdrawn(self) -> set[str]:
         """The carriers of which the hubs together traded more than one meter's limits allow."""

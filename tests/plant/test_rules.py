@@ -80,6 +80,20 @@ def test_a_battery_that_is_left_empty_is_no_saving():
     assert against(idle.summary, plain.summary, "it").endswith("not counting stores that end 4.00 kWh apart")
 
 
+def test_the_penalty_for_cold_rooms_is_no_price_for_the_heat_left_in_them():
+    rooms = {
+        "type": "building",
+        "loss_w_per_k": 200,
+        "capacity_kwh_per_k": 5,
+        "outdoor_c": [10, 10, -10, -10],
+    }
+    scenario = one_hub({"rooms": rooms, "heater": HEATER | {"max_heat_kw": 3}}, 4, price=0.2)
+    smart, plain = (hub_mosaik.run(scenario, dispatch=on).summary for on in (True, False))
+    assert smart["end_state"]["home.heat"]["price"] is None
+    # Heating ahead takes the 1 kW that is spare in each of the two mild hours.
+    assert against(smart, plain, "it").startswith("0.40 EUR (20.0 %) more than it, not counting stores")
+
+
 def test_a_saving_from_colder_rooms_says_so():
     # The air holds no heat of note, so 2 kW keep it 10 K above the outdoors, and 10 K too cold.
     rooms = {"type": "building", "loss_w_per_k": 200, "capacity_kwh_per_k": 0.001, "outdoor_c": 0}
