@@ -90,23 +90,29 @@ class OperatorRule:
         with one_thread():
             outputs = wanted = self._outputs(free.loads_mva)
             caps_kw = np.full(len(self._hubs), np.nan)
+            # Not those of the free exchange: a hub may turn round, as a heat source that steps in for others.
+            signs = np.zeros(len(self._hubs))
             rigid_kw = np.zeros(len(self._hubs))
             for _ in range(_ROUNDS):
                 asked_kw = self._tightened(free, drawn, outputs, rigid_kw)
                 if not (tighter := np.abs(asked_kw - drawn.power_kw) > TOLERANCE).any():
                     break
                 caps_kw[tighter] = asked_kw[tighter]
+                signs[tighter] = np.sign(drawn.power_kw - asked_kw)[tighter]
                 drawn = draw(self._by_node(caps_kw))
                 # What a hub cannot turn down stays: the operator never cuts off its other demand.
-                open_kw = (self._open_kw(drawn) - self._open_kw(free)) * np.isfinite(caps_kw)
-                if (stuck := open_kw * np.sign(free.power_kw) > TOLERANCE).any():
+                open_kw = self._open_kw(drawn) - self._open_kw(free)
+                # A cap also bars the other way, which a hub may now need, as when its CHP replaces a pump.
+                turned = (open_kw * signs < -TOLERANCE) & (np.abs(drawn.power_kw) <= TOLERANCE)
+                if (stuck := turned | (open_kw * signs > TOLERANCE)).any():
+                    caps_kw[turned] = 0.0
                     caps_kw[stuck] += open_kw[stuck]
                     rigid_kw[stuck] = np.abs(caps_kw[stuck])
                     drawn = draw(self._by_node(caps_kw))
                 outputs = self._outputs(drawn.loads_mva)
             if self._case.networks.has_controllers:  # the last flow may have been a trial
                 self._outputs(drawn.loads_mva)
-        drawn.record.merge(self._record((free.power_kw - drawn.power_kw) * np.isfinite(caps_kw), wanted))
+        drawn.record.merge(self._record(signs, free.power_kw - drawn.power_kw, wanted))
         return drawn.record, self._flow.state
 
     def _by_node(self, caps_kw: Array) -> dict[Node, float]:
@@ -190,10 +196,12 @@ class OperatorRule:
             low_kw, high_kw = (middle_kw, high_kw) if holds(middle_kw) else (low_kw, middle_kw)
         return at_level(low_kw)
 
-    def _record(self, change_kw: Array, wanted: Array) -> Record:
+    def _record(self, signs: Array, change_kw: Array, wanted: Array) -> Record:
         record = Record()
         for sign, kind in _KINDS.items():
-            taken_kw = np.where(sign * change_kw > TOLERANCE, sign * change_kw, 0.0).tolist()
+            taken_kw = np.where(
+                (signs == sign) & (sign * change_kw > TOLERANCE), sign * change_kw, 0.0
+            ).tolist()
             by_hub = zip(self._hubs, taken_kw, strict=True)
             record.values |= {f"grid.operator.{hub}.{kind}_kw": kw for hub, kw in by_hub}
             record.values[f"grid.{kind}_kw"] = total_kw = float(sum(taken_kw))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from heat_cases import network, pipe
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandapower.control import DiscreteTapControl
@@ -210,3 +211,34 @@ def test_bad_settings_are_named():
     assert "operator: give `dim_to_kw`" in problems(scenario | {"operator": {}})[0]
     del scenario["grid"]
     assert "operator: there is no `grid`" in problems(scenario)[0]
+
+
+PUMP = {"type": "converter", "input": "electricity", "outputs": {"heat": 2}}
+CHP = {"type": "chp", "electric_efficiency": 0.4, "heat_efficiency": 0.4, "max_electric_kw": 100}
+
+
+def dimmed_plan(homes, setpoints_kw, operator, **sections):
+    scenario = streets(homes, operator=operator, steps=1, **sections)
+    if any("chp" in devices for devices in homes.values()):
+        scenario["supplies"] |= gas(1)
+    if "heat_network" in sections:
+        for name, node in (("a1", "street"), ("a2", "plant")):
+            scenario["hubs"][name]["heat_node"] = node
+    return hub_mosaik.Simulation(scenario, dispatch=False).step(setpoints_kw).values
+
+
+def test_a_dimmed_hub_may_feed_in_what_its_chp_makes_in_the_pumps_place():
+    home = {"rooms": demand(60, "heat"), "pump": PUMP, "chp": CHP | {"min_load": 0.6}}
+    values = dimmed_plan({"a1": home}, {"a1.pump": 30}, DIM)
+    assert values["a1.chp.electricity_kw"] == pytest.approx(60)
+    assert values["a1.spilled.electricity_kw"] == 0
+    assert values["a1.exchange.electricity_kw"] == pytest.approx(-60)
+
+
+def test_a_heat_source_that_steps_in_for_a_dimmed_pump_is_not_counted_as_capped():
+    homes = {"a1": {"rooms": demand(60, "heat"), "pump": PUMP}, "a2": {"pump": PUMP}}
+    heat = network({"main": pipe("plant", "street", 500, 0.1, 0)})
+    values = dimmed_plan(homes, {"a1.pump": 30}, DIM, heat_network=heat)
+    assert values["a2.exchange.electricity_kw"] > 1
+    assert values["a1.exchange.electricity_kw"] + values["a2.exchange.electricity_kw"] <= delivered_kw(30)
+    assert values["grid.capped_kw"] == 0
