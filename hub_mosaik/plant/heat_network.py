@@ -206,7 +206,7 @@ class HeatedHubs:
         lack = f"; its sources lack {short_kw:.4g} kW" if short_kw > TOLERANCE else ""
         for node, at in zip(self._balances, self._node_of.tolist(), strict=True):
             name, balance = layout.nodes[at], settled.balances[node]
-            if node in cold:
+            if node in cold and not balance.spilled_kw:
                 causes[node] = (
                     f"the heat network's water is too cold at '{name}': it falls to "
                     f"{trial.coldest_supply_c[at]:.2f} °C, and serves in full from {needed_c[at]:g} °C"
@@ -219,7 +219,7 @@ class HeatedHubs:
                 causes[node] = f"the hub may feed {balance.max_export_kw:.4g} kW into the heat network"
             elif balance.unserved_kw:
                 causes[node] = "the heat network's sources have nothing left"
-            elif trial.fed_kw[at] < 0:
+            elif trial.fed_kw[at] < -TOLERANCE:
                 causes[node] = (
                     f"the return, at {trial.return_c[at]:.1f} °C, is warmer than the supply is to be"
                 )

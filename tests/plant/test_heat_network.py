@@ -177,6 +177,26 @@ def test_a_consumer_cannot_feed_the_network():
     assert "'street' is no source" in events[0][0].detail
 
 
+def test_a_spill_in_a_cold_street_is_not_put_down_to_the_water():
+    boiler = {"type": "boiler", "efficiency": 0.9, "max_heat_kw": 100, "min_load": 0.6}
+    house = {"rooms": demand(50, "heat"), "boiler": boiler}
+    scenario = town(1, house=house, initial_supply_c=42)
+    scenario["hubs"]["next"] = {"heat_node": "street", "devices": {"rooms": demand(50, "heat")}}
+    series, events = stepped(scenario)
+    assert series.loc[0, "house.spilled.heat_kw"] == pytest.approx(-10)
+    assert "'street' is no source" in next(one.detail for one in events[0] if one.kind == "spilled")
+
+
+def test_a_spill_beside_standing_water_is_not_put_down_to_the_return():
+    boiler = {"type": "boiler", "efficiency": 0.9, "max_heat_kw": 200, "min_load": 0.1}
+    scenario = town(8, works={"boiler": boiler}, house={"rooms": demand(0, "heat")})
+    for name, first_kw in (("a", 0.1), ("b", 0.7), ("c", 1.3)):
+        rooms = demand([first_kw * step for step in range(1, 9)], "heat")
+        scenario["hubs"][name] = {"heat_node": "plant", "devices": {"rooms": rooms}}
+    details = [one.detail for step in stepped(scenario)[1] for one in step if one.kind == "spilled"]
+    assert [detail.partition(";")[0] for detail in details] == ["the heat network takes no more"] * 8
+
+
 def test_a_return_that_is_warmer_than_the_supply_is_spilled_at_the_source():
     series, events = stepped(town(1, delta_k=10, initial_return_c=90, house={"rooms": demand(10, "heat")}))
     cooling = 0.6 * 3600 / (988 * math.pi / 400 * 2000 * 4.181)
