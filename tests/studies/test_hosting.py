@@ -36,6 +36,15 @@ CAR = {
     "max_charge_kw": 11,
     "sessions": [{"arrive": "2024-01-01 00:00", "leave": "2024-01-01 04:00", "energy_kwh": 22}],
 }
+UNHEATED = {
+    "type": "building",
+    "carrier": "electricity",
+    "max_heat_kw": 0,
+    "loss_w_per_k": 200,
+    "capacity_kwh_per_k": 0.001,
+    "outdoor_c": 0,
+}
+"""It holds no heat of note, so it is 20 K too cold."""
 ALONE = {"regimes": "uncontrolled", "placements": 1, "resolution": 0, "workers": 0}
 
 
@@ -193,6 +202,7 @@ def test_what_a_hub_loses_uncontrolled_too_is_not_held_against_a_regime():
         ({"new": {"type": "renewable", "power_kw": 90}}, True, "`sell_price`, so up to 710.0 kWh"),
         ({"new": {"type": "renewable", "power_kw": 90, "curtailable": False}}, True, "up to 710.0 kWh"),
         ({"new": demand(90)}, False, "home_. has 365.0 kWh unserved in a week even uncontrolled"),
+        ({"new": UNHEATED}, True, "home_. has cold rooms, with 80.0 K h in a week even uncontrolled"),
         ({"new": demand(0)}, True, "change nothing in these weeks"),
         ({"new": demand(1) | {"with": "old"}, "old": demand(1)}, True, "'new' comes only with 'old'"),
         ({"new": demand(90)}, True, "not even one home"),

@@ -53,3 +53,13 @@ def _kept_from_the_grid(question: Question, uncontrolled: Sequence[Row]) -> Iter
             f"{hub} has {unserved_kwh:,.1f} kWh unserved in a week even uncontrolled; that never loads the "
             "grid, so the capacity may be too high"
         )
+    # Warm rooms are left out: with no cooling, any summer has them.
+    colds = (
+        (row["by_hub"]["discomfort_kh"][hub], hub) for row in uncontrolled for hub in row.get("cold_hubs", ())
+    )
+    cold_kh, hub = max(colds, default=(0.0, ""))
+    if cold_kh > question.service.discomfort_kh + _NOTHING:
+        yield (
+            f"{hub} has cold rooms, with {cold_kh:,.1f} K h in a week even uncontrolled; the heat that it "
+            "lacks never loads the grid, so the capacity may be too high"
+        )

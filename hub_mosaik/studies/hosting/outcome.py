@@ -55,6 +55,13 @@ def measure(case: Case, folder: Path) -> Row:
         "bottleneck": _bottleneck(summary),
         "peaks": dict(_peaks(summary)),
         "by_hub": _losses_by_hub(case, reader),
+        "cold_hubs": sorted(
+            {
+                warning["place"].partition(".")[0]
+                for warning in summary["warnings"]
+                if (warning["kind"], warning["detail"]) == ("discomfort", "below min_c")
+            }
+        ),
         "devices": dict(Counter(name for hub in homes for name in hub.devices)),
         "end_state": summary["end_state"],
     }
