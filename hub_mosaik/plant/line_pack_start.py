@@ -35,7 +35,8 @@ def _with_gas_first(case: Case) -> Case:
     case = case.with_external(())
     case.meters = list(case.meters)
     for at, meter in enumerate(case.meters):
-        price = {"buy_price": 1.0 if meter.carrier == "gas" else _DEAR, "buy_price_per_m3": None}
+        # Below zero, so that it also outweighs the devices' own costs, such as a generator's or a start's.
+        price = {"buy_price": -_DEAR if meter.carrier == "gas" else _DEAR, "buy_price_per_m3": None}
         supplies = {name: supply.model_copy(update=price) for name, supply in meter.supplies.items()}
         case.meters[at] = replace(meter, supplies=supplies, emission_prices_per_kg={})
     return case

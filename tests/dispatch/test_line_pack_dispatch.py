@@ -306,3 +306,24 @@ def test_all_structures_are_judged_from_one_start(investment, built):
     chosen = hub_mosaik.design(offering(source, sun={"investment": investment}))
     assert (chosen.built, chosen.warnings) == (built, ())
     assert chosen.cost["total"] == pytest.approx(ranked["cost.total"].min(), rel=1e-3)
+
+
+def test_a_required_option_counts_in_the_start_of_a_design():
+    # Without the sun, the boiler would leave the pipes no gas for the kiln's peak.
+    kiln_kw = [1000, 3800, 3800, 500, 500, 500, 0, 0]
+    source = town([3000] * 8, line(30_000), price=None, more=sun(3000) | {"kiln": demand(kiln_kw, "gas")})
+    chosen = hub_mosaik.design(offering(source, sun={"required": True}))
+    assert (chosen.cost["total"], chosen.warnings) == (pytest.approx(0.1 * sum(kiln_kw)), ())
+
+
+def test_options_that_burn_gas_set_the_start_of_a_design_together():
+    half = {"type": "boiler", "efficiency": 1, "max_heat_kw": 1400}
+    source = town([2800] * 4, line(30_000), more=sun([2800, 0, 0, 0]) | {"boiler": half, "second": half})
+    options = {"boiler": {"investment": 10}, "second": {"investment": 10}, "sun": {"investment": 1000}}
+    assert hub_mosaik.design(offering(source, **options)).cost["total"] == pytest.approx(20 + 0.1 * 4 * 2800)
+
+
+@pytest.mark.filterwarnings("ignore:dispatch.absorb")
+def test_the_dispatchers_settings_may_name_an_option():
+    source = town([2000] * 4, line(), absorb={"heat": {"home.boiler": 1}})
+    assert hub_mosaik.design(offering(source, boiler={"investment": 10})).built == {"boiler": 1}

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.messages import LinePackState
 from hub_mosaik.plant.line_pack_start import line_pack_at_start
@@ -20,10 +21,11 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import to_yaml
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.loading import Source, runnable_case
-from hub_mosaik.scenario.model import Scenario
+from hub_mosaik.scenario.model import Scenario, parts_of
+from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.studies.design.investment import Evaluation, Investment, unit_size, years
 from hub_mosaik.studies.design.typical_days import stretches
-from hub_mosaik.studies.variants import excerpt, rebuilt
+from hub_mosaik.studies.variants import changed, excerpt, rebuilt
 
 MAX_STRUCTURES = 10_000
 
@@ -154,8 +156,21 @@ class Study:
         """Of line pack. All structures share it, so that they compare. It is low, so that each can refill."""
         if not day.gas.has_line_pack:
             return {}
-        most = {name: option.size.max if option.size else 1.0 for name, option in self.space.options.items()}
-        tried = {}, most, *({name: size} for name, size in most.items())
+        options, parts = self.space.options, parts_of(day)
+        most = {name: option.size.max if option.size else 1.0 for name, option in options.items()}
+        least = {name: one.size.min if one.size else 1.0 for name, one in options.items() if one.required}
+        on_gas = [
+            name
+            for name, option in options.items()
+            if any(
+                isinstance(device := parts[part], Device) and "gas" in device.carriers
+                for part in option.parts
+            )
+        ]
+        # These settings play no part in the start, and may rest on a device that is left out.
+        day = changed(day, dispatch=changed(day.dispatch, absorb={}, two_stage=None, solver=EXACT))
+        groups = (), options, on_gas, *([name] for name in options)
+        tried = (least | {name: most[name] for name in group} for group in groups)
         starts = (line_pack_at_start(Case(rebuilt(day, self.scales(sizes)))) for sizes in tried)
         return min(starts, key=lambda start: start["initial_kwh"])
 

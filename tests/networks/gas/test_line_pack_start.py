@@ -93,6 +93,19 @@ def test_no_price_moves_the_start(price):
     assert found_kwh == pytest.approx(held_kwh(5, 2000), rel=1e-3)
 
 
+@pytest.mark.parametrize(("cost", "start_cost"), [(0.3, 0), (30, 0), (30, 1e5)])
+def test_no_cost_of_a_device_moves_the_start(cost, start_cost):
+    source = system({"a": 0})
+    boiler = {"type": "boiler", "efficiency": 0.9, "max_heat_kw": 2000, "min_load": 0.1}
+    source["hubs"]["a"]["devices"] = {
+        "rooms": demand(1800, "heat"),
+        "wood": {"type": "generator", "carrier": "heat", "cost": cost},
+        "boiler": boiler | {"start_cost": start_cost},
+    }
+    found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
+    assert found_kwh == pytest.approx(held_kwh(5, 2000), rel=1e-3)
+
+
 def test_a_stated_draw_stands_for_another_simulators(tmp_path):
     with world() as stage:
         added = hub_mosaik.add_system(stage, system({"a": 0}, initial_draw_kw=3000), tmp_path, dispatch=False)
