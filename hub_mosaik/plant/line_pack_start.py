@@ -32,12 +32,15 @@ def line_pack_at_start(case: Case) -> LinePackState:
 
 def _with_gas_first(case: Case) -> Case:
     """At the real prices, one cheap hour of power would start the pipes full, and a refill is then dear."""
-    case = case.with_external(())
+    # By the rules, a store of heat is not emptied before a boiler starts.
+    case = case.with_external(()).with_sections(baseline="rules")
     case.meters = list(case.meters)
     for at, meter in enumerate(case.meters):
         # Below zero, so that it also outweighs the devices' own costs, such as a generator's or a start's.
-        price = {"buy_price": -_DEAR if meter.carrier == "gas" else _DEAR, "buy_price_per_m3": None}
-        supplies = {name: supply.model_copy(update=price) for name, supply in meter.supplies.items()}
+        terms: dict[str, float | None] = {"buy_price": -_DEAR, "buy_price_per_m3": None}
+        if meter.carrier != "gas":  # at any price, a hub would buy before it starts an engine
+            terms |= {"buy_price": _DEAR, "max_buy_kw": 0.0}
+        supplies = {name: supply.model_copy(update=terms) for name, supply in meter.supplies.items()}
         case.meters[at] = replace(meter, supplies=supplies, emission_prices_per_kg={})
     return case
 

@@ -106,6 +106,31 @@ def test_no_cost_of_a_device_moves_the_start(cost, start_cost):
     assert found_kwh == pytest.approx(held_kwh(5, 2000), rel=1e-3)
 
 
+@pytest.mark.parametrize("baseline", ["merit_order", "rules"])
+def test_a_store_of_heat_does_not_start_the_pipes_full(baseline):
+    source = system({"a": 0}) | {"baseline": baseline}
+    source["hubs"]["a"]["devices"] = {
+        "rooms": demand(1800, "heat"),
+        "boiler": {"type": "boiler", "efficiency": 0.9},
+        "tank": {"type": "storage", "carrier": "heat", "capacity_kwh": 4000},
+    }
+    found_kwh = hub_mosaik.Simulation(source, dispatch=False).state["gas.line_pack_kwh"]
+    assert found_kwh == pytest.approx(held_kwh(5, 2000), rel=1e-3)
+
+
+@pytest.mark.parametrize("carrier", ["electricity", "heat"])
+def test_gas_comes_before_the_other_supplies(carrier):
+    source = system({"a": 0})
+    source["supplies"] = {"other": {"carrier": carrier, "buy_price": 0.3}, **gas(0.1)}
+    source["hubs"]["a"]["devices"] = {
+        "load": demand(800, carrier),
+        "engine": {"type": "converter", "input": "gas", "outputs": {carrier: 0.4}},
+    }
+    results = hub_mosaik.plan(source)
+    assert results.series["gas.line_pack_kwh"].tolist() == pytest.approx([held_kwh(5, 2000)] * 2, rel=1e-3)
+    assert results.summary["cost"]["total"] == pytest.approx(0.1 * 2 * 2000)
+
+
 def test_a_stated_draw_stands_for_another_simulators(tmp_path):
     with world() as stage:
         added = hub_mosaik.add_system(stage, system({"a": 0}, initial_draw_kw=3000), tmp_path, dispatch=False)
