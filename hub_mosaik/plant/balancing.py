@@ -118,6 +118,7 @@ class Balancing:
             for unit, setpoint_kw in stores:
                 self._set(unit, min(setpoint_kw, unit.setpoint_kw))
             self._serve()
+            self._shed_loads()  # a car may have taken a heat pump's part of a shared limit
         self._overshoot_thermostats()
         for unit in batteries:
             (node,), (low_kw, high_kw, default_kw, *_) = unit.flows_kw, unit.limits

@@ -151,3 +151,19 @@ def test_a_design_may_leave_out_either_side_of_a_limit(dear, members, max_kw):
 )
 def test_mistakes(devices, message):
     assert message in "\n".join(problems(chp(1, [1], **devices)))
+
+
+@pytest.mark.parametrize(("order", "heat_kw"), [(("car", "pump"), 0), (("pump", "car"), 2)])
+def test_rooms_cool_down_when_a_car_takes_their_part_of_a_limit(order, heat_kw):
+    session = {"arrive": "2024-01-01 00:00", "leave": "2024-01-01 02:00", "energy_kwh": 6}
+    devices = {
+        "car": {"type": "ev", "capacity_kwh": 50, "max_charge_kw": 11, "sessions": [session]},
+        "rooms": {"type": "building", "loss_w_per_k": 100, "capacity_kwh_per_k": 1, "outdoor_c": 0},
+        "pump": {"type": "heat_pump", "cop": 4},
+        "fuse": limit(6, *order),
+    }
+    results = hub_mosaik.run(one_hub(devices, 2, price=1), dispatch=False)
+    first = results.series.iloc[0]
+    assert first["home.car.electricity_kw"] == pytest.approx(-(6 - heat_kw / 4))
+    assert first["home.rooms.indoor_c"] == pytest.approx(20 if heat_kw else 20 * np.exp(-0.1))
+    assert results.summary["unserved_kwh"] == 0
