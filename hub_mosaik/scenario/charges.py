@@ -65,7 +65,8 @@ class Charge:
         self.is_convex = not self.per_kw and self.prices == sorted(self.prices)
         self.interval_s = round(spec.interval.total_seconds()) if spec.interval else 0
         self.averages = self.interval_s > timeline.step_s
-        self._shares = first_fits(spec.when, timeline).sum(axis=0) if spec.when else np.ones(timeline.steps)
+        self.shares = first_fits(spec.when, timeline).sum(axis=0) if spec.when else np.ones(timeline.steps)
+        """Of each step, that lie in the charge's times."""
         self._days = period_days(spec.period, timeline) if self.per_day else np.ones(timeline.steps)
         used = spec.counts_peak, self.averages, self.on_energy
         prefix = name and f"{name}_"
@@ -78,7 +79,7 @@ class Charge:
     @property
     def applies(self) -> bool:
         """At any time of the run."""
-        return bool(self._shares.any())
+        return bool(self.shares.any())
 
     def counting_on(self, timeline: Timeline) -> Array:
         """By step and field of `Counting`, for the run's timeline or one with longer steps."""
@@ -89,7 +90,7 @@ class Charge:
     def _count(self, timeline: Timeline) -> Array:
         fine = self._timeline
         borders = timeline.borders_in(fine)
-        firsts, shares = borders[:-1], _means_between(self._shares, borders)
+        firsts, shares = borders[:-1], _means_between(self.shares, borders)
         starts = fine.period_starts(self.spec.period).astype(float)
         starts[0] = 0.0  # the first period goes on from before the run
         same_period = _means_between(starts, borders) == 0

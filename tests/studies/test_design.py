@@ -157,6 +157,15 @@ def test_typical_days_of_a_period_with_three_kinds_of_day_are_exact():
     assert typical.cost == pytest.approx(whole.cost)
 
 
+def test_typical_days_tell_apart_the_days_on_which_a_charge_applies():
+    charges = {"busy": {"price_per_kw": 5, "period": "day", "when": {"days": ["wed", "thu"]}}}
+    supplies = {"power": {"carrier": "electricity", "buy_price": 0.1, "demand_charges": charges}}
+    devices = {"load": demand(2), "pv": {"type": "renewable", "power_kw": 1}}
+    design = {"options": {"pv": option("pv", required=True)}, "typical_days": 2}
+    chosen = hub_mosaik.design(one_hub(devices, 14, step_min=720, supplies=supplies, design=design))
+    assert chosen.cost["total"] == pytest.approx(7 * 24 * 0.1 + 2 * 5)
+
+
 def test_a_grid_limit_bounds_the_size():
     devices = {"pv": {"type": "renewable", "power_kw": 1, "curtailable": False}}
     supplies = {"power": {"carrier": "electricity", "buy_price": 1, "sell_price": 0.5}}

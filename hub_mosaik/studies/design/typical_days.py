@@ -91,7 +91,8 @@ def _cluster(case: Case, firsts: list[int], steps: int, count: int) -> dict[int,
     rows = np.add.outer(firsts, np.arange(steps))
     shapes = {b"": np.zeros((len(firsts), 1))}
     arrays = (case.inputs.array(profile) for _, profile in profiles_in(case.scenario, terms=False))
-    for array in chain(arrays, _timetables_by_step(case)):
+    charged = (charge.shares for tariff in case.tariffs.values() for charge in tariff.charges)
+    for array in chain(arrays, _timetables_by_step(case), charged):
         values = array[rows]
         values = np.minimum(values, 2 * np.abs(values[np.isfinite(values)]).max(initial=1.0))
         if spread := np.ptp(values):
