@@ -166,6 +166,27 @@ def test_typical_days_tell_apart_the_days_on_which_a_charge_applies():
     assert chosen.cost["total"] == pytest.approx(7 * 24 * 0.1 + 2 * 5)
 
 
+@pytest.mark.parametrize("days", [{}, {"typical_days": 1}])
+@pytest.mark.parametrize("standing", [{"fixed_charge": 6, "fixed_period": "day"}, {"cost_per_h": 0.25}])
+@pytest.mark.parametrize(
+    ("price", "cooking_kw", "built", "a_day"),
+    [(0.6, None, "pump", 24 * 0.2), (1.2, None, "boiler", 6 + 2.4), (0.6, 1, "boiler", 6 + 2 * 2.4)],
+)
+def test_a_meter_that_nothing_needs_has_no_standing_charge(days, standing, price, cooking_kw, built, a_day):
+    devices = {
+        "rooms": demand(1, "heat"),
+        "boiler": {"type": "boiler", "efficiency": 1, "max_heat_kw": 5},
+        "pump": {"type": "heat_pump", "cop": 3, "max_heat_kw": 5},
+    } | ({"stove": demand(cooking_kw, "gas")} if cooking_kw else {})
+    supplies = {"gas": gas(0.1)["gas"] | standing}
+    design = {"options": {name: option(name, investment=365) for name in ("boiler", "pump")}} | days
+    chosen = hub_mosaik.design(
+        one_hub(devices, 4, step_min=720, price=price, supplies=supplies, design=design)
+    )
+    assert (chosen.built, chosen.warnings) == ({built: 1}, ())
+    assert chosen.cost["total"] == pytest.approx(2 * (a_day + 1))
+
+
 def test_a_grid_limit_bounds_the_size():
     devices = {"pv": {"type": "renewable", "power_kw": 1, "curtailable": False}}
     supplies = {"power": {"carrier": "electricity", "buy_price": 1, "sell_price": 0.5}}

@@ -22,8 +22,10 @@ from hub_mosaik.messages import Node
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.design import DesignSpace, Option, key_of
 from hub_mosaik.scenario.inputs import profiles_in
+from hub_mosaik.scenario.meters import Meter, meters_of
 from hub_mosaik.scenario.model import Scenario, parts_of
 from hub_mosaik.studies.design.scaling import Block, Scale
+from hub_mosaik.studies.variants import rebuilt
 
 _HOURS_A_YEAR = 8760
 _IDLE_KW = 1e-6
@@ -55,6 +57,12 @@ def unit_size(scenario: Scenario, option: Option) -> float:
 
 def years(days: Sequence[tuple[Case, float]]) -> float:
     return sum(weight * case.timeline.steps * case.timeline.step_h for case, weight in days) / _HOURS_A_YEAR
+
+
+def _standing_charges(case: Case, meter: Meter) -> float:
+    hourly = sum(case.inputs.array(supply.cost_per_h).sum() for supply in meter.supplies.values())
+    fixed = sum(money.sum() for name in meter.supplies if (money := case.tariffs[name].fixed) is not None)
+    return float(hourly * case.timeline.step_h + fixed)
 
 
 class _Day(Formulation):
@@ -124,6 +132,7 @@ class Investment:
                 program.require(total(self._built.get(name, 1.0) for name in group) >= 1.0)
             for group in space.at_most_one:
                 program.require(total(self._built.get(name, 1.0) for name in group) <= 1.0)
+            self._spare_standing_charges()
         self._formulations = [_Day(case, program, scales, weight) for case, weight in days]
 
     def _declare_option(self, name: str, option: Option, free: bool) -> Scale:
@@ -142,6 +151,27 @@ class Investment:
         self._pay(size * (option.size.investment * share))
         unit = unit_size(self._case.scenario, option)
         return Scale(size / unit, option.size.max / unit, is_binary=False)
+
+    def _spare_standing_charges(self) -> None:
+        """A meter that only options need costs nothing if none of them is built, as gas with no boiler."""
+        program, options = self._program, self._space.options
+
+        def meters_with(*built: str) -> set[str]:
+            absent = {part: 0.0 for name in self._built if name not in built for part in options[name].parts}
+            return {meter.key for meter in meters_of(rebuilt(self._case.scenario, absent))}
+
+        money = {
+            meter.key: sum(weight * _standing_charges(case, meter) for case, weight in self._days)
+            for meter in self._case.meters
+        }
+        avoidable = {key for key in money if money[key] > 0} - meters_with()
+        needs = {name: meters_with(name) for name in self._built} if avoidable else {}
+        for key in sorted(avoidable):
+            program.owner = key
+            spared = program.variable("spared", upper=1.0)
+            for name in (name for name in needs if key in needs[name]):
+                program.require(spared + self._built[name] <= 1.0)
+            program.pay(spared * (-money[key] / self._case.timeline.steps / program.step_h))
 
     def _constant(self, variable: Expression) -> Expression:
         self._program.require(variable.equals(variable.earlier()), where=self._program.step)
