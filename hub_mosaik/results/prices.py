@@ -10,6 +10,8 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.model import devices_of
 
 _ROUNDING_KWH = 1e-4
+_LOSS_MARGIN = 3
+"""The most kWh that are taken to be bought for one that is used."""
 
 
 def highest_real_price(case: Case, rows: pd.DataFrame) -> float:
@@ -17,6 +19,7 @@ def highest_real_price(case: Case, rows: pd.DataFrame) -> float:
 
     The balances do not show that: cold rooms or an empty store also set the price of earlier steps and of
     other hubs. So it is a multiple of the dearest kWh, by a tariff or by what a device cost for its flows.
+    On top come the demand charges, all of which may fall on one step.
     """
     tariffs = rows.filter([f"supply.{name}.buy_price" for name in case.scenario.supplies])
     found = tariffs.abs().max().tolist()
@@ -25,4 +28,11 @@ def highest_real_price(case: Case, rows: pd.DataFrame) -> float:
             flows_kw = rows.filter([f"{hub}.{name}.{carrier}_kw" for carrier in device.carriers]).to_numpy()
             moved_kwh = np.abs(flows_kw).sum(axis=0).max(initial=0.0) * case.timeline.step_h
             found.append(abs(rows[column].sum()) / moved_kwh if moved_kwh > _ROUNDING_KWH else 0.0)
-    return float(max(found, default=0.0)) * Penalty.SPILL.value / 10
+    peak_price = 0.0
+    for charge in (charge for tariff in case.tariffs.values() for charge in tariff.charges):
+        per_kw = price = max(map(abs, charge.prices))
+        if charge.on_energy:
+            found.append(price)
+            per_kw = price * max(charge.limits) if charge.per_kw else 0.0
+        peak_price += per_kw / max(case.timeline.step_h, charge.interval_s / 3600)
+    return float(max(found, default=0.0)) * Penalty.SPILL.value / 10 + _LOSS_MARGIN * peak_price

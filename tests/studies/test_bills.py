@@ -122,3 +122,9 @@ def test_the_command(in_tmp):
     result = CliRunner().invoke(app, ["bills", "two-hub", "--out", "bills.csv", "--rule", "marginal"])
     assert f"The community pays {total(hub_mosaik.plan('two-hub')):.2f} GBP" in result.stdout
     assert (in_tmp / "bills.csv").read_text().startswith("hub,bill,alone,saving,marginal,")
+
+
+def test_a_demand_charge_in_the_marginal_price_is_no_penalty():
+    power, expected = {"buy_price": 0.1, "peak_price_per_kw": 15}, [0.6 + 4 * 15, 0.6 + 2 * 15]
+    hubs = {"peaky": {"load": demand([1, 4, 1])}, "steady": {"load": demand(2)}}
+    assert hub_mosaik.bills(street(hubs, 3, power))["marginal"].tolist() == pytest.approx(expected)
