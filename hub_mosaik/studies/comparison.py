@@ -33,7 +33,7 @@ from hub_mosaik.studies.comparison_page import BROKEN, OVERLAY, Curve, compariso
 from hub_mosaik.studies.modes import Mode, Progress, operate
 
 TABLE, PAGE = "comparison.csv", "comparison.html"
-_INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip")
+_INFEASIBLE = ("unserved", "spilled", "store_minimum", "store_target", "trip", "discomfort")
 _NUMBERS = ("cost", "objective", "bound", "gap", "cpu_s", "evaluations", "repair_kwh", "not_checked")
 _COLUMNS = ("solver", "variant", "seed", *_NUMBERS, "feasible", "error", "folder", "broken")
 _OF_THE_GRID = {

@@ -208,3 +208,32 @@ def test_what_a_building_cannot_do_is_refused():
     found = "\n".join(problems(house(dispatch={"solver": "pso"}, design={"options": options})))
     assert "pso cannot plan the building 'home.rooms'" in found
     assert "the building 'home.rooms' has no size to choose" in found
+
+
+ROOMS = {"type": "building", "loss_w_per_k": 100, "capacity_kwh_per_k": 1, "outdoor_c": 0}
+WALLS = {"capacity_kwh_per_k": 9, "coupling_w_per_k": 900, "loss_w_per_k": 100}
+
+
+@pytest.mark.parametrize(
+    ("keys", "warned"),
+    [
+        ({}, False),
+        ({"min_c": {"daily": [20, 17]}}, True),
+        ({"min_c": {"daily": [20, 17]}, "initial_c": 17}, False),
+        ({"masses": {"walls": WALLS}}, True),
+        ({"masses": {"walls": WALLS | {"initial_c": 18}}}, False),
+    ],
+)
+def test_a_design_warns_if_its_days_may_live_on_a_buildings_heat(keys, warned):
+    devices = {"rooms": ROOMS | keys, "pump": {"type": "heat_pump", "cop": 4, "max_heat_kw": 9}}
+    space = {"options": {"pump": {"parts": ["home.pump"]}}, "typical_days": 1}
+    chosen = hub_mosaik.design(one_hub(devices, 4, step_min=720, price=1, design=space))
+    assert ["initial_c" in warning for warning in chosen.warnings] == [True] * warned
+
+
+def test_cold_rooms_are_not_feasible():
+    devices = {"rooms": ROOMS, "pump": {"type": "heat_pump", "cop": 4, "max_heat_kw": 1}}  # of 2 kW needed
+    scenario = one_hub(devices, 4, price=1, design={"options": {"pump": {"parts": ["home.pump"]}}})
+    table = hub_mosaik.compare(scenario, ["exact"], [{"hubs.home.devices.pump.max_heat_kw": 2}])
+    assert table["feasible"].tolist() == [False, True]
+    assert ["comfort" in warning for warning in hub_mosaik.design(scenario).warnings] == [True]

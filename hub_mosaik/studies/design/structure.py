@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hub_mosaik.devices.building import Building
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.errors import Problem, RefusedError, ScenarioError
 from hub_mosaik.messages import LinePackState
@@ -21,11 +22,12 @@ from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.document import to_yaml
 from hub_mosaik.scenario.export import to_data
 from hub_mosaik.scenario.loading import Source, runnable_case
-from hub_mosaik.scenario.model import Scenario, parts_of
+from hub_mosaik.scenario.model import Scenario, devices_of, parts_of
 from hub_mosaik.scenario.solvers import EXACT
 from hub_mosaik.studies.design.investment import Evaluation, Investment, unit_size, years
 from hub_mosaik.studies.design.typical_days import stretches
 from hub_mosaik.studies.variants import changed, excerpt, rebuilt
+from hub_mosaik.values import Profile
 
 MAX_STRUCTURES = 10_000
 
@@ -69,13 +71,19 @@ def design(scenario: Source) -> Design:
     timeline = study.case.timeline
     days = {timeline.label(first)[:10]: weight for first, _, weight in study.stretches}
     unchecked = not_checked(_unchecked(study.case))
+    on_days = bool(study.space.days or study.space.typical_days)
+    built = rebuilt(study.case.scenario, study.scales(chosen.sizes))
     return Design(
-        rebuilt(study.case.scenario, study.scales(chosen.sizes)),
+        built,
         chosen.sizes,
         cost,
-        days if study.space.days or study.space.typical_days else {},
+        days if on_days else {},
         chosen.gap,
-        (*_warnings(chosen, actual, cost, study.case.scenario.dispatch.gap), *unchecked.values()),
+        (
+            *_warnings(chosen, actual, cost, study.case.scenario.dispatch.gap),
+            *(_warm_starts(built) if on_days else ()),
+            *unchecked.values(),
+        ),
     )
 
 
@@ -87,11 +95,30 @@ def _unchecked(case: Case) -> dict[str, list[str]]:
     return {kind: list(places) for kind, places in found.items()}
 
 
+def _warm_starts(scenario: Scenario) -> Iterator[str]:
+    """A building need not end a day as it began it, and its default start may be warmer than any midnight."""
+    names = [
+        f"{hub}.{name}"
+        for hub, name, one in devices_of(scenario)
+        if isinstance(one, Building)
+        and (
+            (one.initial_c is None and isinstance(one.min_c, Profile))
+            or any(mass.initial_c is None and mass.loss_w_per_k for mass in one.masses.values())
+        )
+    ]
+    if names:
+        more = f" and {len(names) - 1} more" if names[1:] else ""
+        yield (
+            f"{names[0]}{more} may end each day colder than it starts, and so get heat for nothing; "
+            "give the rooms and their masses the `initial_c` that they have at midnight"
+        )
+
+
 def _warnings(chosen: Evaluation, actual: Evaluation, cost: Mapping[str, float], gap: float) -> Iterator[str]:
     if actual.unserved_kwh:
         yield f"the best design leaves {actual.unserved_kwh:.6g} kWh of demand unserved"
     elif not actual.feasible:
-        yield "the best design spills energy, or breaks a limit of a store or a network"
+        yield "the best design spills energy, or breaks a limit of comfort, a store or a network"
     if not actual.refills:
         yield "the best design cannot refill the gas pipes in time, and so lives on their line pack"
     if chosen.gap > max(2 * gap, 1e-6):
