@@ -237,3 +237,15 @@ def test_cold_rooms_are_not_feasible():
     table = hub_mosaik.compare(scenario, ["exact"], [{"hubs.home.devices.pump.max_heat_kw": 2}])
     assert table["feasible"].tolist() == [False, True]
     assert ["comfort" in warning for warning in hub_mosaik.design(scenario).warnings] == [True]
+
+
+@pytest.mark.parametrize("cost", [0, 50])
+def test_of_structures_that_all_leave_rooms_cold_the_warmest_ranks_first(cost):
+    pumps = {f"pump_{kw}": {"type": "heat_pump", "cop": 4, "max_heat_kw": kw / 10} for kw in (5, 10)}
+    pumps["pump_10"]["cost"] = cost
+    options = {name: {"parts": [f"home.{name}"], "investment": 100, "lifetime_years": 10} for name in pumps}
+    table = hub_mosaik.rank_structures(
+        one_hub({"rooms": ROOMS} | pumps, 4, price=1, design={"options": options})
+    )
+    assert (5 * table["built.pump_5"] + 10 * table["built.pump_10"]).tolist() == [15, 10, 5, 0]
+    assert not table["feasible"].any()

@@ -41,11 +41,15 @@ class Evaluation:
     emissions: float
     """Their cost, as the dispatcher weighs it against money."""
     unserved_kwh: float
-    feasible: bool
-    """No demand goes unserved, nothing is spilled, and no limit of a store or a network is broken."""
+    breach: float
+    """Unserved demand, spills and broken limits, weighed as in dispatch. Zero if there are none."""
     gap: float
     refills: bool
     """Whether each day leaves the gas pipes as full as it should."""
+
+    @property
+    def feasible(self) -> bool:
+        return not self.breach
 
 
 def unit_size(scenario: Scenario, option: Option) -> float:
@@ -216,12 +220,14 @@ class Investment:
             for charge in day.charges
         )
         ends = [one.report(solved, steps - 1) for one in refiners if self._case.scenario.gas.has_line_pack]
+        penalties = point.objective - money - emissions - tie_breaks
+        breach = penalties / (unit * solved.relaxation.penalty_unit)  # the units differ between structures
         return Evaluation(
             self._chosen(solved),
             money + misbooked - float(solved.read(total(self._payments)).sum()) * step_h,
             emissions + 0.0,
             round(unserved_kwh, 6) + 0.0,
-            point.objective - money - emissions - tie_breaks <= unit + 1e-6 * abs(money),
+            breach if penalties > unit + 1e-6 * abs(money) else 0.0,
             solved.solution.gap,
             all(event.kind != "line_pack" for record in ends for event in record.events),
         )

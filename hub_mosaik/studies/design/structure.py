@@ -254,6 +254,7 @@ class Study:
                 (
                     not evaluation.feasible,
                     evaluation.unserved_kwh,
+                    float(f"{evaluation.breach:.3g}"),
                     not evaluation.refills,
                     objective,
                     len(built),
