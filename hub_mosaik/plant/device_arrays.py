@@ -116,7 +116,8 @@ class _Stores:
         loss_per_h, standby_kw = by_field[5:]
         self._idle_kwh = (1 - loss_per_h) ** step_h * energy_kwh - step_h * standby_kw
         self._step_h = step_h
-        self.lack_kw = np.maximum(self._min_kwh - self._idle_kwh, 0.0) / step_h / self._charging
+        lack_kwh = np.maximum(self._min_kwh - self._idle_kwh, 0.0) * (self._min_kwh > 0)
+        self.lack_kw = lack_kwh / step_h / self._charging
         """The charging that ends the step at the minimum."""
 
     def narrow(self, low_kw: Array, high_kw: Array) -> tuple[Array, Array]:

@@ -51,3 +51,12 @@ def test_a_tank_takes_no_power_from_the_demand_for_another_carrier(order):
     hub = {"max_import_kw": {"electricity": 5}}
     results = baseline(dict(list(devices.items())[::order]), 2, price=1, hub=hub)
     assert column(results, "home.store.energy_kwh") == [14, 18]
+
+
+@pytest.mark.parametrize("count", [1, 40])
+@pytest.mark.parametrize("way", ["merit_order", "rules"])
+def test_a_store_with_no_minimum_is_not_fed_its_standby_loss(count, way):
+    stores = {f"store{n}": battery(9, initial_kwh=1.5, final_kwh=0, standby_kw=1) for n in range(count)}
+    results = hub_mosaik.run(one_hub(stores, 3, price=1, baseline=way), dispatch=False)
+    assert column(results, "home.store0.energy_kwh") == [0.5, 0, 0]
+    assert column(results, "home.exchange.electricity_kw") == [0, 0, 0]

@@ -87,7 +87,8 @@ class Reservoir(Device):
         idle_kwh = self._idle_kwh(now)
         room_kw = (most_kwh - idle_kwh) / now.step_h / now.value(self.charge_efficiency)
         content_kw = (idle_kwh - least_kwh) / now.step_h * now.value(self.discharge_efficiency)
-        lack_kw = (least_kwh - idle_kwh) / now.step_h / now.value(self.charge_efficiency)
+        lack_kwh = least_kwh - idle_kwh if least_kwh > 0 else 0.0  # an empty store has nothing to lose
+        lack_kw = lack_kwh / now.step_h / now.value(self.charge_efficiency)
         low_kw = -max(0.0, min(room_kw, now.value(self.max_charge_kw)))
         high_kw = max(0.0, min(content_kw, now.value(self.max_discharge_kw)))
         return Limits(low_kw, high_kw, max(low_kw, min(-lack_kw, 0.0)))
