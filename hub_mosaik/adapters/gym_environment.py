@@ -21,7 +21,7 @@ from hub_mosaik.values import Array
 
 _LIMITS = frozenset((
     *("voltage", "unbalance", "loading", "pressure", "flow", "diverged", "gas_undelivered"),
-    *("temperature", "mass_flow"),
+    *("temperature", "mass_flow", "shared_limit", "discomfort"),
     *("supply_limit", "apparent_power", "wall_temperature", "fluid_temperature"),
 ))  # fmt: skip
 _PENALTY_PRICES = 100.0

@@ -62,6 +62,13 @@ def test_unserved_energy_and_broken_limits_cost_reward():
         )
 
 
+def test_an_agent_gains_nothing_by_leaving_the_rooms_cold():
+    rooms = {"type": "building", "loss_w_per_k": 200, "capacity_kwh_per_k": 10, "outdoor_c": 0}
+    scenario = one_hub({"rooms": rooms, "pump": {"type": "heat_pump", "cop": 4}}, 1, price=0.5)
+    rewards = [hub_mosaik.make_env(scenario, ["home.rooms"]).step([kw])[1] for kw in (4, 0)]
+    assert rewards == pytest.approx([-0.5, -50])  # 4 kW hold 20 °C; with none, it falls by 0.4 K
+
+
 def test_mistakes_are_named(monkeypatch):
     with pytest.raises(ValueError, match=r"no device or link 'home.load' takes a set-point"):
         hub_mosaik.make_env(HOUSE, ["home.load"])
