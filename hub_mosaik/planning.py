@@ -8,16 +8,14 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-from hub_mosaik.devices.parts.timed import TimedDevice
+from hub_mosaik.dispatch.assembly import refuse_unheard_arrivals
 from hub_mosaik.dispatch.dispatcher import Dispatcher
 from hub_mosaik.dispatch.engine.settings import Progress, no_progress
-from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.plant.system import Plant
 from hub_mosaik.results.files import Results, claimed, results_of
 from hub_mosaik.results.recorder import Recorder
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.scenario.loading import Source, runnable_case
-from hub_mosaik.scenario.model import devices_of
 
 
 def plan(
@@ -39,15 +37,7 @@ def plan(
 
 
 def plan_to_folder(case: Case, folder: Path, *, overwrite: bool, progress: bool = False) -> None:
-    if unheard := [
-        Problem(
-            ("hubs", hub, "devices", name, "known"),
-            "one plan hears of no arrival; use `run`, or `beforehand`",
-        )
-        for hub, name, device in devices_of(case.scenario)
-        if isinstance(device, TimedDevice) and device.known == "on_arrival" and not case.inputs.foreseen
-    ]:
-        raise ScenarioError(unheard)
+    refuse_unheard_arrivals(case)
     with claimed(folder), _bar() if progress else nullcontext(no_progress) as report:
         _replay(case, Recorder(case, folder, "plan", overwrite=overwrite), report)
 

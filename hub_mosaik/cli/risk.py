@@ -52,6 +52,7 @@ def risk(
     import pandas as pd
     from rich.console import Console
 
+    from hub_mosaik.dispatch.assembly import refuse_unheard_arrivals
     from hub_mosaik.scenario.loading import load_case, runnable_case
     from hub_mosaik.studies.risk import confidence as study
     from hub_mosaik.studies.risk.cost_distribution import monte_carlo, two_point_estimate
@@ -63,6 +64,8 @@ def risk(
         # The study sets the confidence that `quantiles` needs.
         warn(*(doubt for doubt in case.doubts if doubt.key != ("dispatch", "quantiles")))
         uncertain_forecasts(case)
+        if policy is _Policy.PLAN:
+            refuse_unheard_arrivals(case)
         # A two-stage dispatcher has no confidence, and foresight needs none.
         as_it_is = not confidences and (case.scenario.dispatch.two_stage or policy is _Policy.FORESIGHT)
         levels = [] if as_it_is else sorted(set(confidences or _CONFIDENCES))
@@ -98,12 +101,14 @@ def information(
     """Give the value of perfect information (EVPI) and of the stochastic solution (VSS)."""
     import pandas as pd
 
+    from hub_mosaik.dispatch.assembly import refuse_unheard_arrivals
     from hub_mosaik.studies.risk.information import value_of_information
     from hub_mosaik.studies.risk.realisations import uncertain_forecasts
 
     with exit_on_error(BAD_INPUT):
         case = load(scenario, assignments)
         uncertain_forecasts(case)
+        refuse_unheard_arrivals(case)
     with exit_on_error(FAILED):
         found = value_of_information(case, scenarios)
     table = pd.DataFrame(found, [name.replace("_", " ") for name in found._fields])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hub_mosaik.algebra import total
+from hub_mosaik.devices.parts.timed import TimedDevice
 from hub_mosaik.dispatch.constraints.ground_linearisation import ground_refiners
 from hub_mosaik.dispatch.constraints.heat_linearisation import heat_refiners
 from hub_mosaik.dispatch.constraints.shedding import network_refiners
@@ -14,16 +15,33 @@ from hub_mosaik.dispatch.constraints.tiers import tier_refiners
 from hub_mosaik.dispatch.engine.optimiser import Refiner, Solved
 from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.dispatch.model.formulation import Formulation
+from hub_mosaik.errors import Problem, ScenarioError
 from hub_mosaik.events import Record
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.participation import by_node
 from hub_mosaik.scenario.case import Case
+from hub_mosaik.scenario.model import devices_of
+
+
+def refuse_unheard_arrivals(case: Case) -> None:
+    """For a single plan of the whole run."""
+    if unheard := [
+        Problem(
+            ("hubs", hub, "devices", name, "known"),
+            "one plan hears of no arrival; use `run`, or `beforehand`",
+        )
+        for hub, name, device in devices_of(case.scenario)
+        if isinstance(device, TimedDevice) and device.known == "on_arrival" and not case.inputs.foreseen
+    ]:
+        raise ScenarioError(unheard)
 
 
 def build_model(
     case: Case, forecasts: Forecasts, followed_steps: int, *, whole_run: bool
 ) -> tuple[list[Formulation], list[Refiner]]:
     """The equally likely copies of the formulation, which share one program, and their refiners."""
+    if whole_run:
+        refuse_unheard_arrivals(case)
     settings, uncertain = case.scenario.dispatch, bool(forecasts.sources)
     if settings.two_stage is not None and uncertain:
         from hub_mosaik.dispatch.uncertainty.two_stage import Scenarios

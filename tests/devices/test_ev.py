@@ -120,6 +120,31 @@ def test_a_session_that_is_known_on_arrival_changes_nothing_before():
     )
 
 
+SURE_LOAD = {"load": demand({"distribution": "empirical", "history": [1] * 5})}
+
+
+def test_no_study_takes_one_plan_for_a_car_that_it_does_not_hear_of(tmp_path):
+    scenario = garage(car((1, 3, 10), known="on_arrival"), [1, 2, 5], others=SURE_LOAD)
+    for study in (
+        hub_mosaik.monte_carlo,
+        hub_mosaik.two_point_estimate,
+        hub_mosaik.value_of_information,
+        lambda scenario: hub_mosaik.write_program(scenario, tmp_path / "plan.lp"),
+    ):
+        with pytest.raises(hub_mosaik.ScenarioError, match="one plan hears of no arrival"):
+            study(scenario)
+    for policy in ("run", "foresight"):
+        costs = hub_mosaik.monte_carlo(scenario, 2, policy=policy).draws["cost"]
+        assert costs.tolist() == pytest.approx([8 + 10 * 2] * 2)
+
+
+@pytest.mark.parametrize("policy", ["plan", "run"])
+def test_the_draws_of_monte_carlo_count_what_a_car_lacks_on_leaving(policy):
+    scenario = garage(car((0, 1, 8)), [1], others=SURE_LOAD, hub={"max_import_kw": {"electricity": 6}})
+    unserved_kwh = hub_mosaik.monte_carlo(scenario, 2, policy=policy).draws["unserved_kwh"]
+    assert unserved_kwh.tolist() == pytest.approx([8 - (6 - 1)] * 2)
+
+
 @pytest.mark.parametrize(("known", "starts"), [("beforehand", [0, 4, 8]), ("on_arrival", [0, 2, 4, 8])])
 def test_a_plan_is_kept_unless_an_arrival_is_news(monkeypatch, known, starts):
     made, plan = [], Dispatcher._plan

@@ -73,4 +73,6 @@ def totals(case: Case, series: pd.DataFrame) -> dict[str, float]:
                 sums["cost"] += value
             case [hub, ("unserved" | "spilled") as kind, _] if hub in case.scenario.hubs:
                 sums[f"{kind}_kwh"] += abs(value) * case.timeline.step_h
+            case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in case.timetables.actual:
+                sums["unserved_kwh"] += value
     return sums
