@@ -61,6 +61,9 @@ class HotWaterTank(Device):
     def _energy_kwh(self, temperature_c: float) -> float:
         return self.volume_l * _KWH_PER_L_K * (temperature_c - self.ambient_c)
 
+    def _temperature_c(self, energy_kwh: float) -> float:
+        return self.ambient_c + energy_kwh / (self.volume_l * _KWH_PER_L_K)
+
     @property
     def storage(self) -> Storage:
         """The same tank in kWh."""
@@ -72,7 +75,10 @@ class HotWaterTank(Device):
         return self.storage.initial_state()
 
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
-        return self.storage.planning_state(state, steps)
+        """What is measured is the temperature, of a tank whose volume and room may not be the model's."""
+        temperature_c = self.as_built()._temperature_c(state["energy_kwh"])
+        seen = {"energy_kwh": self._energy_kwh(temperature_c)} if self.actual else state
+        return self.storage.planning_state(seen, steps)
 
     def measured_ranges(self, now: Now) -> Ranges:
         return self.storage.measured_ranges(now)
@@ -85,7 +91,7 @@ class HotWaterTank(Device):
 
     def step(self, now: Now, setpoint_kw: float) -> Outcome:
         outcome, kwh_per_k = self.storage.step(now, setpoint_kw), self.volume_l * _KWH_PER_L_K
-        outcome.readings["temperature_c"] = self.ambient_c + outcome.state["energy_kwh"] / kwh_per_k
+        outcome.readings["temperature_c"] = self._temperature_c(outcome.state["energy_kwh"])
         outcome.events = [
             event._replace(amount=event.amount / kwh_per_k, unit="K", detail=_IN_KELVIN[event.kind])
             for event in outcome.events

@@ -249,3 +249,13 @@ def test_of_structures_that_all_leave_rooms_cold_the_warmest_ranks_first(cost):
     )
     assert (5 * table["built.pump_5"] + 10 * table["built.pump_10"]).tolist() == [15, 10, 5, 0]
     assert not table["feasible"].any()
+
+
+@pytest.mark.parametrize("actual", [{"volume_l": 100}, {"volume_l": 400}, {"ambient_c": 10}])
+def test_the_dispatcher_sees_the_temperature_of_a_tank_that_is_not_its_model(actual):
+    devices = {
+        "tank": TANK | {"initial_c": 50, "loss_per_h": 0, "carrier": "heat", "actual": actual},
+        "rod": {"type": "electric_heater"},
+    }
+    step = hub_mosaik.Simulation(one_hub(devices | {"tap": demand(1, "heat")}, 1, price=1)).step()
+    assert (step.cost, step.values["home.tank.temperature_c"]) == pytest.approx((1, 50))
