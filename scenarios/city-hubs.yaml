@@ -4,6 +4,7 @@
 # and weather only as figures, so these are assumed: VDI 4655 demand, sun fitted to the DWD reference year, and
 # the Weibull parameters of a windy day. So are the places of the compressors, the heat pumps' COP, the sizes of
 # sun and wind, the lines' ratings, the least pressure and who absorbs. The pipes' 0.8 p.u. is the thesis's.
+# The tanks' `min_kwh` makes them lose their `standby_kw` always: one that may be left empty is slow to plan.
 version: 1
 time: {start: "2025-03-03", end: "2025-03-04", step: 1h, timezone: Europe/Berlin}
 currency: GBP
@@ -34,7 +35,7 @@ x-devices: &devices
   furnace: {type: boiler, efficiency: 0.75, max_heat_kw: 112.5}
   pump: {type: heat_pump, cop: 3, max_heat_kw: 450}
   tank: {type: storage, carrier: heat, capacity_kwh: 600, max_charge_kw: 300, max_discharge_kw: 300,
-         charge_efficiency: 0.9, discharge_efficiency: 0.9, standby_kw: 50}
+         charge_efficiency: 0.9, discharge_efficiency: 0.9, standby_kw: 50, min_kwh: 0.1}
 
 hubs:
   hub1: {bus: bus1, gas_node: node1, devices: {<<: *devices, pv: {type: renewable, power_kw: sun}}}
