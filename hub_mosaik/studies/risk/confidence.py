@@ -30,7 +30,7 @@ def figures(found: MonteCarlo) -> dict[str, float]:
         "mean_cost": costs.mean(),
         "std_cost": costs.std(),
         "cvar_95": conditional_value_at_risk(costs.to_numpy(), 0.95),
-        "unserved_kwh": found.draws["unserved_kwh"].mean(),
+        **{key: found.draws[key].mean() for key in ("unserved_kwh", "discomfort_kh") if key in found.draws},
         "least_coverage": found.coverage.to_numpy().min(initial=1.0),
     }
 

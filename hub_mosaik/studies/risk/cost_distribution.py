@@ -21,7 +21,7 @@ _DRAWS_AT_ONCE = 128
 @dataclass(frozen=True)
 class MonteCarlo:
     draws: pd.DataFrame
-    """One row a draw: `cost`, `unserved_kwh` and `spilled_kwh`."""
+    """One row a draw: `cost`, `unserved_kwh` and `spilled_kwh`, and with buildings `discomfort_kh`."""
     coverage: pd.DataFrame
     """By step and result column with a network limit: the share of the draws that keep it."""
 
