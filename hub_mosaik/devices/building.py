@@ -237,8 +237,9 @@ class Building(SheddableLoad):
         kwh_per_k = kw_per_k * max(program.step_h, 0.25)
         indoor_c = energies[0] / capacities[0] if 0 in energies else ends_c[0]
         cold, warm = program.variable("too_cold"), program.variable("too_warm")
-        band = hub.value(self.min_c) * kwh_per_k, hub.value(self.max_c) * kwh_per_k
-        program.require((indoor_c * kwh_per_k + cold - warm).between(*band))
+        min_c = hub.value(self.min_c)
+        max_c = apply(np.maximum, min_c, hub.value(self.max_c))  # a fed or forecast band may be crossed
+        program.require((indoor_c * kwh_per_k + cold - warm).between(min_c * kwh_per_k, max_c * kwh_per_k))
         program.penalise(cold * _COLD_WEIGHT + warm * _WARM_WEIGHT, Penalty.STORE_LEVEL)
 
     def _declare_heat(self, program: Program, hub: HubModel, most_kw: float) -> Expression:

@@ -313,3 +313,8 @@ def test_a_month_in_trondheim(shared):
         assert results.series["supply.power.bought_kw"].sum() == pytest.approx(delivered_kwh)
         assert results.summary["unserved_kwh"] == pytest.approx(rows.asked.sum() - delivered_kwh)
     assert total(smart) < 0.9 * total(plain)
+
+
+def test_what_the_dispatcher_knows_cannot_differ_in_the_plant():
+    (found,) = problems(garage(car((1, 3, 10), actual={"known": "on_arrival"}), [1, 2, 5]))
+    assert "car.actual: `known` is about the dispatcher" in found

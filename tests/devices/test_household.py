@@ -259,3 +259,17 @@ def test_the_dispatcher_sees_the_temperature_of_a_tank_that_is_not_its_model(act
     }
     step = hub_mosaik.Simulation(one_hub(devices | {"tap": demand(1, "heat")}, 1, price=1)).step()
     assert (step.cost, step.values["home.tank.temperature_c"]) == pytest.approx((1, 50))
+
+
+def test_the_draws_of_monte_carlo_count_cold_rooms():
+    load = demand({"distribution": "empirical", "history": [1] * 5})
+    devices = {"rooms": ROOMS, "pump": {"type": "heat_pump", "cop": 4, "max_heat_kw": 1}, "load": load}
+    draws = hub_mosaik.monte_carlo(one_hub(devices, 1, price=1), 2).draws
+    # 1 kW holds 10 °C, and the time constant is 10 h.
+    assert draws["discomfort_kh"].tolist() == pytest.approx([10 * (1 - np.exp(-0.1))] * 2)
+
+
+def test_a_forecast_of_min_c_above_max_c_is_planned_for():
+    rooms = ROOMS | {"min_c": {"daily": [20], "forecast": 26}, "max_c": 24}
+    results = hub_mosaik.run(one_hub({"rooms": rooms, "pump": {"type": "heat_pump", "cop": 4}}, 2, price=1))
+    assert results.series["home.rooms.indoor_c"].tolist() == pytest.approx([24, 24])  # the plant stops there

@@ -8,7 +8,7 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo
+from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, ValidationInfo, field_validator
 
 from hub_mosaik.devices.parts.base import Device
 from hub_mosaik.devices.parts.timetable import Span
@@ -206,6 +206,13 @@ class TimedDevice(Device):
 
     known: Literal["beforehand", "on_arrival"] = "beforehand"
     """When the dispatcher learns of a session or window: from the start, or once it has begun."""
+
+    @field_validator("actual")
+    @classmethod
+    def _known_is_the_dispatchers(cls, actual: dict[str, Any]) -> dict[str, Any]:
+        if "known" in actual:
+            raise ValueError("`known` is about the dispatcher, so give it beside `actual`")
+        return actual
 
     @abstractmethod
     def complaint(self, span: Span) -> str | None:
