@@ -130,7 +130,7 @@ class Summary:
                     self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
                 case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in self._case.timetables.actual:
                     self._energy_kwh["unserved"] += value
-                case [_, _, "discomfort_kh" as key]:
+                case [hub, _, "discomfort_kh" as key] if hub in self._case.scenario.hubs:
                     self._discomfort[key] = self._discomfort.get(key, 0.0) + value
         for carrier in dict.fromkeys(meter.carrier for meter in self._case.meters):
             if (planned := f"dispatch.planned_{carrier}_kw") in rows:

@@ -273,3 +273,11 @@ def test_a_forecast_of_min_c_above_max_c_is_planned_for():
     rooms = ROOMS | {"min_c": {"daily": [20], "forecast": 26}, "max_c": 24}
     results = hub_mosaik.run(one_hub({"rooms": rooms, "pump": {"type": "heat_pump", "cop": 4}}, 2, price=1))
     assert results.series["home.rooms.indoor_c"].tolist() == pytest.approx([24, 24])  # the plant stops there
+
+
+def test_the_price_of_a_carrier_is_no_discomfort():
+    load = demand({"distribution": "empirical", "history": [1] * 5})
+    devices = {"load": load, "odd": demand(1, "discomfort_kh")}
+    scenario = one_hub(devices, 1, price=1, supplies={"odd": {"carrier": "discomfort_kh", "buy_price": 2}})
+    assert "discomfort_kh" not in hub_mosaik.run(scenario).summary
+    assert "discomfort_kh" not in hub_mosaik.monte_carlo(scenario, 2, policy="run").draws

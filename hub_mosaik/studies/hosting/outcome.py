@@ -110,7 +110,7 @@ def _losses_by_hub(case: Case, reader: Reader) -> dict[str, dict[str, float]]:
         match column.split("."):
             case [hub, "unserved", _] if hub in case.scenario.hubs:
                 weights[column] = "unserved_kwh", hub, case.timeline.step_h
-            case [hub, _, "unserved_kwh" | "discomfort_kh" as key]:
+            case [hub, _, "unserved_kwh" | "discomfort_kh" as key] if hub in case.scenario.hubs:
                 weights[column] = key, hub, 1.0
     for rows in reader.parts(list(weights)):
         for (loss, hub, weight), total in zip(weights.values(), rows.sum().tolist(), strict=True):

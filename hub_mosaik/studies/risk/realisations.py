@@ -75,6 +75,6 @@ def totals(case: Case, series: pd.DataFrame) -> dict[str, float]:
                 sums[f"{kind}_kwh"] += abs(value) * case.timeline.step_h
             case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in case.timetables.actual:
                 sums["unserved_kwh"] += value
-            case [_, _, "discomfort_kh"]:
+            case [hub, _, "discomfort_kh"] if hub in case.scenario.hubs:
                 sums["discomfort_kh"] = sums.get("discomfort_kh", 0.0) + value
     return sums
