@@ -76,9 +76,9 @@ class HotWaterTank(Device):
 
     def planning_state(self, state: Mapping[str, float], steps: int) -> dict[str, float]:
         """What is measured is the temperature, of a tank whose volume and room may not be the model's."""
-        temperature_c = self.as_built()._temperature_c(state["energy_kwh"])
-        seen = {"energy_kwh": self._energy_kwh(temperature_c)} if self.actual else state
-        return self.storage.planning_state(seen, steps)
+        if self.actual:
+            state = {"energy_kwh": self._energy_kwh(self.as_built()._temperature_c(state["energy_kwh"]))}
+        return self.storage.planning_state(state, steps)
 
     def measured_ranges(self, now: Now) -> Ranges:
         return self.storage.measured_ranges(now)

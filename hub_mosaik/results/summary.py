@@ -15,6 +15,7 @@ from hub_mosaik.events import Event
 from hub_mosaik.results.end_state import EndState
 from hub_mosaik.results.headline import Headline
 from hub_mosaik.results.limits_held import Exceeded, limits_held
+from hub_mosaik.results.losses import add_loss
 from hub_mosaik.results.text import not_checked
 from hub_mosaik.scenario.case import Case
 
@@ -29,8 +30,7 @@ class Summary:
         self._versions = {"python": python_version(), **{name: version(name) for name in _PACKAGES}}
         self._cost: dict[str, float] = {}
         self._emissions: dict[str, float] = {}
-        self._energy_kwh = {"unserved": 0.0, "spilled": 0.0}
-        self._discomfort: dict[str, float] = {}
+        self._losses = {"unserved_kwh": 0.0, "spilled_kwh": 0.0}
         self._steps_with: Counter[str] = Counter()
         self._warnings: dict[tuple[str, str], dict[str, Any]] = {}
         self._binding: dict[tuple[str, str], dict[str, Any]] = {}
@@ -126,12 +126,8 @@ class Summary:
                     self._cost[part] = self._cost.get(part, 0.0) + value
                 case ["emissions", name]:
                     self._emissions[name] = self._emissions.get(name, 0.0) + value
-                case [hub, ("unserved" | "spilled") as kind, _] if hub in self._case.scenario.hubs:
-                    self._energy_kwh[kind] += abs(value) * self._case.timeline.step_h
-                case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in self._case.timetables.actual:
-                    self._energy_kwh["unserved"] += value
-                case [hub, _, "discomfort_kh" as key] if hub in self._case.scenario.hubs:
-                    self._discomfort[key] = self._discomfort.get(key, 0.0) + value
+                case _:
+                    add_loss(self._losses, self._case, str(column), value)
         for carrier in dict.fromkeys(meter.carrier for meter in self._case.meters):
             if (planned := f"dispatch.planned_{carrier}_kw") in rows:
                 taken = rows.filter([f"{hub}.exchange.{carrier}_kw" for hub in self._case.scenario.hubs])
@@ -167,8 +163,7 @@ class Summary:
             "steps_recorded": steps_recorded,
             "currency": scenario.currency,
             "cost": {"total": float(sum(self._cost.values())), **self._cost},
-            **{f"{kind}_kwh": energy_kwh for kind, energy_kwh in self._energy_kwh.items()},
-            **self._discomfort,
+            **self._losses,
             "baseline": scenario.baseline,
             "end_state": self._end_state.to_json(),
             "emissions": {

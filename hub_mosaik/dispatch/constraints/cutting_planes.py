@@ -54,7 +54,7 @@ class CuttingPlanes(Refiner):
         variables = np.array([control.variable for control in network.controls.values()], dtype=int)
         self.tangents = Tangents(variables, self._taken.variable if self._taken else None, self._metered)
         self._alone = WithoutHubs(network)
-        self._renewal = Renewal(network, self.tangents, self._alone, has_margins=margins is not None)
+        self._renewal = Renewal(network, self._alone, has_margins=margins is not None)
         self._checked: dict[int, Checked] = {}
         self._handed_on: list[Tangent] = []
         self._end = 0
@@ -74,11 +74,11 @@ class CuttingPlanes(Refiner):
         if self._taken is not None:
             self._seed_meter()
 
-    def prepare(self, lp: Relaxation) -> None:
-        def weight(step: int, output: int) -> float:
-            # What is broken anyway is worth easing, but not at the price of another limit or of demand.
-            return self.weight * (0.01 if output in self._alone.broken(step) else 1.0)
+    def _weight(self, step: int, output: int) -> float:
+        """What is broken anyway is worth easing, but not at the price of another limit or of demand."""
+        return self.weight * (0.01 if output in self._alone.broken(step) else 1.0)
 
+    def prepare(self, lp: Relaxation) -> None:
         def slack_key(step: int, tangent: Tangent) -> Hashable:
             # Whatever eases a feeder's worst voltage eases its others too.
             together = self._renewal.is_voltage[tangent.output] and tangent.output not in self._alone.broken(
@@ -86,7 +86,7 @@ class CuttingPlanes(Refiner):
             )
             return (self._renewal.families[tangent.output], tangent.side) if together else tangent.output
 
-        self.tangents.send(lp, self._given, self._present_limits(), weight, slack_key)
+        self.tangents.send(lp, self._given, self._present_limits(), self._weight, slack_key)
 
     def revise(self, solved: Solved) -> bool:
         if self.tangents.withdraw_back_offs(solved.relaxation, solved.solution.point):
@@ -234,7 +234,8 @@ class CuttingPlanes(Refiner):
         wanted: dict[int, int] = {}
         if self._respect:
             rough = bool(self._window.steps_after) and step >= self._window.start + self.followed_steps
-            wanted.update(self._renewal.due(step, seen, self._limits(step), self._round, rough=rough))
+            limits = self._limits(step)
+            wanted.update(self._renewal.due(self.tangents, step, seen, limits, self._round, rough=rough))
         if taken_kw is not None:
             error_kw = seen.outputs[-1] - taken_kw
             if abs(error_kw) > _METER_SHARE * np.abs(seen.inputs[: self.network.powers]).sum() + 1e-6:

@@ -87,16 +87,13 @@ class LinePackPlanes(CuttingPlanes):
             self._keep(self._tangent(Aim(step * self._trajectory.rows_a_step, FUEL, 0), 0.0))
 
     def prepare(self, lp: Relaxation) -> None:
-        def weight(step: int, output: int) -> float:
-            return self.weight * (0.01 if output in self._alone.broken(step) else 1.0)
-
         def aim(_: int, tangent: Tangent) -> Aim:
             return cast(LaggedTangent, tangent).aim
 
         def limit(step: int, tangent: Tangent) -> float:
             return self._limit(aim(step, tangent))
 
-        self.tangents.send(lp, self._given, limit, weight, aim)
+        self.tangents.send(lp, self._given, limit, self._weight, aim)
         lack = self._lack_weight or _SLIGHT
         self._refills.send(lp, self._given, limit, lambda *_: lack, lambda *_: CONTENT)
         self._ratio_moves.impose(lp)

@@ -34,18 +34,23 @@ class Checked:
 
 
 class Renewal:
-    def __init__(
-        self, network: NetworkModel, tangents: Tangents, alone: WithoutHubs, *, has_margins: bool
-    ) -> None:
-        self._network, self._tangents, self._alone, self._has_margins = network, tangents, alone, has_margins
-        self._metered = tangents.metered_output
+    def __init__(self, network: NetworkModel, alone: WithoutHubs, *, has_margins: bool) -> None:
+        self._network, self._alone, self._has_margins = network, alone, has_margins
+        self._metered = len(network.limits)
         kinds = [list(TOLERANCES).index(limit.kind) for limit in network.limits]
         self.families = network.areas * len(TOLERANCES) + np.array(kinds, dtype=int)
         """By limit, a number for its area and kind."""
         self.is_voltage = [limit.kind == "voltage" for limit in network.limits]
 
     def due(
-        self, step: int, seen: Checked, limits: tuple[Array, Array], round_: int, *, rough: bool
+        self,
+        tangents: Tangents,
+        step: int,
+        seen: Checked,
+        limits: tuple[Array, Array],
+        round_: int,
+        *,
+        rough: bool,
     ) -> Iterator[tuple[int, int]]:
         """The outputs and sides whose tangents miss a violation, or hold the plan back for nothing.
 
@@ -54,20 +59,20 @@ class Renewal:
         low, high = limits
         tolerance, outputs = self._network.tolerance * (_ROUGH if rough else 0.5), seen.outputs
         broken: set[tuple[int, int]] = set()
-        for tangent in list(self._tangents.by_step.get(step, ())):
+        for tangent in list(tangents.by_step.get(step, ())):
             output, side = tangent.output, tangent.side
             if output == self._metered:
                 continue
             expected, limit = tangent.at(seen.inputs), (high if side > 0 else low)
             room = side * (limit[output] - expected)
             overstated = side * (expected - outputs[output])
-            binds = room - self._tangents.back_off(step, tangent) < tolerance[output]
+            binds = room - tangents.back_off(step, tangent) < tolerance[output]
             if binds and tolerance[output] < -overstated:
                 # Taken far out, it can bar the way to no flow at all, and the plan stays beyond that point.
                 alone = self._alone.outputs(step)[output]
                 overstated = side * (tangent.at(self._alone.inputs(step)) - alone)
             if binds and tolerance[output] < overstated and round_ <= FREE_ROUNDS:
-                self._tangents.remove(step, tangent)
+                tangents.remove(step, tangent)
                 yield output, side
             elif room < 0 and (
                 not tangent.scale or side * (expected - tangent.limit) > 1e-3 * tolerance[output]
@@ -89,7 +94,7 @@ class Renewal:
                 miss = missed[output] * tolerance[output]
                 first = self._first_back_off(miss / self._network.tolerance[output])
                 if round_ >= first and (output, side) not in broken:
-                    self._tangents.aim_inside(step, output, side, max(miss / 2, tolerance[output]))
+                    tangents.aim_inside(step, output, side, max(miss / 2, tolerance[output]))
                 yield output, side
 
     def _first_back_off(self, tolerances: float) -> int:

@@ -168,7 +168,8 @@ class Investment:
             meter.key: sum(weight * _standing_charges(case, meter) for case, weight in self._days)
             for meter in self._case.meters
         }
-        avoidable = {key for key in money if money[key] > 0} - meters_with()
+        charged = {key for key in money if money[key] > 0}
+        avoidable = charged and charged - meters_with()
         needs = {name: meters_with(name) for name in self._built} if avoidable else {}
         for key in sorted(avoidable):
             program.owner = key

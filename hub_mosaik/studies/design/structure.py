@@ -196,7 +196,7 @@ class Study:
         ]
         # These settings play no part in the start, and may rest on a device that is left out.
         day = changed(day, dispatch=changed(day.dispatch, absorb={}, two_stage=None, solver=EXACT))
-        groups = (), options, on_gas, *([name] for name in options)
+        groups = dict.fromkeys([(), tuple(options), tuple(on_gas), *((name,) for name in options)])
         tried = (least | {name: most[name] for name in group} for group in groups)
         starts = (line_pack_at_start(Case(rebuilt(day, self.scales(sizes)))) for sizes in tried)
         return min(starts, key=lambda start: start["initial_kwh"])

@@ -14,6 +14,7 @@ from hub_mosaik.dispatch.model.forecasts import Forecasts
 from hub_mosaik.errors import Problem, ScenarioError, hint
 from hub_mosaik.messages import Setpoints
 from hub_mosaik.plant.system import Plant
+from hub_mosaik.results.losses import add_loss
 from hub_mosaik.running import run
 from hub_mosaik.scenario.case import Case
 from hub_mosaik.values import Array
@@ -71,10 +72,6 @@ def totals(case: Case, series: pd.DataFrame) -> dict[str, float]:
         match column.split("."):
             case ["cost", _]:
                 sums["cost"] += value
-            case [hub, ("unserved" | "spilled") as kind, _] if hub in case.scenario.hubs:
-                sums[f"{kind}_kwh"] += abs(value) * case.timeline.step_h
-            case [hub, name, "unserved_kwh"] if f"{hub}.{name}" in case.timetables.actual:
-                sums["unserved_kwh"] += value
-            case [hub, _, "discomfort_kh"] if hub in case.scenario.hubs:
-                sums["discomfort_kh"] = sums.get("discomfort_kh", 0.0) + value
+            case _:
+                add_loss(sums, case, column, value)
     return sums
